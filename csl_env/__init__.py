@@ -1,0 +1,27 @@
+"""Coalition Structure Learning: games, environments and designers.
+
+Importing this package registers the `csl/` environments.
+"""
+
+from csl_env.checks import InputError
+from csl_env.designers import Designer, make_designer
+from csl_env.envs import registration as _registration
+from csl_env.envs.designer_seat import DesignerPolicy
+from csl_env.envs.registration import register_rllib
+from csl_env.envs.wrapper import DesignerWrapper
+from csl_env.games.gadget import Gadget
+from csl_env.structure import CoalitionStructure, score
+
+__all__ = [
+    "CoalitionStructure",
+    "Designer",
+    "DesignerPolicy",
+    "DesignerWrapper",
+    "Gadget",
+    "InputError",
+    "make_designer",
+    "register_rllib",
+    "score",
+]
+
+_registration.register_environments()

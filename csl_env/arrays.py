@@ -1,0 +1,18 @@
+"""Names for the array types used throughout."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Bools = NDArray[np.bool_]
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+
+AnyArray = TypeVar("AnyArray", bound=Array)
+
+
+def read_only(array: AnyArray) -> AnyArray:
+    array.setflags(write=False)
+    return array

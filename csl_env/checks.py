@@ -1,0 +1,47 @@
+"""The error for bad input, the size limits, and checks of single arguments."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+MAX_AGENTS = 10_000
+MAX_ENV_AGENTS = 2_000  # a step of a dictionary environment holds n x n seats
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause."""
+
+
+class MisfitError(InputError):
+    """Settings that are each valid but do not go together. A study skips them."""
+
+
+def whole_number(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    number = int(value)
+    if number < low:
+        raise InputError(f"{name} must be at least {low}, not {number}")
+    if number > high:
+        raise InputError(f"{name} is {number:,}, above the limit of {high:,}")
+    return number
+
+
+def real_number(name: str, value: object, low: float = 0, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if not low <= float(value) <= high:
+        allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise InputError(f"{name} must be {allowed}, not {value}")
+    return float(value)
+
+
+def one_of(what: str, name: object, valid: Collection[str]) -> str:
+    if not isinstance(name, str) or name not in valid:
+        raise InputError(f"unknown {what} {name!r}; valid ones: {', '.join(valid)}")
+    return name
+
+
+def brief_list(items: Collection[object], most: int = 12) -> str:
+    shown = ", ".join(str(item) for item in list(items)[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

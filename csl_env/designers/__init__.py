@@ -1,0 +1,71 @@
+"""The designers, by name."""
+
+from csl_env.checks import MAX_AGENTS, InputError, MisfitError, whole_number
+from csl_env.designers.auction_ig import AuctionIG
+from csl_env.designers.auction_ig_pruned import PrunedAuctionIG
+from csl_env.designers.base import Designer, Recipe
+from csl_env.designers.daig import DesignedAuctionIG
+from csl_env.designers.graphical_ig import GraphicalIG
+from csl_env.designers.ig import IterativeGrouping
+from csl_env.designers.ig_majority import MajorityIG
+from csl_env.designers.pairwise import Pairwise
+from csl_env.designers.robust import Robust
+from csl_env.designers.simultaneous import Simultaneous
+from csl_env.designers.thrifty import Thrifty
+from csl_env.games.rules import GadgetLike, Rules
+from csl_env.seeding import settle_seed
+from csl_env.specs import look_up, read_options
+
+DESIGNERS: dict[str, type[Designer]] = {
+    "pairwise": Pairwise,
+    "ig": IterativeGrouping,
+    "graphical-ig": GraphicalIG,
+    "daig": DesignedAuctionIG,
+    "auction-ig": AuctionIG,
+    "auction-ig-pruned": PrunedAuctionIG,
+    "ig-majority": MajorityIG,
+    "thrifty": Thrifty,
+    "robust": Robust,
+    "simultaneous": Simultaneous,
+}
+
+DesignerLike = str | type[Designer]
+
+
+def make_designer(
+    spec: DesignerLike,
+    *,
+    game: str,
+    n_agents: int,
+    seed: int | None = None,
+    max_games: int | None = None,
+    gadget: GadgetLike | None = None,
+) -> Designer:
+    """A designer, ready for `ask`. `spec` is a name with options, or a `Designer` subclass."""
+    recipe = make_recipe(spec, Rules(game, gadget=gadget), n_agents, max_games)
+    return recipe.start(settle_seed(seed))
+
+
+def make_recipe(
+    spec: DesignerLike | None, rules: Rules, n_agents: int, max_games: int | None = None
+) -> Recipe:
+    """Check a designer's settings. Without a spec it is the paper's designer for the game."""
+    game = rules.kind.name
+    spec = rules.kind.paper_designer if spec is None else spec
+    designer, text = (spec, "") if isinstance(spec, type) else look_up("designer", spec, DESIGNERS)
+    if not (isinstance(designer, type) and issubclass(designer, Designer)):
+        raise InputError(f"{spec!r} is not a subclass of csl_env.Designer")
+    options = read_options(str(spec), designer, text)
+    designer(**options)  # its constructor checks the options' values
+    if game not in designer.fits:
+        fitting = ", ".join(name for name, other in DESIGNERS.items() if game in other.fits)
+        raise MisfitError(
+            f"the designer {spec!r} does not fit the {game} game; these do: {fitting}"
+        )
+    return Recipe(
+        designer,
+        options,
+        rules,
+        whole_number("the number of agents", n_agents, 1, MAX_AGENTS),
+        None if max_games is None else whole_number("max_games", max_games, 1),
+    )

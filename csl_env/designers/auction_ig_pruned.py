@@ -1,0 +1,49 @@
+import numpy as np
+
+from csl_env.arrays import Ints
+from csl_env.designers.base import NEXT_ITEM, NOBODY, Designer, Plan, halves
+
+
+class PrunedAuctionIG(Designer):
+    """AuctionIG as its authors ran it for the paper's experiments.
+
+    Searches cover one representative of each unfinished group, test random halves, and
+    outlive a merge where they can. The last unfinished group needs no test.
+    """
+
+    fits = ("auction",)
+
+    def plan(self) -> Plan:
+        labels = self._labels  # a group's label is its representative
+        unfinished = np.ones(self.n_agents, dtype=bool)
+        n_unfinished = self.n_agents
+        searches: dict[int, Ints] = {}
+        while n_unfinished > 1:
+            x = (yield NEXT_ITEM).top
+            group = labels.item(x)
+            if not unfinished[group]:
+                yield self.probe(x, NOBODY)
+                continue
+            if group in searches:
+                first, second = halves(searches.pop(group))
+                candidates = first if (yield self.probe(x, first)) else second
+            else:
+                candidates = unfinished.nonzero()[0]
+                candidates = candidates[candidates != group]
+                if not (yield self.probe(x, candidates)):
+                    self._finish_group(x)
+                    unfinished[group] = False
+                    n_unfinished -= 1
+                    continue
+                self.rng.shuffle(candidates)  # once shuffled, every later half is a random one
+            if len(candidates) > 1:
+                searches[group] = candidates
+                continue
+            other = labels.item(candidates[0])
+            if other == group:  # only contradictory answers lead a search back home
+                continue
+            if other in searches and (labels[searches[other]] == group).any():
+                del searches[other]
+            self.merge(other, group)
+            unfinished[group] = False
+            n_unfinished -= 1

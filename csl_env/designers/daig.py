@@ -1,0 +1,18 @@
+from functools import partial
+
+from csl_env.designers.base import Designer, Plan, bisect
+
+
+class DesignedAuctionIG(Designer):
+    """DAIG (Xu, Ling and Fang 2024, Algorithm 4): each ally found leads the next search."""
+
+    fits = ("designed-auction",)
+
+    def plan(self) -> Plan:
+        for i in range(self.n_agents):
+            x = i
+            while (yield self.probe(x, outside := self._outside(x))) and len(outside):
+                y = yield from bisect(outside, partial(self.probe, x))
+                self.merge(x, y)
+                x = y
+            self._finish_group(x)

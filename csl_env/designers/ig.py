@@ -1,0 +1,15 @@
+from functools import partial
+
+from csl_env.designers.base import Designer, Plan, bisect
+
+
+class IterativeGrouping(Designer):
+    """IG (Xu, Ling and Fang 2024, Algorithm 1)."""
+
+    def plan(self) -> Plan:
+        for i in range(self.n_agents):
+            # An alarm in a game with nobody outside is noise, and there is no one to search.
+            while (yield self.probe(i, outside := self._outside(i))) and len(outside):
+                j = yield from bisect(outside, partial(self.probe, i))
+                self.merge(i, j)
+            self._finish_group(i)

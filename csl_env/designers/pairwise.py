@@ -1,0 +1,14 @@
+from itertools import combinations
+
+from csl_env.designers.base import GADGET_GAMES, Designer, Plan
+
+
+class Pairwise(Designer):
+    """One game for each pair of agents (Xu, Ling and Fang 2024, after Lemma 3.1)."""
+
+    fits = (*GADGET_GAMES, "designed-auction")
+
+    def plan(self) -> Plan:
+        for x, y in combinations(range(self.n_agents), 2):
+            if (yield self.probe(x, [y])):
+                self.merge(x, y)

@@ -1,0 +1,106 @@
+"""What an alarm means: a posterior, on a grid, over how noisy the play is.
+
+Games fall into conditions: by width for gadgets, by stake for auctions. Each grid point gives
+the probability of an alarm in each condition, with no allies tested (row 0) and with (row 1).
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from csl_env.arrays import Array, Floats, Ints
+
+WIDTHS = np.unique(np.append(0, np.geomspace(1, 10_000, 45).round()))
+LOG2_STAKES = np.arange(-16, 0.1, 0.5)
+
+
+def width_condition(width: Ints | int) -> Array:
+    return np.searchsorted(np.sqrt(WIDTHS[1:] * WIDTHS[:-1]), width)
+
+
+def stake_condition(stake: float) -> int:
+    return int(np.abs(LOG2_STAKES - math.log2(stake)).argmin())
+
+
+def _rates(high: float) -> tuple[Floats, Floats]:
+    """Error rates up to `high` and their prior: some mass near zero, the rest falling off."""
+    tiny = np.geomspace(1e-5, 0.04, 13)
+    rates = np.append(tiny, np.linspace(0.065, high, round(high / 0.04)))
+    prior = np.gradient(rates) * (1.05 - rates) ** 2
+    prior[: len(tiny)] += 0.3 * prior.sum() / len(tiny)
+    return rates, prior / prior.sum()
+
+
+def _grid(*axes: tuple[Floats, Floats]) -> tuple[list[Floats], Floats]:
+    values = np.meshgrid(*(axis[0] for axis in axes))
+    priors = np.meshgrid(*(axis[1] for axis in axes))
+    return [value.reshape(-1, 1) for value in values], np.prod(priors, axis=0).ravel()
+
+
+@cache
+def gadget_grid(chance: float) -> tuple[Floats, Floats]:
+    """Each pair of strangers may slip, at most as often as random play does (`chance`);
+    allies may miss their chance; and the bit may be flipped."""
+    (flip, slip, miss), prior = _grid(_rates(0.5), _rates(chance), _rates(0.98))
+    quiet = np.stack([(1 - slip) ** WIDTHS, miss * (1 - slip) ** np.maximum(WIDTHS - 1, 0)], axis=1)
+    return flip[:, None] + (1 - 2 * flip[:, None]) * (1 - quiet), prior
+
+
+@cache
+def auction_grid() -> tuple[Floats, Floats]:
+    """Anyone may raise a false alarm; allies may miss their chance, and do so for certain
+    when the stake is well below some threshold."""
+    levels = np.append(-99, np.arange(-13, 0, 1.0))
+    level_prior = np.append(len(levels), np.linspace(1.5, 0.3, len(levels) - 1))
+    (false, miss, level, sharpness), prior = _grid(
+        _rates(0.999), _rates(0.98), (levels, level_prior), (np.array([0.7, 3]), np.ones(2))
+    )
+    tempted = (1 + np.tanh(sharpness * (LOG2_STAKES - level) / 2)) / 2
+    quiet = np.stack([1 - false + 0 * tempted, (1 - false) * (1 - (1 - miss) * tempted)], axis=1)
+    return 1 - quiet, prior
+
+
+def information(prior: Floats | float, null: Floats | float, ally: Floats | float) -> Floats:
+    """The bits that a game gives about whether it tests an ally, which has this prior."""
+
+    def entropy(p: Floats | float) -> Floats:
+        return -(p * np.log2(p) + (1 - p) * np.log2(1 - p))
+
+    mixed = prior * ally + (1 - prior) * null
+    return entropy(mixed) - prior * entropy(ally) - (1 - prior) * entropy(null)
+
+
+def separation(null: Floats, ally: Floats) -> Floats:
+    """The squared Hellinger distance: how much a game shrinks the root of a false belief."""
+    return 1 - np.sqrt(null * ally) - np.sqrt((1 - null) * (1 - ally))
+
+
+class NoiseModel:
+    def __init__(self, alarm: Floats, prior: Floats) -> None:
+        self._alarm = alarm.clip(1e-6, 1 - 1e-6).reshape(len(prior), -1)
+        self._log_prior = np.log(prior)
+        self._log_outcome = np.log([1 - self._alarm.T, self._alarm.T]).reshape(-1, len(prior))
+        self.n_conditions = alarm.shape[2]
+        self._counts = np.zeros(len(self._log_outcome))
+        self._log_posterior = self._log_prior
+        self.fit(self._counts)
+
+    def fit(self, counts: Array) -> None:
+        """`counts[alarm, allies tested, condition]` tallies the games so far."""
+        change = counts.ravel() - self._counts
+        changed = change.nonzero()[0]
+        self._log_posterior = self._log_posterior + change[changed] @ self._log_outcome[changed]
+        self._counts = counts.ravel()
+        relative = self._log_posterior - self._log_posterior.max()
+        likely = (relative > -14).nonzero()[0]
+        weights = np.exp(relative[likely])
+        weights /= weights.sum()
+        alarm = self._alarm[likely]
+        mean = weights @ alarm
+        spread = np.sqrt(np.maximum(0, weights @ alarm**2 - mean**2)).reshape(2, -1)
+        self.expected = mean.reshape(2, -1)
+        # Evidence is weighed as if the play were one standard deviation noisier than it seems.
+        self.null = np.minimum(self.expected[0] + spread[0], 1 - 1e-6)
+        self.ally = np.maximum(self.expected[1] - spread[1], self.null)
+        self.weights = np.log([(1 - self.ally) / (1 - self.null), self.ally / self.null])

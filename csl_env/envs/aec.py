@@ -1,0 +1,85 @@
+"""The agent-by-agent form of the environments."""
+
+from typing import Any
+
+from gymnasium import spaces
+from pettingzoo import AECEnv
+
+from csl_env.arrays import Array, Floats
+from csl_env.envs.parallel import CoalitionEnv
+
+
+class CoalitionAECEnv(AECEnv):
+    """Agents hand in their actions in turn, unseen by the others; then the game is played.
+
+    PettingZoo's own conversion is several times slower, and reports a bad action only on the
+    last agent's turn.
+    """
+
+    def __init__(self, game: str, **arguments: Any) -> None:
+        super().__init__()
+        self.parallel_env = CoalitionEnv(game, **arguments)
+        self.metadata = self.parallel_env.metadata
+        self.render_mode = self.parallel_env.render_mode
+        self.possible_agents = self.parallel_env.possible_agents
+        self.agents: list[str] = []
+
+    @property
+    def max_cycles(self) -> int:
+        return self.parallel_env.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, cycles: int) -> None:
+        self.parallel_env.max_cycles = cycles
+
+    @property
+    def state_space(self) -> spaces.Box:
+        return self.parallel_env.state_space
+
+    def observation_space(self, agent: str) -> spaces.Box:
+        return self.parallel_env.observation_space(agent)
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.parallel_env.action_space(agent)
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        self._observations, self.infos = self.parallel_env.reset(seed, options)
+        self.agents = self.possible_agents.copy()
+        self.rewards = dict.fromkeys(self.agents, 0.0)
+        self._cumulative_rewards = self.rewards.copy()
+        self.terminations = dict.fromkeys(self.agents, False)
+        self.truncations = self.terminations.copy()
+        self._actions: dict[str, Any] = {}
+        self.agent_selection = self.agents[0]
+
+    def observe(self, agent: str) -> Floats:
+        return self._observations[agent]
+
+    def step(self, action: Any) -> None:
+        if not self.agents:
+            self.parallel_env._require_reset("step")
+            raise RuntimeError("step() after the episode has ended: call reset() first")
+        agent, turn = self.agent_selection, len(self._actions)
+        if not self.parallel_env.agents:
+            self._was_dead_step(action)
+            return
+        self.parallel_env._layout.check(turn, action)
+        self._actions[agent] = action
+        self._cumulative_rewards[agent] = 0.0
+        if turn == len(self.agents) - 1:
+            step = self.parallel_env.step(self._actions)
+            self._observations, self.rewards, self.terminations, self.truncations, self.infos = step
+            self._cumulative_rewards = self.rewards.copy()
+            self._actions = {}
+        elif turn == 0:
+            self.rewards = dict.fromkeys(self.agents, 0.0)
+        self.agent_selection = self.agents[len(self._actions)]
+
+    def state(self) -> Floats:
+        return self.parallel_env.state()
+
+    def render(self, *_: object) -> str | Array | None:
+        return self.parallel_env.render()
+
+    def close(self) -> None:
+        self.parallel_env.close()

@@ -1,0 +1,86 @@
+"""Draws a scene: the game on the left, the estimate and the truth beside it."""
+
+import math
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from csl_env.arrays import Floats
+from csl_env.envs.scene import Scene
+from csl_env.games import Auction
+from csl_env.structure import CoalitionStructure
+
+PANEL, HEIGHT = 240, 288
+OVERSAMPLING = 2  # Pillow does not smooth its lines, so draw large and shrink
+MAX_LABELLED, MAX_LINES = 30, 2000
+# The colour-blind-safe palette of Okabe and Ito. Allies are also joined by lines.
+GROUP_COLOURS = ("#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#F0E442", "#0072B2")
+DEVIATED, IDLE, INK, LINE = "#D55E00", "#E4E4E4", "#222222", "#888888"
+
+
+def draw(scene: Scene) -> Image.Image:
+    structures = {"Estimate": scene.estimate, "Truth": scene.truth}
+    shown = {title: each for title, each in structures.items() if each is not None}
+    size = (PANEL * (1 + len(shown)), HEIGHT)
+    image = Image.new("RGB", (size[0] * OVERSAMPLING, size[1] * OVERSAMPLING), "white")
+    canvas = ImageDraw.Draw(image)
+    _draw_game(_Panel(canvas, 0, scene))
+    for column, (title, structure) in enumerate(shown.items(), 1):
+        _draw_structure(_Panel(canvas, column, scene), title, structure)
+    return image.resize(size, Image.Resampling.LANCZOS)
+
+
+class _Panel:
+    """The agents on a circle, with a title above and a note below."""
+
+    def __init__(self, canvas: ImageDraw.ImageDraw, column: int, scene: Scene) -> None:
+        self.canvas, self.scene = canvas, scene
+        n = scene.truth.n_agents
+        angles = 2 * math.pi * np.arange(n) / n
+        self.centre = np.array([PANEL * (column + 0.5), HEIGHT / 2])
+        self.points = self.centre + 92 * np.column_stack([np.sin(angles), -np.cos(angles)])
+        self.radius = float(np.clip(250 / n, 1.5, 15))
+
+    def text(self, point: Floats, words: str, size: float) -> None:
+        font = ImageFont.load_default(size * OVERSAMPLING)
+        self.canvas.text(tuple(point * OVERSAMPLING), words, INK, font, anchor="mm")
+
+    def line(self, x: int, y: int, colour: str) -> None:
+        ends = (self.points[[x, y]] * OVERSAMPLING).ravel().tolist()
+        self.canvas.line(ends, colour, 2 * OVERSAMPLING)
+
+    def finish(self, title: str, note: str, colours: list[str]) -> None:
+        for point, colour, name in zip(self.points, colours, self.scene.names, strict=True):
+            self.canvas.circle(tuple(point * OVERSAMPLING), self.radius * OVERSAMPLING, colour)
+            if len(colours) <= MAX_LABELLED:
+                self.text(point, name[:3], min(12, self.radius))
+        self.text(self.centre - (0, 126), title, 15)
+        self.text(self.centre + np.array([0, 126]), note, 12)
+
+
+def _draw_game(panel: _Panel) -> None:
+    scene = panel.scene
+    game, title = scene.game, scene.title()
+    if isinstance(game, Auction):
+        top = int(game.values.argmax())
+        pairs = [(top, other) for other in game.tested.tolist()]
+        title += f": top bidder {scene.names[top][:8]}"
+    else:
+        pairs = game.pairs[:MAX_LINES].tolist()
+    for x, y in pairs:
+        panel.line(x, y, LINE)
+    deviated = np.zeros(len(scene.names), bool) if scene.deviated is None else scene.deviated
+    note = f"{deviated.sum()} deviated (red)" if deviated.any() else scene.describe_play()
+    panel.finish(title, note, [DEVIATED if left else IDLE for left in deviated])
+
+
+def _draw_structure(panel: _Panel, title: str, structure: CoalitionStructure) -> None:
+    colours = [IDLE] * structure.n_agents
+    for group in structure.groups:
+        if len(group) > 1:
+            # By the true coalition, so that a right estimate looks like the truth.
+            colour = GROUP_COLOURS[panel.scene.truth.labels[group[0]] % len(GROUP_COLOURS)]
+            for x, y in zip(group, group[1:] + group[:1], strict=True):
+                colours[x] = colour
+                panel.line(x, y, colour)
+    panel.finish(title, f"coalitions: {len(structure.groups)}", colours)

@@ -1,0 +1,126 @@
+"""Second-price auctions with personal reserves."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csl_env.arrays import Array, Bools, Floats, Ints, read_only
+from csl_env.checks import InputError
+from csl_env.games.bidders import AuctionSeats, Bid
+from csl_env.structure import CoalitionStructure
+
+
+def amounts(what: str, given: ArrayLike, n_agents: int) -> Floats:
+    """A checked float64 copy of one non-negative number for each agent."""
+    try:
+        numbers = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers, one for each agent") from None
+    if numbers.shape != (n_agents,):
+        raise InputError(f"{what} must be {n_agents} numbers, not the shape {numbers.shape}")
+    # argmin and argmax stop at a NaN, and cost less than a pass of isfinite.
+    for agent in (numbers.argmin(), numbers.argmax()):
+        if not 0 <= (number := numbers.item(agent)) < math.inf:
+            shown = "NaN" if math.isnan(number) else number
+            raise InputError(f"{what} must be finite and not negative; agent {agent} has {shown}")
+    return numbers
+
+
+class Item(NamedTuple):
+    """An item's top bidder and its two highest values."""
+
+    top: int
+    highest: float
+    second: float
+
+    @classmethod
+    def of(cls, values: Floats) -> "Item":
+        top = int(values.argmax())
+        rest = values.copy()
+        rest[top] = 0
+        return cls(top, values.item(top), rest.item(rest.argmax()))
+
+    @property
+    def stake(self) -> float:
+        """What the top bidder's coalition can gain by colluding in a gadget auction."""
+        return self.highest - self.second
+
+
+@dataclass(frozen=True, eq=False)
+class Auction:
+    """Moves are one `Bid` for each agent (integers), or the bids themselves (floats)."""
+
+    values: Floats
+    reserves: Floats
+
+    def __post_init__(self) -> None:
+        read_only(self.values)
+        read_only(self.reserves)
+
+    @classmethod
+    def gadget(cls, values: Floats, item: Item, tested: Ints) -> "Auction":
+        """The paper's A(v, T): truthful bids are stable unless the top bidder has an ally in T."""
+        reserves = np.empty(len(values))
+        reserves.fill(item.highest)
+        reserves[tested] = item.second
+        return cls(values, reserves)
+
+    @property
+    def tested(self) -> Ints:
+        """The bidders whose reserve is below the highest value."""
+        return np.flatnonzero(self.reserves < self.values.max())
+
+    def seats(self, structure: CoalitionStructure) -> AuctionSeats:
+        return AuctionSeats(structure, self.values, self.reserves)
+
+    def deviators(self, moves: Array) -> Bools:
+        return moves != (self.values if moves.dtype.kind == "f" else 0)
+
+    def anyone_deviates(self, moves: Array) -> bool:
+        return bool(np.count_nonzero(self.deviators(moves) if moves.dtype.kind == "f" else moves))
+
+    def coalition_tops(self, structure: CoalitionStructure) -> Floats:
+        """For each agent, the highest value in its coalition."""
+        tops = np.zeros(len(structure.sizes))
+        np.maximum.at(tops, structure.labels, self.values)
+        return tops[structure.labels]
+
+    def bids(self, moves: Array, structure: CoalitionStructure) -> Floats:
+        if moves.dtype.kind == "f":
+            return moves
+        bids = self.values * (moves == 0)
+        return np.where(moves == int(Bid.COALITION_TOP), self.coalition_tops(structure), bids)
+
+    def payoffs(
+        self,
+        moves: Array,
+        structure: CoalitionStructure,
+        rng: np.random.Generator,
+        switching_cost: float = 0,
+    ) -> Floats:
+        """The winner pays; the ally who values the item most gets it. A loss is refused."""
+        bids = self.bids(moves, structure)
+        winner, highest, second = Item.of(bids)
+        if second == highest:
+            tied = (bids == highest).nonzero()[0]
+            winner = tied[rng.integers(len(tied))]
+        price = max(self.reserves[winner], second)
+        allies = structure.members[structure.labels[winner]]
+        keeper = allies[self.values[allies].argmax()]
+        if self.values[winner] == self.values[keeper]:
+            keeper = winner
+        payoffs = np.zeros(len(bids))
+        if self.values[keeper] >= price:
+            payoffs[winner] -= price
+            payoffs[keeper] += self.values[keeper]
+        return payoffs - switching_cost * self.deviators(moves) if switching_cost else payoffs
+
+
+def designed_item(agent: int, n_agents: int) -> tuple[Floats, Item]:
+    """The item that is worth 1 to this agent and nothing to the others."""
+    values = np.zeros(n_agents)
+    values[agent] = 1
+    return values, Item(agent, 1.0, 0.0)

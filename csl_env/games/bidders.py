@@ -1,0 +1,123 @@
+"""What the bidders in an auction know, and the menu that they choose from."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from csl_env.arrays import Floats, Ints
+from csl_env.games.collusion import best_collusion
+from csl_env.structure import CoalitionStructure
+
+
+class Bid(IntEnum):
+    TRUTHFUL = 0
+    WITHDRAW = 1
+    COALITION_TOP = 2
+
+
+# "top" is the coalition's highest value. Differences are taken in float64, before the cast:
+# among many bidders the two highest values can be equal in float32.
+BIDDER_FEATURES = (
+    "value",
+    "reserve",
+    "top",
+    "outside_bid",
+    "top_minus_value",
+    "top_minus_reserve",
+    "top_minus_outside_bid",
+    "top_minus_lowest_reserve",
+    "top_minus_second_value",
+    "has_top_value",
+    "has_lowest_reserve",
+)
+COLUMN = {name: column for column, name in enumerate(BIDDER_FEATURES)}
+
+Margins = tuple[Ints, Floats, Floats, float]
+
+
+class AuctionSeats:
+    """One seat for each bidder. Features are computed only if someone asks for them."""
+
+    n_actions = len(Bid)
+
+    def __init__(self, structure: CoalitionStructure, values: Floats, reserves: Floats) -> None:
+        self.structure = structure
+        self._values = values
+        self._reserves = reserves
+
+    @property
+    def agents(self) -> Ints:
+        return np.arange(self.structure.n_agents)
+
+    def features(self) -> Floats:
+        values, reserves = self._values, self._reserves
+        labels, sizes = self.structure.labels, self.structure.sizes
+        last = sizes.cumsum() - 1
+        by_value = np.lexsort((values, labels))
+        holders = by_value[last]
+        cheapest = np.lexsort((values, -reserves, labels))[last]
+        tops = values[holders]
+        leader, highest = tops.argmax(), tops.copy()
+        highest[leader] = 0
+        outside = np.empty(len(tops))
+        outside.fill(tops[leader])
+        outside[leader] = highest[highest.argmax()]
+
+        table = np.zeros((len(BIDDER_FEATURES), len(values)))
+        table[0] = table[4] = values
+        table[1] = table[5] = reserves
+        table[2] = tops[labels]
+        table[3] = table[6] = outside[labels]
+        table[7] = reserves[cheapest][labels]
+        table[8] = (values[by_value[last - 1]] * (sizes > 1))[labels]
+        table[4:9] = table[2] - table[4:9]
+        table[9][holders] = table[10][cheapest] = 1
+        return table.T.astype(np.float32, order="C")
+
+    def collusion(self, switching_cost: float = 0) -> tuple[Ints, float]:
+        """The best moves that lower the price, and their gain; the default if there are none."""
+        moves = np.zeros(self.structure.n_agents, dtype=np.int8)
+        members, over_value, over_reserve, lead = self._leading_coalition()
+        plan = best_collusion(over_value, over_reserve, lead, switching_cost)
+        if plan is None:
+            return moves, 0.0
+        for member in plan.withdrawn:
+            moves[members[member]] = Bid.WITHDRAW.value
+        if plan.raised is not None:
+            moves[members[plan.raised]] = Bid.COALITION_TOP.value
+        return moves, plan.gain
+
+    def best_response(self, switching_cost: float = 0, threshold: float = 0) -> Ints:
+        moves, gain = self.collusion(switching_cost)
+        if gain <= threshold:
+            moves.fill(0)
+        return moves
+
+    def _leading_coalition(self) -> Margins:
+        """Its members, and its top value less their values, reserves and the outside bid."""
+        values = self._values
+        holder = values.argmax()
+        top = values.item(holder)
+        members = self.structure.members[self.structure.labels[holder]]
+        outside = values.copy()
+        outside[members] = 0
+        lead = top - outside.item(outside.argmax())
+        return members, top - values[members], top - self._reserves[members], lead
+
+
+class ObservedAuctionSeats(AuctionSeats):
+    """The same knowledge, pooled from the bidders' observations."""
+
+    def __init__(self, structure: CoalitionStructure, features: Floats) -> None:
+        self.structure = structure
+        self._features = features
+
+    def features(self) -> Floats:
+        return self._features
+
+    def _leading_coalition(self) -> Margins:
+        leads = self._features[:, COLUMN["top_minus_outside_bid"]]
+        members = self.structure.members[self.structure.labels[leads.argmax()]]
+        known = self._features[members].astype(float).T
+        over_value, over_reserve = COLUMN["top_minus_value"], COLUMN["top_minus_reserve"]
+        return members, known[over_value], known[over_reserve], float(leads.max())

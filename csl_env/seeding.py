@@ -1,0 +1,44 @@
+"""One seed gives an independent random stream for each purpose."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from csl_env.checks import whole_number
+
+
+class Stream(IntEnum):
+    # Stored results depend on these numbers: add new ones, never renumber.
+    STRUCTURE = 0
+    GAMES = 1
+    TIES = 2
+    FLIPS = 3
+    DESIGNER = 4
+    POPULATION = 5
+    EPISODES = 6
+
+
+def settle_seed(seed: int | None) -> int:
+    """The given seed, checked, or a fresh one."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**63))
+    return whole_number("seed", seed)
+
+
+def generator(seed: int | None, stream: Stream) -> np.random.Generator:
+    sequence = np.random.SeedSequence(settle_seed(seed), spawn_key=(int(stream),))
+    return np.random.default_rng(sequence)
+
+
+class EpisodeSeeds:
+    """Seeds for successive resets: a given seed is used as it is and decides the later ones."""
+
+    def __init__(self) -> None:
+        # Left empty until the first reset, so that copies of a new environment differ.
+        self._last: int | None = None
+
+    def next(self, seed: int | None) -> int:
+        if seed is None:
+            seed = int(generator(self._last, Stream.EPISODES).integers(2**63))
+        self._last = settle_seed(seed)
+        return self._last

@@ -1,0 +1,77 @@
+"""Specs: `name`, `name:key=value,...` and `module:attribute[:key=value,...]`."""
+
+import importlib
+import inspect
+import os
+import re
+import sys
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+from csl_env.checks import InputError, one_of
+
+_PLUGIN = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTALL)
+_NEXT_OPTION = re.compile(r",(?=\s*[\w-]+\s*=)")  # other commas belong to a value, such as a path
+_TRUTH = {"true": True, "false": False}
+
+
+def look_up(what: str, spec: object, catalogue: Mapping[str, Any]) -> tuple[Any, str]:
+    """What a spec names, and the text of its options."""
+    if not isinstance(spec, str):
+        raise InputError(f"a {what} is named by a string, not {spec!r}")
+    name, _, options = (part.strip() for part in spec.partition(":"))
+    if name not in catalogue and (plugin := _PLUGIN.fullmatch(spec.strip())):
+        return _import_attribute(what, plugin[1], plugin[2]), plugin[3] or ""
+    return catalogue[one_of(what, name, catalogue)], options
+
+
+def read_options(label: str, factory: Callable[..., Any], text: str) -> dict[str, Any]:
+    """Keyword arguments for `factory`, converted to the types that it declares."""
+    parameters = inspect.signature(factory).parameters
+    options: dict[str, Any] = {}
+    for entry in _NEXT_OPTION.split(text) if text else []:
+        key, equals, value = (part.strip() for part in entry.partition("="))
+        if not equals:
+            raise InputError(f"in {label!r}, write each option as key=value, not {entry!r}")
+        if key not in parameters:
+            valid = ", ".join(parameters) or "none"
+            raise InputError(f"unknown option {key!r} in {label!r}; valid ones: {valid}")
+        if key in options:
+            raise InputError(f"option {key!r} is given twice in {label!r}")
+        options[key] = _convert(label, parameters[key], value)
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in options:
+            raise InputError(f"{label!r} needs the option {key}, as in {label}:{key}=...")
+    return options
+
+
+def _convert(label: str, parameter: inspect.Parameter, text: str) -> object:
+    declared = parameter.annotation
+    if declared is parameter.empty:
+        declared = type(parameter.default)
+    kind = getattr(declared, "__name__", declared)
+    converters: dict[str, tuple[Callable[[str], object], str]] = {
+        "bool": (lambda word: _TRUTH[word.lower()], "true or false"),
+        "int": (int, "a whole number"),
+        "float": (float, "a number"),
+    }
+    convert, expected = converters.get(kind, (str, "text"))
+    try:
+        return convert(text)
+    except (KeyError, ValueError):
+        raise InputError(
+            f"in {label!r}, {parameter.name} must be {expected}, not {text!r}"
+        ) from None
+
+
+def _import_attribute(what: str, module: str, attribute: str) -> Any:
+    # A console script does not look in the working directory, where users keep their modules.
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return reduce(getattr, attribute.split("."), importlib.import_module(module))
+    except Exception as error:
+        raise InputError(
+            f"cannot load the {what} {module}:{attribute}: {type(error).__name__}: {error}"
+        ) from error

@@ -1,0 +1,166 @@
+"""Coalition structures, ways to draw them, and scores of an estimate against the truth."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csl_env.arrays import Floats, Ints, read_only
+from csl_env.checks import MAX_AGENTS, InputError, MisfitError, brief_list, one_of, whole_number
+
+RANDOM_STRUCTURES = ("random-count", "random-partition")
+
+
+class CoalitionStructure:
+    """A partition of agents 0..n-1. Coalitions are numbered in order of their lowest member."""
+
+    def __init__(self, groups: Iterable[Iterable[int]], n_agents: int | None = None) -> None:
+        self.labels = _renumber(_labels_of(groups, n_agents))
+
+    @classmethod
+    def from_labels(cls, labels: ArrayLike) -> "CoalitionStructure":
+        """Agents with equal labels are allies."""
+        structure = cls.__new__(cls)
+        structure.labels = _renumber(np.asarray(labels))
+        return structure
+
+    @property
+    def n_agents(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return read_only(np.bincount(self.labels))
+
+    @cached_property
+    def members(self) -> list[Ints]:
+        return np.split(np.argsort(self.labels, kind="stable"), np.cumsum(self.sizes)[:-1])
+
+    @cached_property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(tuple(members.tolist()) for members in self.members)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CoalitionStructure) and np.array_equal(self.labels, other.labels)
+
+    def __hash__(self) -> int:
+        return hash(self.labels.tobytes())
+
+    def __repr__(self) -> str:
+        return f"CoalitionStructure({self.groups})"
+
+
+Coalitions = CoalitionStructure | Iterable[Iterable[int]] | int | str
+
+
+def _renumber(labels: Ints) -> Ints:
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return read_only(first.argsort().argsort()[inverse])
+
+
+def _labels_of(groups: Iterable[Iterable[int]], n_agents: int | None) -> Ints:
+    try:
+        listed = [list(group) for group in groups]
+    except TypeError:
+        raise InputError(
+            f"coalitions must be groups of agents, such as [[0, 1], [2]], not {groups!r}"
+        ) from None
+    label_of: dict[int, int] = {}
+    for label, group in enumerate(listed):
+        if not group:
+            raise InputError(f"coalition {label} is empty")
+        for member in group:
+            agent = whole_number("an agent's number", member, 0, MAX_AGENTS - 1)
+            if agent in label_of:
+                raise InputError(f"coalitions overlap: agent {agent} is listed more than once")
+            label_of[agent] = label
+    if not label_of:
+        raise InputError("coalitions must hold at least one agent")
+    count = max(label_of) + 1 if n_agents is None else n_agents
+    if max(label_of) >= count:
+        raise InputError(f"agent {max(label_of)} is out of range: agents are 0 to {count - 1}")
+    if missing := [agent for agent in range(count) if agent not in label_of]:
+        raise InputError(f"agents missing from the coalitions: {brief_list(missing)}")
+    return np.array([label_of[agent] for agent in range(count)])
+
+
+class StructureSampler:
+    """A checked `coalitions` argument: fixed groups, a count, or a named distribution."""
+
+    def __init__(
+        self, coalitions: Coalitions, n_agents: int | None, limit: int = MAX_AGENTS
+    ) -> None:
+        if n_agents is not None:
+            whole_number("the number of agents", n_agents, 1, limit)
+        self.coalitions: CoalitionStructure | int | str
+        if isinstance(coalitions, str):
+            self.coalitions = one_of("way to draw coalitions", coalitions, RANDOM_STRUCTURES)
+        elif isinstance(coalitions, int | Integral):
+            self.coalitions = whole_number("the number of coalitions", coalitions, 1)
+        else:
+            groups = coalitions.groups if isinstance(coalitions, CoalitionStructure) else coalitions
+            self.coalitions = CoalitionStructure(groups, n_agents)
+            n_agents = whole_number("the number of agents", self.coalitions.n_agents, 1, limit)
+        self.n_agents = 6 if n_agents is None else int(n_agents)
+        if isinstance(self.coalitions, int) and self.coalitions > self.n_agents:
+            raise MisfitError(
+                f"more coalitions ({self.coalitions}) than agents ({self.n_agents}): "
+                "each coalition needs a member"
+            )
+
+    def draw(self, rng: np.random.Generator) -> CoalitionStructure:
+        n = self.n_agents
+        if isinstance(self.coalitions, CoalitionStructure):
+            return self.coalitions
+        if self.coalitions == "random-partition":
+            # Stam's method: throw the agents into a random number of urns.
+            terms = _dobinski_log_terms(n)
+            weights = np.exp(terms - terms.max())
+            urns = 1 + rng.choice(len(weights), p=weights / weights.sum())
+            return CoalitionStructure.from_labels(rng.integers(urns, size=n))
+        count = self.coalitions if isinstance(self.coalitions, int) else int(rng.integers(n)) + 1
+        labels = np.concatenate([np.arange(count), rng.integers(count, size=n - count)])
+        return CoalitionStructure.from_labels(rng.permutation(labels))
+
+
+@cache
+def _dobinski_log_terms(n: int) -> Floats:
+    """log(k^n / (e k!)) for k = 1, 2, ...; the terms add up to the Bell number."""
+    logs = np.log(np.arange(1, n + 60))
+    return n * logs - np.cumsum(logs) - 1
+
+
+def log2_bell(n: int) -> float:
+    """log2 of the number of partitions of n agents: the bits that a designer must gather."""
+    return max(0.0, float(np.logaddexp.reduce(_dobinski_log_terms(n))) / math.log(2))
+
+
+@dataclass(frozen=True)
+class Scores:
+    exact: bool
+    precision: float
+    recall: float
+    adjusted_rand: float
+
+
+def score(truth: CoalitionStructure, estimate: CoalitionStructure) -> Scores:
+    """Precision and recall count pairs of allies, and are 1 where there is no pair to count."""
+    n = truth.n_agents
+    if estimate.n_agents != n:
+        raise InputError(f"the truth has {n} agents but the estimate has {estimate.n_agents}")
+    overlaps = np.unique(truth.labels * n + estimate.labels, return_counts=True)[1]
+    both, true, claimed = (
+        int((sizes * (sizes - 1)).sum()) // 2 for sizes in (overlaps, truth.sizes, estimate.sizes)
+    )
+    exact = both == true == claimed
+    by_chance = true * claimed / max(1, n * (n - 1) // 2)
+    return Scores(
+        exact=exact,
+        precision=both / claimed if claimed else 1.0,
+        recall=both / true if true else 1.0,
+        adjusted_rand=1.0 if exact else (both - by_chance) / ((true + claimed) / 2 - by_chance),
+    )
