@@ -1,0 +1,70 @@
+"""Agents who learn while they are being probed."""
+
+import numpy as np
+
+from csl_agents.behaviour import Behaviour
+from csl_env.arrays import Floats, Ints
+from csl_env.checks import real_number
+from csl_env.envs.layouts import Layout
+from csl_env.games import GadgetSeats, Seats
+from csl_env.games.bidders import COLUMN
+from csl_env.games.rules import Outcome
+
+N_SITUATIONS = 8
+
+
+class QLearning(Behaviour):
+    """Each agent keeps its own epsilon-greedy table of rewards by situation and action.
+
+    A game does not affect the next, so there is no discounting. An agent keeps the default
+    until something that it has tried pays more.
+    """
+
+    learns = True
+
+    def __init__(self, learning_rate: float = 0.1, exploration: float = 0.05) -> None:
+        self.learning_rate = real_number("learning_rate", learning_rate, 0, 1)
+        self.exploration = real_number("exploration", exploration, 0, 1)
+
+    def start(self, layout: Layout, rng: np.random.Generator) -> None:
+        super().start(layout, rng)
+        shape = (layout.n_agents, N_SITUATIONS, self.rules.n_actions)
+        self._values = np.full(shape, -np.inf)
+        self._visits = np.zeros(shape)
+
+    def choose(self, seats: Seats) -> Ints:
+        situations = self._situations(seats)
+        greedy = self._values[seats.agents, situations].argmax(axis=-1)
+        coins, picks = self.rng.random((2, *greedy.shape))
+        moves = np.where(coins < self.exploration, picks * seats.n_actions, greedy).astype(int)
+        self._seats = seats
+        self._cells = np.ravel_multi_index((seats.agents, situations, moves), self._values.shape)
+        return moves
+
+    def learn(self, outcome: Outcome) -> None:
+        # An agent may sit in many like seats at once; it learns from their mean reward.
+        cells, seat_cell, counts = np.unique(
+            self._cells.ravel(), return_inverse=True, return_counts=True
+        )
+        rewards = np.bincount(seat_cell, self._seat_rewards(outcome).ravel()) / counts
+        values, visits = self._values.ravel(), self._visits.ravel()
+        known = np.where(visits[cells] > 0, values[cells], 0)
+        visits[cells] += 1
+        step = np.maximum(self.learning_rate, 1 / visits[cells])
+        values[cells] = known + step * (rewards - known)
+
+    def _situations(self, seats: Seats) -> Ints:
+        if isinstance(seats, GadgetSeats):
+            return seats.situations(self.rules.is_directed(seats.game))
+        known = dict(zip(COLUMN, seats.features().T, strict=True))
+        can_profit = (known["top_minus_outside_bid"] > 0) & (known["top_minus_lowest_reserve"] > 0)
+        return (4 * can_profit + 2 * known["has_top_value"] + known["has_lowest_reserve"]).astype(
+            int
+        )
+
+    def _seat_rewards(self, outcome: Outcome) -> Floats:
+        seats = self._seats
+        if not isinstance(seats, GadgetSeats):
+            return outcome.rewards
+        own = seats.game.seat_payoffs(outcome.moves, self.rules.switching_cost)
+        return own + self.rules.reward_sharing * seats.allied[:, None] * own[:, ::-1]

@@ -1,0 +1,40 @@
+"""Policies trained with `csl train`, played on NumPy alone."""
+
+from pathlib import Path
+
+import numpy as np
+
+from csl_agents.behaviour import Behaviour, softmax_sample
+from csl_agents.weights import STAGES, load_policy, stage_folder
+from csl_env.arrays import Ints
+from csl_env.checks import one_of
+from csl_env.envs.layouts import Layout
+from csl_env.games import AuctionSeats, Seats
+from csl_env.games.product import SITUATIONS
+
+SHIPPED = Path(__file__).parent / "policies"
+
+
+class Trained(Behaviour):
+    """Every seat plays the same network, on its own observation alone."""
+
+    def __init__(self, path: str = "", stage: str = "final", sample: bool = False) -> None:
+        self.path = path
+        self.stage = one_of("stage", stage, STAGES)
+        self.sample = sample
+
+    def start(self, layout: Layout, rng: np.random.Generator) -> None:
+        super().start(layout, rng)
+        run = Path(self.path).expanduser() if self.path else SHIPPED / self.rules.kind.name
+        self._network = load_policy(stage_folder(run, self.stage), self.rules)
+        if not self.rules.is_auction:
+            self._logits_by_situation = self._network.logits(SITUATIONS)
+
+    def choose(self, seats: Seats) -> Ints:
+        if isinstance(seats, AuctionSeats):
+            logits = self._network.logits(seats.features())
+        else:
+            situations = seats.situations(self.rules.is_directed(seats.game))
+            logits = self._logits_by_situation.take(situations, axis=0)
+        moves = softmax_sample(logits, self.rng) if self.sample else logits.argmax(axis=-1)
+        return moves * (moves < seats.n_actions)

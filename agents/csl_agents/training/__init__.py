@@ -1,0 +1,1 @@
+"""Training with RLlib. Only `settings` can be imported without the `rl` extra."""

@@ -1,0 +1,123 @@
+"""What a training run is, and the folder that it lives in."""
+
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from csl_agents.storage import read_json, write_json
+from csl_env.checks import InputError, whole_number
+from csl_env.games.rules import Rules
+
+FORMAT_VERSION = 1
+SETTINGS_FILE = "training.json"
+MAX_TRAINING_AGENTS = 64
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    agents: int
+    steps: int  # games; every agent acts in each
+    batch: int
+    minibatch: int
+    epochs: int
+    learning_rate: float
+    entropy: float  # the bonus at the start
+    entropy_share: float  # of the run, over which the bonus fades
+    hidden: int
+    reward_scale: float  # PPO sees asinh(reward x this) if `squash`, else the product
+    squash: bool
+
+
+GADGET = Hyperparameters(
+    agents=4,
+    steps=30_720,
+    batch=512,
+    minibatch=512,
+    epochs=6,
+    learning_rate=1e-2,
+    entropy=0.15,
+    entropy_share=0.5,
+    hidden=32,
+    reward_scale=0.5,
+    squash=False,
+)
+AUCTION = Hyperparameters(
+    agents=10,
+    steps=81_920,
+    batch=1024,
+    minibatch=1024,
+    epochs=6,
+    learning_rate=3e-3,
+    entropy=0.03,
+    entropy_share=1,
+    hidden=32,
+    reward_scale=50,
+    squash=True,
+)
+DESIGNED_AUCTION = replace(AUCTION, steps=40_960)
+
+
+@dataclass(frozen=True)
+class TrainingSettings:
+    game: str
+    seed: int
+    reward_sharing: float
+    switching_cost: float
+    gadget: str | None
+    ppo: Hyperparameters
+
+    @classmethod
+    def choose(
+        cls,
+        game: str,
+        *,
+        seed: int = 0,
+        reward_sharing: float = 1,
+        switching_cost: float | None = None,
+        gadget: str | None = None,
+        agents: int | None = None,
+        steps: int | None = None,
+    ) -> "TrainingSettings":
+        """Check the settings, and fill in the game's defaults."""
+        rules = Rules(
+            game, gadget=gadget, switching_cost=switching_cost or 0, reward_sharing=reward_sharing
+        )
+        if switching_cost is None:
+            # At no cost, losing bidders have no reason to stay truthful.
+            switching_cost = 0.005 if rules.is_auction else 0.0
+        auction = AUCTION if rules.kind.random_items else DESIGNED_AUCTION
+        ppo = asdict(auction if rules.is_auction else GADGET)
+        if agents is not None:
+            ppo["agents"] = whole_number("the number of agents", agents, 2, MAX_TRAINING_AGENTS)
+        if steps is not None:
+            ppo["steps"] = whole_number("steps", steps, 1)
+        seed = whole_number("seed", seed, 0, 2**31 - 1)
+        return cls(game, seed, reward_sharing, switching_cost, gadget, Hyperparameters(**ppo))
+
+    @property
+    def rule_options(self) -> dict[str, Any]:
+        keys = ("gadget", "switching_cost", "reward_sharing")
+        return {key: getattr(self, key) for key in keys}
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(self.game, **self.rule_options)
+
+    @property
+    def iterations(self) -> int:
+        return -(-self.ppo.steps // self.ppo.batch)
+
+
+def claim_folder(out: Path, settings: TrainingSettings) -> None:
+    """Make `out` this run's folder, unless it holds anything else."""
+    wanted = {"format_version": FORMAT_VERSION, **asdict(settings)}
+    if (out / SETTINGS_FILE).exists():
+        found = read_json(out / SETTINGS_FILE, FORMAT_VERSION)
+        found, wanted = ({**each.pop("ppo", {}), **each} for each in (found, wanted))
+        if changed := [key for key in wanted if found.get(key) != wanted[key]]:
+            differences = "; ".join(f"{k} {found.get(k)}, not {wanted[k]}" for k in changed)
+            raise InputError(f"{out} holds another run ({differences}): choose another folder")
+    elif any(not entry.name.startswith(".") for entry in out.iterdir()):
+        raise InputError(f"{out} holds other files: choose an empty or new folder")
+    else:
+        write_json(out / SETTINGS_FILE, wanted)

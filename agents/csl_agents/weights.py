@@ -1,0 +1,75 @@
+"""A trained policy as plain weights: its NumPy network and its file format."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from csl_agents.storage import read_arrays, read_json, write_arrays, write_json
+from csl_env.arrays import Floats
+from csl_env.checks import InputError, MisfitError
+from csl_env.games.bidders import BIDDER_FEATURES
+from csl_env.games.product import SEAT_FEATURES
+from csl_env.games.rules import Rules
+
+FORMAT_VERSION = 1
+METADATA_FILE = "policy.json"
+WEIGHTS_FILE = "weights.npz"
+STAGES = ("early", "middle", "final")
+
+
+def describe_game(rules: Rules) -> dict[str, Any]:
+    """The part of a policy's metadata that has to match the game that it plays."""
+    return {
+        "game": rules.kind.name,
+        "observation_layout": list(BIDDER_FEATURES if rules.is_auction else SEAT_FEATURES),
+        "gadget": None if rules.is_auction else rules.gadgets[0].payoffs.tolist(),
+    }
+
+
+def stage_folder(run: Path, stage: str) -> Path:
+    return run if stage == "final" else run / stage
+
+
+@dataclass(frozen=True)
+class SeatNetwork:
+    """asinh(features x input_scale), then dense layers with tanh between them."""
+
+    arrays: dict[str, Floats]  # input_scale, weight_0, bias_0, weight_1, ...
+
+    @property
+    def layers(self) -> list[tuple[Floats, Floats]]:
+        depth = len(self.arrays) // 2
+        return [(self.arrays[f"weight_{i}"], self.arrays[f"bias_{i}"]) for i in range(depth)]
+
+    def logits(self, features: Floats) -> Floats:
+        signal = np.arcsinh(features * self.arrays["input_scale"])
+        *hidden, (last_weight, last_bias) = self.layers
+        for weight, bias in hidden:
+            signal = np.tanh(signal @ weight.T + bias)
+        return signal @ last_weight.T + last_bias
+
+
+def save_policy(folder: Path, network: SeatNetwork, metadata: dict[str, Any]) -> None:
+    write_arrays(folder / WEIGHTS_FILE, network.arrays)
+    write_json(folder / METADATA_FILE, {"format_version": FORMAT_VERSION, **metadata})
+
+
+def load_policy(folder: Path, rules: Rules) -> SeatNetwork:
+    metadata = read_json(folder / METADATA_FILE, FORMAT_VERSION)
+    expected = describe_game(rules)
+    for key, wanted in expected.items():
+        if metadata.get(key) != wanted:
+            raise MisfitError(
+                f"the policy in {folder} is for another {key.replace('_', ' ')}: "
+                f"{metadata.get(key)}, not {wanted}"
+            )
+    network = SeatNetwork(read_arrays(folder / WEIGHTS_FILE))
+    try:
+        shape = network.logits(np.zeros((7, len(expected["observation_layout"])))).shape
+    except (KeyError, ValueError):
+        shape = ()
+    if shape != (7, rules.n_actions):
+        raise InputError(f"{folder / WEIGHTS_FILE} is damaged: its layers do not fit the game")
+    return network
