@@ -1,0 +1,26 @@
+"""Studies and reports from Python. Their modules load on first use, to keep `csl` quick."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+
+def run_study(
+    study: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    workers: int | None = None,
+    ray: str | None = None,
+) -> list[dict[str, Any]]:
+    """Run or resume a study file or a built-in study, and return all its results."""
+    from csl_lab.study.plan import load_study
+    from csl_lab.study.runner import run
+
+    return run(load_study(str(study)), Path(out), workers, ray)
+
+
+def write_report(folder: str | PathLike[str]) -> Path:
+    """Write the report, figures and CSV export of a study, finished or not."""
+    from csl_lab.report.page import write
+
+    return write(Path(folder))

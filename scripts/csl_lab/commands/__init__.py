@@ -1,0 +1,1 @@
+"""What each `csl` command does and prints."""

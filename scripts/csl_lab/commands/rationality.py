@@ -1,0 +1,45 @@
+"""`csl rationality`."""
+
+import json
+from dataclasses import asdict
+
+from csl_agents.catalogue import PopulationLike
+from csl_agents.rationality import measure_rationality
+from csl_env.games.rules import Rules
+from csl_env.structure import StructureSampler
+from csl_lab.commands.terminal import print_table
+from csl_lab.experiment import parse_coalitions
+from csl_lab.summary import share
+
+
+def run(
+    population: PopulationLike,
+    rules: Rules,
+    agents: int,
+    coalitions: str | None = None,
+    games: int = 1000,
+    seed: int = 0,
+    as_json: bool = False,
+) -> None:
+    sampler = StructureSampler(parse_coalitions(coalitions), agents)
+    measured = measure_rationality(population, rules, sampler, games, seed)
+    if as_json:
+        print(json.dumps(asdict(measured)))
+        return
+    print(
+        f"Payoff left on the table by {agents} agents in the {rules.kind.name} game: "
+        f"{measured.regret_per_coalition:.5f} a coalition, {measured.regret:.5f} a game"
+    )
+    print_table(
+        ["width", "false alarms [95% interval]", "of games", "misses [95% interval]", "of games"],
+        (
+            (
+                tally.width,
+                share(tally.false_alarms, tally.stable).text(".1%"),
+                tally.stable,
+                share(tally.misses, tally.unstable).text(".1%"),
+                tally.unstable,
+            )
+            for tally in measured.widths
+        ),
+    )

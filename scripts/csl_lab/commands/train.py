@@ -1,0 +1,32 @@
+"""`csl train`."""
+
+import sys
+from pathlib import Path
+
+from csl_agents.ray_session import ray_session, require_extra
+from csl_agents.trained import Trained
+from csl_agents.training.settings import TrainingSettings, claim_folder
+from csl_env.checks import whole_number
+from csl_lab.commands import rationality
+from csl_lab.commands.terminal import progress_bar
+from csl_lab.folders import exclusive
+
+
+def run(settings: TrainingSettings, out: Path, workers: int, address: str | None) -> None:
+    whole_number("workers", workers, 0, 256)
+    require_extra("csl train", "ray", "torch", "tensorboardX")
+    with exclusive(out):
+        claim_folder(out, settings)
+        try:
+            with ray_session(address, workers), progress_bar("Training") as update:
+                from csl_agents.training.ppo import train
+
+                def show(iteration: int, reward: float) -> None:
+                    update(iteration, settings.iterations, f", scaled reward {reward:.2f}")
+
+                train(settings, out.resolve(), workers, show)
+        except KeyboardInterrupt:
+            print("Interrupted. The same command resumes the training.", file=sys.stderr)
+            raise
+    rationality.run(Trained(str(out)), settings.rules, agents=16)
+    print(f"Play it with --population trained:path={out}; TensorBoard logs: {out / 'tensorboard'}")

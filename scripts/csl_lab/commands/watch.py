@@ -1,0 +1,75 @@
+"""Follows a run game by game, for `--trace` and `--animate`."""
+
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from csl_env.arrays import Array, Bools
+from csl_env.checks import InputError
+from csl_env.designers import Designer
+from csl_env.envs.scene import Scene
+from csl_env.games import Game
+from csl_env.structure import CoalitionStructure
+
+MAX_FRAMES = 240
+
+
+class Spectator:
+    def __init__(self, names: list[str], trace_to: TextIO | None, gif: Path | None) -> None:
+        if gif and (gif.suffix.lower() != ".gif" or not gif.parent.is_dir()):
+            raise InputError(f"--animate needs a .gif file in an existing folder, not {gif}")
+        self._names, self._trace_to, self._gif = names, trace_to, gif
+        self._groups: set[tuple[int, ...]] = {(agent,) for agent in range(len(names))}
+        self._unsettled = set(range(len(names)))
+        self._scenes: list[Scene] = []
+        self._stride = 1
+
+    def __call__(
+        self,
+        game: Game,
+        moves: Array,
+        seen: bool | Bools,
+        designer: Designer,
+        truth: CoalitionStructure,
+    ) -> None:
+        deviated = game.deviators(moves)
+        scene = Scene(designer.games, game, deviated, truth, designer.estimate, self._names)
+        if self._trace_to:
+            flipped = not np.array_equal(seen, deviated if designer.per_agent else deviated.any())
+            play = scene.describe_play() + (" (observed wrongly)" if flipped else "")
+            print(f"{scene.title()}: {scene.describe_game()}; {play}", file=self._trace_to)
+            print(f"  -> {self._conclusion(scene, seen, designer)}", file=self._trace_to)
+        if self._gif and (designer.done or designer.games % self._stride == 0):
+            self._scenes.append(scene)
+            if len(self._scenes) > MAX_FRAMES:  # a long run is thinned out evenly
+                self._scenes, self._stride = self._scenes[::2], 2 * self._stride
+
+    def _conclusion(self, scene: Scene, seen: bool | Bools, designer: Designer) -> str:
+        groups, unsettled = set(designer.estimate.groups), set(designer.unsettled)
+        notes = [
+            "points to allies among those tested" if np.any(seen) else "points to no allies here"
+        ]
+        notes += [f"new group {{{scene.list_agents(g)}}}" for g in sorted(groups - self._groups)]
+        if settled := sorted(self._unsettled - unsettled):
+            notes.append(f"settled: {scene.list_agents(settled)}")
+        self._groups, self._unsettled = groups, unsettled
+        return "; ".join(notes)
+
+    def save_animation(self) -> None:
+        if not self._gif:
+            return
+        if not self._scenes:
+            raise InputError("the designer needed no games, so there is nothing to animate")
+        from csl_env.envs.picture import draw
+
+        first, *rest = (draw(scene).quantize(64) for scene in self._scenes)
+        pause = int(np.clip(20_000 / len(self._scenes), 80, 800))
+        durations = [pause] * len(rest) + [3000]
+        first.save(
+            self._gif,
+            save_all=True,
+            append_images=rest,
+            duration=durations if rest else 3000,
+            loop=0,
+        )

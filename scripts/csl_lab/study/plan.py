@@ -1,0 +1,87 @@
+"""From a study file to the runs that it stands for, each with its own seed."""
+
+import hashlib
+import json
+import math
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from csl_env.checks import InputError, MisfitError, whole_number
+from csl_lab.experiment import Experiment, Settings
+from csl_lab.study.schema import read_study_file
+
+BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
+MAX_COMBINATIONS = 10_000
+MAX_RUNS = 1_000_000
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One combination of settings."""
+
+    settings: Settings
+    folder: Path  # where its files are
+    fingerprint: str
+
+    @property
+    def key(self) -> str:
+        # Defaults are left out, so that a setting added in a later release changes no key.
+        defaults = asdict(Settings())
+        given = {k: v for k, v in asdict(self.settings).items() if v != defaults[k]}
+        return _digest(given, self.fingerprint)[:16]
+
+    def seed(self, study_seed: int, run: int) -> int:
+        """Only what decides the structure counts, so that whatever is compared faces the same
+        structures. It has 48 bits, which a spreadsheet keeps exactly."""
+        settings = self.settings
+        return int(_digest(study_seed, settings.agents, settings.coalitions, run)[:12], 16)
+
+
+@dataclass
+class Study:
+    name: str
+    built_in: bool
+    seed: int
+    runs: int
+    cells: dict[str, Cell] = field(default_factory=dict)
+    sections: list[dict[str, Any]] = field(default_factory=list)  # a title and its cells' keys
+    skipped: Counter[str] = field(default_factory=Counter)  # combinations, by reason
+
+
+def load_study(spec: str) -> Study:
+    """Check every combination of a study, before anything runs."""
+    built_in = spec in BUILT_IN and not Path(spec).is_file()
+    path = BUILT_IN[spec] if built_in else Path(spec)
+    if not path.exists():
+        raise InputError(f"{spec!r} is neither a file nor a built-in study: {', '.join(BUILT_IN)}")
+    file = read_study_file(path)
+    size = sum(math.prod(map(len, grid.axes.values())) for grid in file.grid)
+    whole_number(f"the number of combinations in the grid of {path}", size, 1, MAX_COMBINATIONS)
+    whole_number(f"the number of runs x combinations in {path}", size * file.runs, 1, MAX_RUNS)
+
+    study = Study(path.stem, built_in, file.seed, file.runs)
+    folder, sections = path.resolve().parent, dict[str, dict[str, Cell]]()
+    for number, grid in enumerate(file.grid, 1):
+        title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
+        for combination in product(*grid.axes.values()):
+            settings = Settings(**dict(zip(grid.axes, combination, strict=True)))
+            try:
+                experiment = Experiment(settings, folder)
+            except MisfitError as misfit:
+                study.skipped[str(misfit).partition("; these do")[0]] += 1
+                continue
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+            cell = Cell(experiment.settings, folder, experiment.fingerprint)
+            study.cells[cell.key] = sections.setdefault(title, {})[cell.key] = cell
+    if not study.cells:
+        raise InputError(f"{path}: no combination fits: {'; '.join(study.skipped)}")
+    study.sections = [{"title": title, "cells": list(cells)} for title, cells in sections.items()]
+    return study

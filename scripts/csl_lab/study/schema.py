@@ -1,0 +1,112 @@
+"""The study file: its keys, their types, and messages that name the one at fault."""
+
+import difflib
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from csl_env.checks import InputError
+from csl_lab.files.text import keyword, read_text
+
+FORMAT_VERSION = 1
+MAX_STUDY_BYTES = 2**20
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+Value = TypeVar("Value")
+Axis = Annotated[list[Value], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class Grid(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    title: str = ""
+    game: Axis[str] = []
+    designer: Axis[str] = []
+    population: Axis[str] = []
+    agents: Axis[int] = []
+    coalitions: Axis[int | str] = []
+    structure: Axis[str] = []
+    values: Axis[str] = []
+    encoding: Axis[str] = []
+    gadget: Axis[str] = []
+    flip: Axis[float] = []
+    switching_cost: Axis[float] = []
+    reward_sharing: Axis[float] = []
+    max_games: Axis[int] = []
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        return {key: values for key, values in self if values and key != "title"}
+
+
+class StudyFile(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    format_version: int = Field(FORMAT_VERSION, ge=1)
+    runs: int = Field(20, ge=1)
+    seed: int = Field(0, ge=0)
+    grid: Axis[Grid]
+
+
+def read_study_file(path: Path) -> StudyFile:
+    try:
+        text = _without_title(read_text(path, limit=MAX_STUDY_BYTES))
+        content = _tidy_keys(path, tomllib.loads(text))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put text in straight quotes, separate a "
+            "list's entries with commas, and write decimals with a point"
+        ) from None
+    version = content.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"{path} has the newer format version {version}: upgrade csl-env")
+    try:
+        return StudyFile.model_validate(content)
+    except ValidationError as error:
+        causes = dict(reversed([_describe(fault) for fault in error.errors()]))
+        raise InputError(f"{path}: " + "; ".join(reversed(causes.values()))) from None
+
+
+def _without_title(text: str) -> str:
+    """Blank a first line that is plain words, unless it may be a mistyped setting."""
+    first, _, rest = text.lstrip().partition("\n")
+    word = keyword(re.split(r"[\s:]", first)[0])
+    if re.search(r"[=\[#]", first) or difflib.get_close_matches(
+        word, StudyFile.model_fields, 1, 0.8
+    ):
+        return text
+    return "\n" * (text.count("\n") - rest.count("\n")) + rest
+
+
+def _tidy_keys(path: Path, content: Any) -> Any:
+    if isinstance(content, list):
+        return [_tidy_keys(path, entry) for entry in content]
+    if not isinstance(content, dict):
+        return content
+    tidy = {}
+    for key, value in content.items():
+        if keyword(key) in tidy:
+            raise InputError(f"{path}: the key {keyword(key)} is given twice")
+        tidy[keyword(key)] = _tidy_keys(path, value)
+    return tidy
+
+
+def _describe(fault: Any) -> tuple[str, str]:
+    """The key at fault and what is wrong with it."""
+    words = [part for part in fault["loc"] if isinstance(part, str)][:2]
+    key = ".".join(words)
+    if fault["type"] == "extra_forbidden":
+        valid = (Grid if len(words) > 1 else StudyFile).model_fields
+        close = difflib.get_close_matches(words[-1], valid, 1)
+        hint = f"did you mean {close[0]}?" if close else f"valid ones: {', '.join(valid)}"
+        return key, f"unknown key {key} ({hint})"
+    if fault["type"] == "missing":
+        return key, f"[{key}] is missing"
+    return key, f"{key}: {fault['msg'].lower()}, not {fault['input']!r}"

@@ -1,0 +1,103 @@
+"""A study's folder: `study.json` says what it is, and `results.jsonl` holds a line a run."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from csl_agents.storage import read_json, write_atomically, write_json
+from csl_env.checks import InputError
+from csl_lab.experiment import FORMAT_VERSION, Record
+from csl_lab.study.plan import Study
+
+MANIFEST_FILE = "study.json"
+RESULTS_FILE = "results.jsonl"
+_ALWAYS_THERE = {"format_version", "cell", "run", "status"}
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    if not (folder / MANIFEST_FILE).exists():
+        raise InputError(f"{folder} holds no study: it has no {MANIFEST_FILE}")
+    manifest = read_json(folder / MANIFEST_FILE, FORMAT_VERSION)
+    if missing := {"name", "built_in", "seed", "runs", "cells", "sections", "skipped"} - set(
+        manifest
+    ):
+        raise InputError(f"{folder / MANIFEST_FILE} is damaged: it lacks {min(missing)}")
+    return manifest
+
+
+def claim_folder(folder: Path, study: Study) -> None:
+    """Record the study in a folder that is empty or holds this study, perhaps a smaller one."""
+    runs = study.runs
+    if (folder / MANIFEST_FILE).exists():
+        found = read_manifest(folder)
+        refusal = f"{folder} holds a different study"
+        if found["seed"] != study.seed:
+            raise InputError(f"{refusal}: its seed is {found['seed']}, not {study.seed}")
+        if dropped := [cell for key, cell in found["cells"].items() if key not in study.cells]:
+            example = ", ".join(f"{key}={value}" for key, value in dropped[0].items() if value)
+            raise InputError(
+                f"{refusal}: this one lacks {len(dropped)} of its combinations, or their files "
+                f"have changed (such as {example}). Choose another folder"
+            )
+        runs = max(runs, found["runs"])
+    elif any(not entry.name.startswith(".") for entry in folder.iterdir()):
+        raise InputError(f"{folder} holds other files: choose an empty or new folder")
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "name": study.name,
+        "built_in": study.built_in,
+        "seed": study.seed,
+        "runs": runs,
+        "sections": study.sections,
+        "skipped": study.skipped,
+        "cells": {key: asdict(cell.settings) for key, cell in study.cells.items()},
+    }
+    write_json(folder / MANIFEST_FILE, manifest)
+
+
+def read_results(folder: Path) -> Iterator[Record]:
+    """Every whole line. A half-written last one is left out; other damage is an error."""
+    path = folder / RESULTS_FILE
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        for number, line in enumerate(file, 1):
+            if not line.strip():
+                continue
+            try:
+                record = json.loads(line)
+            except ValueError:
+                if not file.read().strip():
+                    return
+                record = None
+            if not isinstance(record, dict) or not set(record) >= _ALWAYS_THERE:
+                raise InputError(
+                    f"{path}, line {number} is damaged: delete it, and the study will redo that run"
+                )
+            if record["format_version"] != FORMAT_VERSION:
+                raise InputError(
+                    f"{path}, line {number} has format version {record['format_version']}, "
+                    "newer than this release reads: upgrade csl-env"
+                )
+            yield record
+
+
+def _line(record: Record) -> bytes:
+    return json.dumps(record, separators=(",", ":")).encode() + b"\n"
+
+
+def rewrite_results(folder: Path, records: Iterable[Record]) -> None:
+    write_atomically(folder / RESULTS_FILE, b"".join(map(_line, records)))
+
+
+def append_results(folder: Path, records: Iterable[Record]) -> Iterator[Record]:
+    """Pass each record on once it is in the file."""
+    with (folder / RESULTS_FILE).open("ab") as file:
+        for record in records:
+            file.write(_line(record))
+            file.flush()
+            yield record
+        os.fsync(file.fileno())
