@@ -1,0 +1,53 @@
+PYTHON ?= python3
+TORCH := torch==2.13.0
+OFFLINE := scripts/loopback-only
+GAMES := normal-form congestion graphical auction designed-auction
+
+.PHONY: demo test test-core policies benchmark
+
+demo: .venv-demo/ready
+	.venv-demo/bin/csl study quick --out out/quick
+
+test: .venv-test/ready
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/mypy
+	.venv-test/bin/lint-imports
+	$(OFFLINE) .venv-test/bin/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# The tests that need neither Ray nor torch, with the newest Gymnasium and NumPy.
+test-core: .venv-core/ready
+	.venv-core/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not rl"
+
+benchmark: .venv-test/ready
+	.venv-test/bin/python scripts/benchmark.py
+
+# Trains the shipped policies from scratch. After an interruption, it resumes.
+policies: .venv-test/ready
+	set -e; for game in $(GAMES); do \
+		$(OFFLINE) .venv-test/bin/csl train --game $$game --seed 0 --out out/policies/$$game; \
+		for stage in . early middle; do \
+			to=agents/csl_agents/policies/$$game/$$stage; mkdir -p $$to; \
+			cp out/policies/$$game/$$stage/policy.json out/policies/$$game/$$stage/weights.npz $$to; \
+		done; \
+	done
+	rm -r out/policies
+
+.venv-demo/ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --editable .
+	touch $@
+
+.venv-core/ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --editable '.[test]'
+	touch $@
+
+# On Linux, PyPI's torch brings gigabytes of CUDA, so look for a CPU build first.
+.venv-test/ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet '$(TORCH)+cpu' 2>/dev/null \
+		|| $(@D)/bin/pip install --quiet '$(TORCH)' --index-url https://download.pytorch.org/whl/cpu \
+		|| $(@D)/bin/pip install --quiet '$(TORCH)'
+	$(@D)/bin/pip install --quiet --editable '.[rl,test,examples]'
+	touch $@

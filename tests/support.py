@@ -1,0 +1,84 @@
+"""What several test modules share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pettingzoo
+from hypothesis import strategies as st
+
+from csl_env import CoalitionStructure
+from csl_env.designers import DESIGNERS
+from csl_env.games.rules import KINDS
+from csl_lab.experiment import Experiment, Settings
+
+ROOT = Path(__file__).parent.parent
+GAMES = list(KINDS)
+GADGET_GAMES = GAMES[:3]
+FITTING = [(game, name) for name, designer in DESIGNERS.items() for game in designer.fits]
+CSL = [sys.executable, "-m", "csl_lab"]
+
+
+def make_env(game, form="parallel", **arguments):
+    return pettingzoo.make(form, KINDS[game].env_id, **arguments)
+
+
+def partitions(n):
+    """Every partition of range(n), each as a list of groups."""
+    if n == 0:
+        yield []
+        return
+    for groups in partitions(n - 1):
+        yield [*groups, [n - 1]]
+        for i, group in enumerate(groups):
+            yield [*groups[:i], [*group, n - 1], *groups[i + 1 :]]
+
+
+def structures(low=1, high=8):
+    labels = st.integers(low, high).flatmap(
+        lambda n: st.lists(st.integers(0, n - 1), min_size=n, max_size=n)
+    )
+    return labels.map(CoalitionStructure.from_labels)
+
+
+def run(seed=0, watcher=None, **settings):
+    if isinstance(settings.get("coalitions"), list | tuple):
+        settings["coalitions"] = json.dumps(settings["coalitions"])
+    return Experiment(Settings(**settings)).run(seed, watcher)
+
+
+def runs(count, **settings):
+    experiment = Experiment(Settings(**settings))
+    return [experiment.run(seed) for seed in range(count)]
+
+
+def play_episode(env, population, seed):
+    """Each step's actions, rewards and infos."""
+    observations, _ = env.reset(seed=seed)
+    steps = []
+    while env.agents:
+        actions = population.act(observations)
+        observations, rewards, _, _, infos = env.step(actions)
+        steps.append((actions, rewards, infos))
+    return steps
+
+
+def execute(command, expect=0, timeout=600, **options):
+    done = subprocess.run(
+        [str(word) for word in command], capture_output=True, text=True, timeout=timeout, **options
+    )
+    assert done.returncode == expect, done.stdout + done.stderr
+    return done
+
+
+def csl(*arguments, expect=0, **options):
+    done = execute([*CSL, *arguments], expect, **options)
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def stored_results(folder):
+    """A study's lines, without the time that each run took."""
+    lines = (Path(folder) / "results.jsonl").read_text().splitlines()
+    return [{**json.loads(line), "seconds": None} for line in lines]
