@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import structures
 
 from csl_env import CoalitionStructure
 from csl_env.games import Auction
 from csl_env.games.auction import Item
 from csl_env.games.bidders import ObservedAuctionSeats
+from support import structures
 
 STEPS = 8  # amounts are eighths, so that sums are exact and ties are common
 

@@ -2,9 +2,9 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import partitions
 
 from csl_env import DesignerPolicy, InputError
+from support import partitions
 
 POSE, COMMIT_TO_EVIDENCE, COMMIT_TO_PAIRS = range(3)
 

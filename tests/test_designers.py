@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import FITTING, partitions, run, runs
 
 from csl_env import CoalitionStructure, Designer, InputError, make_designer
 from csl_env.designers.graphical_ig import round_robin
 from csl_env.structure import log2_bell
+from support import FITTING, partitions, run, runs
 
 BOUNDED = {"ig", "graphical-ig", "daig"}
 # Mean and standard deviation of 100 runs, from github.com/YixuanEvenXu/coalition-learning.

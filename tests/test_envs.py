@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from gymnasium import spaces
 from pettingzoo import test as official
-from support import GAMES, make_env
 
 from csl_env import DesignerWrapper, InputError
+from support import GAMES, make_env
 
 VARIANTS = [
     *((game, {}) for game in GAMES),

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import structures
 
 from csl_env import Gadget, InputError
 from csl_env.games import GadgetGame
 from csl_env.games.gadget import BRAESS, DIRECTED_BYPASS, DIRECTED_DILEMMA, PRISONERS_DILEMMA
+from support import structures
 
 STAG_HUNT = Gadget([[(2, 2), (2, 0)], [(0, 2), (3, 3)]])
 gadgets = st.sampled_from([PRISONERS_DILEMMA, BRAESS, DIRECTED_DILEMMA, DIRECTED_BYPASS, STAG_HUNT])

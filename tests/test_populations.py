@@ -2,7 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from support import GAMES, make_env, play_episode
 
 from csl_agents import Policy, make_population
 from csl_agents.catalogue import make_behaviour
@@ -13,6 +12,7 @@ from csl_env.games import Auction, GadgetGame
 from csl_env.games.auction import Item
 from csl_env.games.rules import Rules
 from csl_env.structure import StructureSampler
+from support import GAMES, make_env, play_episode
 
 PAIRS = 5000
 SLIP = 1 / (1 + math.exp(3))  # a stranger cooperates this often at rationality 3

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from sklearn import metrics
-from support import partitions, structures
 
 from csl_env import CoalitionStructure, InputError, score
 from csl_env.structure import StructureSampler, log2_bell
+from support import partitions, structures
 
 
 def draw_many(coalitions, n, count):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support import FITTING, GAMES, make_env, play_episode, run
 
 from csl_agents import make_population
 from csl_env import DesignerWrapper, InputError
+from support import FITTING, GAMES, make_env, play_episode, run
 
 GROUPS = ((0, 1, 3), (2, 5), (4,))
 POPULATIONS = [

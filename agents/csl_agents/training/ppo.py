@@ -38,12 +38,15 @@ class TrainingEnv(MultiAgentEnv):
         self._env = env = pettingzoo.make("parallel", config["id"], **config["arguments"])
         self._scale = config["reward_scale"]
         self._shape = math.asinh if config["squash"] else float
+        self._costs = iter(config["costs"])
         self._names = names = env.possible_agents
         self.agents = self.possible_agents = list(range(len(names)))
         self.observation_spaces = dict(enumerate(map(env.observation_space, names)))
         self.action_spaces = dict(enumerate(map(env.action_space, names)))
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, ...]:
+        rules = self._env._rules
+        rules.switching_cost = next(self._costs, rules.switching_cost)
         observations, _ = self._env.reset(seed=seed)
         return dict(enumerate(observations.values())), {}
 
@@ -71,7 +74,12 @@ def build_config(settings: TrainingSettings, workers: int, done: int = 0) -> PPO
         now = float(np.interp(done, [0, span], [start, floor]))
         return [[0, now], [max(1, round((span - done) * ppo.batch)), floor]]
 
+    # Allies who deviate together for a small loss are stuck there, as neither gains by stopping
+    # alone. A cost that falls to its true value lets them approach such games from the safe side.
+    episodes = settings.iterations * ppo.batch // GAMES_PER_EPISODE // max(1, workers)
+    costs = settings.switching_cost * np.linspace(ppo.first_cost, 1, episodes)
     environment = {
+        "costs": costs[episodes * done // settings.iterations :].tolist(),
         "id": rules.kind.env_id,
         "arguments": arguments,
         "reward_scale": ppo.reward_scale,

@@ -26,6 +26,7 @@ class Hyperparameters:
     hidden: int
     reward_scale: float  # PPO sees asinh(reward x this) if `squash`, else the product
     squash: bool
+    first_cost: float  # the switching cost falls from this multiple of its value
 
 
 GADGET = Hyperparameters(
@@ -40,19 +41,21 @@ GADGET = Hyperparameters(
     hidden=32,
     reward_scale=0.5,
     squash=False,
+    first_cost=1,
 )
 AUCTION = Hyperparameters(
-    agents=10,
-    steps=81_920,
+    agents=8,
+    steps=61_440,
     batch=1024,
     minibatch=1024,
     epochs=6,
     learning_rate=3e-3,
-    entropy=0.03,
+    entropy=0.01,
     entropy_share=1,
     hidden=32,
     reward_scale=50,
     squash=True,
+    first_cost=2,
 )
 DESIGNED_AUCTION = replace(AUCTION, steps=40_960)
 

@@ -21,9 +21,13 @@ from csl_env.designers.robust.noise import (
 from csl_env.games.rules import KINDS
 
 SAFETY = 3  # the noise model is approximate, so aim at a third of the error allowed
+MURKY_SAFETY = 300  # where a lucky streak in aimless play could pass for a structure
 FIRST_PASS_DOUBT = 0.05
+LONGEST_SEARCH = 30  # games, after which noise is blamed for alarms that have led to no ally
 RULING_OUT = 0.5  # below this chance of any ally, the task is to confirm that there is none
 REFUTED = 2.0  # log-odds against a member's tie to its anchor
+CALIBRATION = ((8, 0), (32, 0.3), (80, 0.35), (280, 1))  # games, and the alarm rate that ends it
+EXTRA_CONTROLS = 200
 MAX_GAMES_PER_VISIT = 200
 MIN_BITS = 0.02  # per game; below this the play is taken to say nothing
 MAX_BACKGROUND = 0.35  # more false alarms than this could be allies who often lie low
@@ -43,7 +47,7 @@ class Robust(Designer):
     def __init__(self, confidence: float = 0.95) -> None:
         if real_number("confidence", confidence, 0, 1) in (0, 1):
             raise InputError(f"confidence must be above 0 and below 1, not {confidence}")
-        self._allowed_doubt = (1 - confidence) / SAFETY
+        self._risk = 1 - confidence
 
     @property
     def confidence(self) -> Floats:
@@ -55,29 +59,39 @@ class Robust(Designer):
         self._evidence = Evidence(self._labels)
         self._doubts = np.full(n, float(n > 1))
         self._placed = np.full(n, self._rules.kind.random_items)
-        self._tolerance = self._allowed_doubt / n
+        self._tolerance = self._risk / SAFETY / n
         self._next_fit = 0
         if n == 1:
             return
         if self._rules.is_auction:
-            self._noise = NoiseModel(*auction_grid())
+            self._noise = NoiseModel(auction_grid())
         else:
             self._chance = 1 - 1 / self._rules.gadgets[0].n_actions.prod()
-            self._noise = NoiseModel(*gadget_grid(self._chance))
+            self._noise = NoiseModel(gadget_grid(self._chance))
         yield from self._calibrate()
-        yield from self._follow_items() if self._rules.kind.random_items else self._visit_agents()
+        place = self._follow_items if self._rules.kind.random_items else self._visit_agents
+        yield from place()
+        if self._evidence.sizes.max() == n and self._tally[0, 1].any():
+            # No strangers are left to show how many of the alarms are false.
+            for _ in range(EXTRA_CONTROLS):
+                yield from self._control()
+            yield from place()
+        if not self.done and (reason := self._why_unproven()):
+            self._give_up(reason)
 
     def _calibrate(self) -> Plan:
         """Games that test nobody show the noise alone; random pairs are mostly strangers."""
-        for count in range(40):
-            if count >= 8 and not self._evidence.tally(self._noise.n_conditions)[1].any():
+        for count, low_enough in CALIBRATION:
+            for _ in range(count):
+                yield from self._control()
+            self._fit()
+            if self._tally[1].sum() <= low_enough * self._tally.sum():
                 break
-            yield from self._control()
         if not self._rules.is_auction:
             for _ in range(12):
                 x, y = self.rng.choice(self.n_agents, 2, replace=False)
                 yield from self._test(x, np.array([y]))
-        self._fit()
+            self._fit()
 
     def _control(self) -> Plan:
         if self._rules.kind.random_items:
@@ -191,17 +205,18 @@ class Robust(Designer):
         for agent in range(self.n_agents):
             self._reconsider(agent)
         self._settled = self._doubts <= self._tolerance
-        if (before != self._labels).any() or self._doubts.sum() > self._allowed_doubt:
-            return self.done
-        if reason := self._why_unproven():
-            self._give_up(reason)
-        return True
+        stable = np.array_equal(before, self._labels)
+        return self.done or (stable and self._doubts.mean() <= self._tolerance)
 
     def _fit(self) -> None:
         games = self._evidence.n_games
         self._next_fit = games + 6 + games // 25
-        self._tally = self._evidence.tally(self._noise.n_conditions)
+        searching = (self.confidence < 0.8) & (self._evidence.times_tested < LONGEST_SEARCH)
+        searching &= self._rules.is_auction  # elsewhere, only tests of strangers show their slips
+        self._tally = self._evidence.tally(self._noise.n_conditions, searching)
         self._noise.fit(self._tally)
+        murky = self._allies_look_random() or self._strangers_look_allied()
+        self._tolerance = self._risk / (MURKY_SAFETY if murky else SAFETY) / self.n_agents
         if games < 400:
             return
         bits = information(0.5, *self._noise.expected)
@@ -214,25 +229,32 @@ class Robust(Designer):
                 f"the play carries too little information: about {typical:.3f} bits a game, as "
                 "allies and strangers raise alarms at nearly the same rate"
             )
-        elif games > 3000 and self._evidence.sizes.max() == 1 and (reason := self._why_unproven()):
+        elif games > 3000 and (reason := self._why_unproven()):
             self._give_up(reason)
 
     def _why_unproven(self) -> str | None:
         """With all apart or all together, the two alarm rates were never seen side by side."""
-        largest, background = self._evidence.sizes.max(), self._noise.expected[0, 1]
-        if largest == 1 and background > MAX_BACKGROUND:
+        largest = self._evidence.sizes.max()
+        if largest == 1 and self._strangers_look_allied():
             return (
-                f"the play carries too little information: {background:.0%} of the games raise "
-                "an alarm, and no pair stands out"
+                f"the play carries too little information: {self._noise.expected[0, 1]:.0%} of "
+                "the games raise an alarm, and no pair stands out"
             )
-        if largest == self.n_agents and not self._rules.is_auction:
-            flip = self._noise.expected[0, 0]
-            if self._noise.ally[1] < flip + (1 - 2 * flip) * (1 + 2 * self._chance) / 3:
-                return (
-                    "the play carries too little information: all pairs raise alarms alike, and "
-                    "hardly more often than random play would"
-                )
+        if largest == self.n_agents and self._allies_look_random():
+            return (
+                "the play carries too little information: all pairs raise alarms alike, and "
+                "hardly more often than random play would"
+            )
         return None
+
+    def _strangers_look_allied(self) -> bool:
+        return self._noise.expected[0, 1] > MAX_BACKGROUND
+
+    def _allies_look_random(self) -> bool:
+        if self._rules.is_auction:  # there, random play shows in the games that test nobody
+            return False
+        flip = self._noise.expected[0, 0]
+        return self._noise.ally[1] < flip + (1 - 2 * flip) * (1 + 2 * self._chance) / 3
 
     def _give_up(self, reason: str) -> None:
         super()._give_up(reason)

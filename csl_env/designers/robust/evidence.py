@@ -4,7 +4,7 @@ from array import array
 
 import numpy as np
 
-from csl_env.arrays import Array, Floats, Ints
+from csl_env.arrays import Array, Bools, Floats, Ints
 
 
 def _copy(numbers: "array[int]") -> Ints:
@@ -19,9 +19,9 @@ class Evidence:
         self.sizes = np.ones(len(labels), dtype=int)
         self.n_games = 0
         # One column a game: the alarm, the condition, how many of its pairs the estimate calls
-        # allies, and the agent tested against several others (-1 for a single pair).
-        self._games = np.zeros((4, 1024), dtype=int)
-        self._was_tested = np.zeros(len(labels), dtype=bool)
+        # allies, the agent tested, and against how many others.
+        self._games = np.zeros((5, 1024), dtype=int)
+        self.times_tested = np.zeros(len(labels), dtype=int)
         # For each agent, the game and the partner of every pair that it has been in.
         self._game_of = [array("i") for _ in labels]
         self._partner_of = [array("i") for _ in labels]
@@ -31,8 +31,8 @@ class Evidence:
         if game == self._games.shape[1]:
             self._games = np.hstack([self._games, np.zeros_like(self._games)])
         allied = np.count_nonzero(self.labels[others] == self.labels[agent])
-        self._games[:, game] = alarm, condition, allied, agent if len(others) > 1 else -1
-        self._was_tested[agent] = True
+        self._games[:, game] = alarm, condition, allied, agent, len(others)
+        self.times_tested[agent] += 1
         self.n_games += 1
         partners = others.tolist()
         self._game_of[agent].extend([game] * len(partners))
@@ -41,11 +41,16 @@ class Evidence:
             self._game_of[other].append(game)
             self._partner_of[other].append(agent)
 
-    def tally(self, n_conditions: int) -> Ints:
-        """Games by [alarm, allies tested, condition]."""
-        alarm, condition, allied = self._games[:3, : self.n_games]
+    def tally(self, n_conditions: int, searching: Bools) -> Ints:
+        """Games by [alarm, allies tested, condition].
+
+        An alarm that the estimate cannot explain may come from an ally who is yet to be found,
+        so it does not count as false while the tested agent is still `searching`.
+        """
+        alarm, condition, allied, centre, width = self._games[:, : self.n_games]
+        excused = (alarm > 0) & (allied == 0) & (width > 0) & searching[centre]
         cells = (2 * alarm + (allied > 0)) * n_conditions + condition
-        return np.bincount(cells, minlength=4 * n_conditions).reshape(2, 2, -1)
+        return np.bincount(cells[~excused], minlength=4 * n_conditions).reshape(2, 2, -1)
 
     def block(self, agent: int) -> Ints:
         """Who moves with the agent: an anchor takes its whole group along."""
@@ -59,7 +64,7 @@ class Evidence:
         n, home = len(self.labels), self.labels[agent]
         games, partners = self._pairs(self.block(agent))
         groups = self.labels[partners]
-        alarm, condition, allied, centre = self._games
+        alarm, condition, allied, centre, width = self._games
         allied_here = allied[games]
         if home == agent:
             # A game with other allies in it would raise the same alarm wherever the block is.
@@ -69,7 +74,7 @@ class Evidence:
             own = at_home.searchsorted(games, "right") - at_home.searchsorted(games)
             keep, direct = allied_here == own, games[(partners == home) & (allied_here == 1)]
             # An alarm when the anchor met several agents could be due to any of them.
-            direct = direct[(centre[direct] == agent) | (centre[direct] < 0)]
+            direct = direct[(centre[direct] == agent) | (width[direct] == 1)]
         keys = games[keep] * np.int64(n) + groups[keep]
         keys.sort()
         games, groups = np.divmod(keys[np.diff(keys, prepend=-1) > 0], n)
@@ -91,7 +96,7 @@ class Evidence:
 
     def _standing(self, anchor: int) -> tuple[bool, int]:
         """Which anchor outlasts a merge. One who never values an item most can test nobody."""
-        return bool(self._was_tested[anchor]), self.sizes.item(anchor)
+        return bool(self.times_tested[anchor]), self.sizes.item(anchor)
 
     def _pairs(self, block: Ints) -> tuple[Array, Array]:
         return (

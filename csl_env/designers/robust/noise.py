@@ -6,12 +6,14 @@ the probability of an alarm in each condition, with no allies tested (row 0) and
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from csl_env.arrays import Array, Floats, Ints
 
 WIDTHS = np.unique(np.append(0, np.geomspace(1, 10_000, 45).round()))
+EDGE = 0.1
 LOG2_STAKES = np.arange(-16, 0.1, 0.5)
 
 
@@ -32,33 +34,44 @@ def _rates(high: float) -> tuple[Floats, Floats]:
     return rates, prior / prior.sum()
 
 
-def _grid(*axes: tuple[Floats, Floats]) -> tuple[list[Floats], Floats]:
+class Grid(NamedTuple):
+    log_prior: Floats
+    alarm: Floats  # by [point, allies tested x condition]
+    log_outcome: Floats  # by [alarm x allies tested x condition, point]
+
+    @classmethod
+    def of(cls, alarm: Floats, prior: Floats) -> "Grid":
+        flat = alarm.clip(1e-6, 1 - 1e-6).reshape(len(prior), -1)
+        return cls(np.log(prior), flat, np.log([1 - flat.T, flat.T]).reshape(-1, len(prior)))
+
+
+def _points(*axes: tuple[Floats, Floats]) -> tuple[list[Floats], Floats]:
     values = np.meshgrid(*(axis[0] for axis in axes))
     priors = np.meshgrid(*(axis[1] for axis in axes))
     return [value.reshape(-1, 1) for value in values], np.prod(priors, axis=0).ravel()
 
 
 @cache
-def gadget_grid(chance: float) -> tuple[Floats, Floats]:
+def gadget_grid(chance: float) -> Grid:
     """Each pair of strangers may slip, at most as often as random play does (`chance`);
     allies may miss their chance; and the bit may be flipped."""
-    (flip, slip, miss), prior = _grid(_rates(0.5), _rates(chance), _rates(0.98))
+    (flip, slip, miss), prior = _points(_rates(0.5), _rates(chance), _rates(0.98))
     quiet = np.stack([(1 - slip) ** WIDTHS, miss * (1 - slip) ** np.maximum(WIDTHS - 1, 0)], axis=1)
-    return flip[:, None] + (1 - 2 * flip[:, None]) * (1 - quiet), prior
+    return Grid.of(flip[:, None] + (1 - 2 * flip[:, None]) * (1 - quiet), prior)
 
 
 @cache
-def auction_grid() -> tuple[Floats, Floats]:
+def auction_grid() -> Grid:
     """Anyone may raise a false alarm; allies may miss their chance, and do so for certain
     when the stake is well below some threshold."""
     levels = np.append(-99, np.arange(-13, 0, 1.0))
     level_prior = np.append(len(levels), np.linspace(1.5, 0.3, len(levels) - 1))
-    (false, miss, level, sharpness), prior = _grid(
+    (false, miss, level, sharpness), prior = _points(
         _rates(0.999), _rates(0.98), (levels, level_prior), (np.array([0.7, 3]), np.ones(2))
     )
     tempted = (1 + np.tanh(sharpness * (LOG2_STAKES - level) / 2)) / 2
     quiet = np.stack([1 - false + 0 * tempted, (1 - false) * (1 - (1 - miss) * tempted)], axis=1)
-    return 1 - quiet, prior
+    return Grid.of(1 - quiet, prior)
 
 
 def information(prior: Floats | float, null: Floats | float, ally: Floats | float) -> Floats:
@@ -77,13 +90,10 @@ def separation(null: Floats, ally: Floats) -> Floats:
 
 
 class NoiseModel:
-    def __init__(self, alarm: Floats, prior: Floats) -> None:
-        self._alarm = alarm.clip(1e-6, 1 - 1e-6).reshape(len(prior), -1)
-        self._log_prior = np.log(prior)
-        self._log_outcome = np.log([1 - self._alarm.T, self._alarm.T]).reshape(-1, len(prior))
-        self.n_conditions = alarm.shape[2]
+    def __init__(self, grid: Grid) -> None:
+        self._log_posterior, self._alarm, self._log_outcome = grid
+        self.n_conditions = self._alarm.shape[1] // 2
         self._counts = np.zeros(len(self._log_outcome))
-        self._log_posterior = self._log_prior
         self.fit(self._counts)
 
     def fit(self, counts: Array) -> None:
@@ -102,5 +112,6 @@ class NoiseModel:
         self.expected = mean.reshape(2, -1)
         # Evidence is weighed as if the play were one standard deviation noisier than it seems.
         self.null = np.minimum(self.expected[0] + spread[0], 1 - 1e-6)
-        self.ally = np.maximum(self.expected[1] - spread[1], self.null)
+        # Allies keep a small edge, or a wrong merge could pass for allies who never deviate.
+        self.ally = np.maximum(self.expected[1] - spread[1], self.null + EDGE * (1 - self.null))
         self.weights = np.log([(1 - self.ally) / (1 - self.null), self.ally / self.null])

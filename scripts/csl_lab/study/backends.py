@@ -6,7 +6,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from functools import cache, lru_cache
 from importlib.metadata import version
@@ -81,6 +82,22 @@ def _prepare_worker(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+@contextmanager
+def _quiet_cancellation() -> Iterator[None]:
+    """When joblib cancels its workers, its own thread can trip over a task that was queued."""
+    usual = threading.excepthook
+
+    def report(fault: threading.ExceptHookArgs) -> None:
+        if fault.exc_type is not KeyError or "ExecutorManager" not in repr(fault.thread):
+            usual(fault)
+
+    threading.excepthook = report
+    try:
+        yield
+    finally:
+        threading.excepthook = usual
+
+
 def play_locally(tasks: list[Task], workers: int) -> Records:
     # Runs differ a thousandfold in length, so batches sized on the last few would be uneven.
     pool = Parallel(
@@ -91,7 +108,8 @@ def play_locally(tasks: list[Task], workers: int) -> Records:
         initializer=_prepare_worker,
         initargs=(os.getpid(),),
     )
-    yield from pool(delayed(play)(task) for task in tasks)
+    with _quiet_cancellation():
+        yield from pool(delayed(play)(task) for task in tasks)
 
 
 def play_on_ray(tasks: list[Task], address: str) -> Records:

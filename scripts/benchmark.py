@@ -1,0 +1,117 @@
+"""Measures the speed and memory targets, each as a ratio taken within this run.
+
+python scripts/benchmark.py [auction] [environments] [large] [workers]
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pettingzoo
+
+from csl_env.games.rules import KINDS
+from csl_lab import run_study
+from csl_lab.experiment import Experiment, Settings
+
+ROUNDS = 7  # the two sides of a ratio take turns, and the median ratio counts
+STUDY = """
+runs = 64
+[grid]
+game = ["normal-form", "auction"]
+designer = "thrifty"
+agents = 1000
+"""
+
+
+def show(what: str, measured: float, limit: str, target: float, detail: str) -> None:
+    met = measured <= target if limit == "at most" else measured >= target
+    verdict = "met" if met else "MISSED"
+    print(f"{what}: {measured:.2f} ({limit} {target}: {verdict}; {detail})", flush=True)
+
+
+def seconds_per_game(record: dict[str, Any]) -> float:
+    assert record["exact"]
+    return record["seconds"] / record["games"]
+
+
+def auction() -> None:
+    settings = Settings("auction", "auction-ig-pruned", agents=1000, coalitions=500)
+    experiment, rng = Experiment(settings), np.random.default_rng(0)
+    times = np.array(
+        [
+            (
+                seconds_per_game(experiment.run(seed)),
+                timeit.timeit(lambda: rng.random(1000).argmax(), number=50_000) / 50_000,
+            )
+            for seed in range(ROUNDS)
+        ]
+    )
+    detail = "{:.1f} and {:.1f} microseconds".format(*np.median(times, axis=0) * 1e6)
+    ratio = np.median(times[:, 0] / times[:, 1])
+    show("auction / rng.random(1000).argmax()", ratio, "at most", 10, detail)
+
+
+def agent_steps_per_second(env: Any, steps: int = 2000) -> float:
+    env.reset(seed=0)
+    space = env.action_space(env.agents[0])
+    space.seed(0)
+    plays = [{agent: space.sample() for agent in env.agents} for _ in range(50)]
+    start = time.perf_counter()
+    for step in range(steps):
+        if not env.agents:
+            env.reset()
+        env.step(plays[step % 50])
+    return steps * len(env.possible_agents) / (time.perf_counter() - start)
+
+
+def environments() -> None:
+    rps = pettingzoo.make("parallel", "classic/rps-v2")
+    for kind in KINDS.values():
+        env = pettingzoo.make("parallel", kind.env_id, n_agents=16)
+        rates = np.array([list(map(agent_steps_per_second, (env, rps))) for _ in range(ROUNDS)])
+        detail = "{:,.0f} and {:,.0f} a second".format(*np.median(rates, axis=0))
+        ratio = np.median(rates[:, 0] / rates[:, 1])
+        show(f"agent-steps of {kind.env_id} / rps-v2", ratio, "at least", 4, detail)
+
+
+def ig_in_a_new_process(agents: int) -> tuple[float, float]:
+    """Seconds a game, and the peak memory in MB."""
+    command = [sys.executable, "-m", "csl_lab", "learn", "--json", "--agents", str(agents)]
+    process = subprocess.Popen([*command, "--coalitions", str(agents // 2)], stdout=subprocess.PIPE)
+    record = json.loads(process.stdout.read())
+    peak = os.wait4(process.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return seconds_per_game(record), peak / 1e6
+
+
+def large() -> None:
+    (small, _), (big, memory) = ig_in_a_new_process(1000), ig_in_a_new_process(10_000)
+    detail = f"{big * 1e6:.0f} and {small * 1e6:.0f} microseconds"
+    show("game of ig at n = 10,000 / at n = 1000", big / small, "at most", 10, detail)
+    show("MB for ig at n = 10,000", memory, "at most", 500, "the whole process")
+
+
+def workers() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        spec, seconds = Path(folder, "study.toml"), []
+        spec.write_text(STUDY)
+        for count in (1, 2):
+            start = time.perf_counter()
+            run_study(spec, Path(folder, str(count)), workers=count)
+            seconds.append(time.perf_counter() - start)
+    detail = "{:.0f} and {:.0f} seconds".format(*seconds)
+    show("study on one worker / on two", seconds[0] / seconds[1], "at least", 1.7, detail)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (auction, environments, large, workers)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"unknown part {min(unknown)!r}; valid ones: {', '.join(parts)}")
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,50 @@
+"""Train on each environment with RLlib: by name, on a remote worker, with the default model.
+
+scripts/loopback-only python scripts/examples/train_rllib.py [ITERATIONS]
+"""
+
+import os
+import sys
+
+os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+
+import pettingzoo
+import ray
+from ray.rllib.algorithms.ppo import PPOConfig
+
+import csl_agents
+import csl_env
+
+GAMES = ("normal_form", "congestion", "graphical", "auction", "designed_auction")
+
+
+def train(env_id: str, iterations: int) -> None:
+    algorithm = (
+        PPOConfig()
+        .environment(env_id, env_config={"n_agents": 4})
+        .env_runners(num_env_runners=1)
+        .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
+        .training(gamma=0, lr=1e-3, train_batch_size_per_learner=256, num_epochs=2)
+        .debugging(seed=0)
+        .build_algo()
+    )
+    for _ in range(iterations):
+        result = algorithm.train()
+
+    # The trained module is a population like any other.
+    env = csl_env.DesignerWrapper(pettingzoo.make("parallel", env_id, n_agents=4))
+    population = csl_agents.make_population(algorithm.get_module("shared"), env)
+    observations, _ = env.reset(seed=0)
+    while env.agents:
+        observations, *_ = env.step(population.act(observations))
+    reward = result["env_runners"]["episode_return_mean"]
+    print(f"{env_id}: return {reward:.1f}, estimate {env.estimate.groups}")
+    algorithm.stop()
+
+
+if __name__ == "__main__":
+    ray.init(num_cpus=2, include_dashboard=False)
+    csl_env.register_rllib()
+    for game in GAMES:
+        train(f"csl/{game}-v0", iterations=int(sys.argv[1]) if sys.argv[1:] else 1)
+    ray.shutdown()

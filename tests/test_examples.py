@@ -1,0 +1,56 @@
+"""Each example, against the real library."""
+
+import json
+import re
+import sys
+
+import pytest
+
+from csl_env.games.rules import KINDS
+from support import ROOT, csl, execute, stored_results
+
+EXAMPLES = ROOT / "scripts/examples"
+
+
+def output_of(name, *arguments):
+    return execute([sys.executable, EXAMPLES / name, *arguments]).stdout
+
+
+@pytest.mark.rl
+@pytest.mark.parametrize(
+    ("name", "outcome"),
+    [
+        ("train_rllib.py", "estimate (("),
+        ("train_sb3.py", "finds ((0, 1, 3), (2, 5), (4,))"),
+        ("rollout_torchrl.py", "64 games"),
+    ],
+)
+def test_a_library_plays_all_five_environments(name, outcome):
+    text = output_of(name)
+    assert all(kind.env_id in text for kind in KINDS.values())
+    assert outcome in text
+
+
+@pytest.mark.rl
+def test_a_trained_designer_beats_a_random_one():
+    returns = dict(re.findall(r"(\w+) +return (\S+)", output_of("train_designer.py", 40_000)))
+    assert float(returns["trained"]) > float(returns["random"]) + 0.15
+    assert float(returns["thrifty"]) > float(returns["ig"]) > 0.5
+
+
+def test_a_users_own_parts_work_from_the_command():
+    text = csl(
+        *("learn", "--json", "--coalitions", 2, "--gadget", "my_plugins:STAG_HUNT"),
+        *("--population", "my_plugins:Sleepy:naps=0.1", "--designer", "my_plugins:Patient:tries=4"),
+        cwd=EXAMPLES,
+    ).stdout
+    assert json.loads(text)["exact"]
+
+
+def test_a_users_own_parts_work_in_a_study(tmp_path):
+    csl("study", "my_study.toml", "--out", tmp_path, "--workers", 2, cwd=EXAMPLES)
+    sleepy = [r for r in stored_results(tmp_path) if r["population"].endswith("0.5")]
+    exact = {r["designer"]: 0 for r in sleepy}
+    for record in sleepy:
+        exact[record["designer"]] += record["exact"]
+    assert exact["my_plugins:Patient:tries=8"] == 10 > exact["ig"]

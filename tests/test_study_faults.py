@@ -1,0 +1,105 @@
+"""However a study is run or disturbed, it ends with the same results."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+from csl_env import InputError
+from csl_lab import run_study
+from support import CSL, ROOT, csl, execute, stored_results
+
+STUDY = """
+runs = 60
+[grid]
+game = ["normal-form", "auction"]
+designer = "thrifty"
+population = ["best-response", "trembling:rate=0.001"]
+agents = 30
+"""
+
+
+@pytest.fixture(scope="module")
+def spec(tmp_path_factory):
+    path = tmp_path_factory.mktemp("study") / "study.toml"
+    path.write_text(STUDY)
+    return path
+
+
+@pytest.fixture(scope="module")
+def undisturbed(spec):
+    run_study(spec, spec.parent / "out", workers=1)
+    return stored_results(spec.parent / "out")
+
+
+def saved_lines(out):
+    path = out / "results.jsonl"
+    return path.read_bytes().count(b"\n") if path.exists() else -1
+
+
+def start(spec, out, until_lines):
+    process = subprocess.Popen(
+        [*CSL, "study", spec, "--out", out, "--workers", "2"],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while saved_lines(out) < until_lines:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.002)
+    return process
+
+
+def test_kill_9_at_any_moment(spec, undisturbed, tmp_path):
+    for lines, kill in [(0, os.killpg), (17, os.kill), (90, os.killpg)]:
+        process = start(spec, tmp_path, lines)
+        kill(process.pid, signal.SIGKILL)
+        process.communicate(timeout=60)  # returns once the workers have gone too
+        assert lines <= saved_lines(tmp_path) < len(undisturbed)
+    csl("study", spec, "--out", tmp_path, "--workers", 2)
+    assert stored_results(tmp_path) == undisturbed
+
+
+def test_ctrl_c(spec, undisturbed, tmp_path):
+    process = start(spec, tmp_path, 30)
+    os.killpg(process.pid, signal.SIGINT)
+    error = process.communicate(timeout=60)[1]
+    assert "resumes" in error
+    assert "Traceback" not in error, error
+    assert process.returncode == 130
+    run_study(spec, tmp_path, workers=1)
+    assert stored_results(tmp_path) == undisturbed
+
+
+def test_a_killed_worker(spec, undisturbed, tmp_path):
+    process = start(spec, tmp_path, 30)
+    children = psutil.Process(process.pid).children()
+    next(child for child in children if "LokyProcess" in " ".join(child.cmdline())).kill()
+    error = process.communicate(timeout=300)[1]
+    assert process.returncode == 0, error
+    assert stored_results(tmp_path) == undisturbed
+
+
+@pytest.mark.parametrize("cut", [1, 40])
+def test_a_half_written_last_line(spec, undisturbed, tmp_path, cut):
+    (tmp_path / "study.json").write_bytes((spec.parent / "out/study.json").read_bytes())
+    whole = (spec.parent / "out/results.jsonl").read_bytes().splitlines(True)
+    (tmp_path / "results.jsonl").write_bytes(b"".join(whole[:-3])[:-cut])
+    run_study(spec, tmp_path, workers=1)
+    assert stored_results(tmp_path) == undisturbed
+
+    (tmp_path / "results.jsonl").write_bytes(b"".join([whole[0], b"{oops\n", whole[1]]))
+    with pytest.raises(InputError, match="line 2 is damaged"):
+        run_study(spec, tmp_path)
+
+
+@pytest.mark.rl
+def test_a_ray_cluster_gives_the_same_results(spec, undisturbed, tmp_path):
+    execute([sys.executable, ROOT / "tests/two_node_cluster.py", spec, tmp_path])
+    assert stored_results(tmp_path) == undisturbed
