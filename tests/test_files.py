@@ -21,6 +21,7 @@ TABLES = {
     "structure": [["agent", "coalition"], [NAMES[0], "x"], [NAMES[1], "y"], [NAMES[2], "x"]],
     "wide": [NAMES, [1.5, 0.25, ""], VALUES[1]],
     "labelled": [["item", *NAMES], ["lamp", 1.5, 0.25, ""], ["desk", *VALUES[1]]],
+    "indexed": [["", *NAMES, "item"], ["0", 1.5, 0.25, "", "17"], ["1", *VALUES[1], "18"]],
     "long": [
         ["item", "bidder", "value"],
         *(
@@ -70,7 +71,7 @@ def test_a_structure_reads_the_same_in_every_form(saved, content):
     assert (names, structure.groups) == (NAMES, ((0, 2), (1,)))
 
 
-@pytest.mark.parametrize("form", ["wide", "labelled", "long"])
+@pytest.mark.parametrize("form", ["wide", "labelled", "indexed", "long"])
 @given(data=st.data())
 def test_values_read_the_same_in_every_form(saved, form, data):
     names, values = read_values(saved(data.draw(as_people_save(TABLES[form]))))
@@ -105,6 +106,7 @@ def test_thousands_separators_are_read_where_they_are_clear(saved):
         ("agent,coalition\nA,1\nA,2\n", "line 3: 'A' is already on line 2"),
         ("agent,coalition\nA,\n", "line 2: 'A' has no coalition"),
         ("agent,coalition\nA,red\nB,Red\n", "line 3: is the coalition 'Red' the same as 'red'"),
+        ("agent,coalition\nA,red\nB,red.\n", "line 3: is the coalition 'red.' the same"),
         ("agent,coalition\nAcme, Inc.,1\n", "line 2: 3 cells"),
         ('agent,coalition\n"A,1\nB,2\n', "line 2: a quote"),
         (b"PK\x03\x04...", "save it as CSV"),

@@ -32,8 +32,9 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 
 def read_json(path: Path, newest_version: int) -> dict[str, Any]:
     """A JSON object with a `format_version` that this release can read."""
+    stored = _read_bytes(path)
     try:
-        content = json.loads(_read_bytes(path))
+        content = json.loads(stored)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is truncated or damaged: {error}") from None
     version = content.get("format_version") if isinstance(content, dict) else None

@@ -57,7 +57,7 @@ AUCTION = Hyperparameters(
     squash=True,
     first_cost=2,
 )
-DESIGNED_AUCTION = replace(AUCTION, steps=40_960)
+DESIGNED_AUCTION = replace(AUCTION, steps=20_480)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A coalition structure from a table with the columns `agent` and `coalition`."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 from csl_env.checks import MAX_AGENTS, whole_number
@@ -47,7 +48,8 @@ class Spellings:
         if name not in self.numbers:
             if not name:
                 raise self._table.error(line, f"the {self._what} is blank")
-            key = re.sub(r"^(\d+)[.,]0+$", r"\1", name.casefold())
+            key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+            key = re.sub(r"^(\d+)[.,]0+$", r"\1", key)
             other, other_line = self._first.setdefault(key, (name, line))
             if other != name:
                 raise self._table.error(

@@ -48,7 +48,7 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_TABLE_BY
 
 def _decode(path: Path, content: bytes, encoding: str | None) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
-    if encoding is None and b"\0" in content[:200]:
+    if encoding is None and content[:200].count(0) > len(content[:200]) / 10:
         big_endian = content[:200:2].count(0) > content[1:200:2].count(0)
         encoding = "utf-16-be" if big_endian else "utf-16-le"
     for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:

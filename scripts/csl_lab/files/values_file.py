@@ -46,6 +46,7 @@ def _read_wide(table: Table, known_names: list[str]) -> tuple[list[str], Floats]
         raise table.error(header.line, "the long form needs the columns item, bidder and value")
     for row in body:
         table.check_width(row, header, at_least=header.extent)
+    header, *body = _item_column_first([header, *body], known_names)
     start = int(_has_item_column(table, header, body, known_names))
     names = header.cells[start : header.extent]
     whole_number(f"the number of bidders in {table.path}", len(names), 1, MAX_AGENTS)
@@ -79,6 +80,20 @@ def _without_titles(rows: list[Row]) -> list[Row]:
         ):
             return rows[position:]
     return rows
+
+
+def _item_column_first(rows: list[Row], known_names: list[str]) -> list[Row]:
+    """Wherever a column is headed as the item's, it must not be taken for a bidder."""
+    names = rows[0].cells[: rows[0].extent]
+    labels = [
+        column
+        for column, name in enumerate(names)
+        if keyword(name) in ITEM_HEADERS and name not in known_names and (name or not column)
+    ]
+    if not any(labels):
+        return rows
+    order = labels[-1:] + [column for column in range(len(names)) if column not in labels]
+    return [Row(line, [cells[column] for column in order]) for line, cells in rows]
 
 
 def _has_item_column(table: Table, header: Row, body: list[Row], known_names: list[str]) -> bool:
