@@ -6,7 +6,7 @@ GAMES := normal-form congestion graphical auction designed-auction
 .PHONY: demo test test-core policies benchmark
 
 demo: .venv-demo/ready
-	.venv-demo/bin/csl study quick --out out/quick
+	.venv-demo/bin/csl study quick
 
 test: .venv-test/ready
 	.venv-test/bin/ruff check .

@@ -210,6 +210,17 @@ def test_calls_out_of_turn_and_bad_answers_are_refused():
         designer.tell([True, False, False])
 
 
+def test_a_plan_must_wait_for_an_item():
+    class Hasty(Designer):
+        fits = ("auction",)
+
+        def plan(self):
+            yield self.probe(0, [1])
+
+    with pytest.raises(InputError, match="item = yield"):
+        make_designer(Hasty, game="auction", n_agents=2).ask([0.5, 0.2])
+
+
 def test_a_graphical_game_must_be_a_matching():
     class Star(Designer):
         fits = ("graphical",)

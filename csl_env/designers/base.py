@@ -170,6 +170,8 @@ class Designer:
     def _auction_off(self, given: ArrayLike | None) -> Auction:
         if given is None:
             raise InputError("in the auction game, ask() needs the values of the next item")
+        if self._question is not NEXT_ITEM:
+            raise InputError("in the auction game, a plan needs `item = yield` before each probe")
         values = amounts("an item's values", given, self.n_agents)
         item = Item.of(values)
         if item.stake > 0:  # with a tie at the top nobody can gain, so the item is just sold

@@ -142,14 +142,16 @@ def rationality(
 @app.command()
 def study(
     spec: Annotated[str, Argument(help="A TOML file, or quick, paper or robustness.")],
-    out: Annotated[Path, Option(metavar="DIR", help="Run it again with the same DIR to resume.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: out/NAME. The same DIR resumes.")
+    ] = None,
     workers: Annotated[int | None, Option(help="Local processes; all cores by default.")] = None,
     ray: Ray = None,
 ) -> None:
     """Run every combination in a grid of settings, then write the report."""
     from csl_lab.commands import study
 
-    study.run(spec, out, workers, ray)
+    study.run(spec, out or Path("out", Path(spec).stem), workers, ray)
 
 
 @app.command()
