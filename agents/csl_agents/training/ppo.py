@@ -1,5 +1,6 @@
 """PPO on the registered environments, with one policy for all seats."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
@@ -120,6 +121,8 @@ def train(
     done = int(state.pop("iterations", 0))
     if done >= settings.iterations:
         return
+    # RLlib warns every user of its default API stack that it is the new one.
+    logging.getLogger("ray.rllib.algorithms.algorithm_config").setLevel(logging.ERROR)
     algorithm = build_config(settings, workers, done).build_algo()
     try:
         if state:

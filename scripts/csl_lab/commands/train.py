@@ -7,7 +7,6 @@ from csl_agents.ray_session import ray_session, require_extra
 from csl_agents.trained import Trained
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env.checks import whole_number
-from csl_lab.commands import rationality
 from csl_lab.commands.terminal import progress_bar
 from csl_lab.folders import exclusive
 
@@ -28,5 +27,7 @@ def run(settings: TrainingSettings, out: Path, workers: int, address: str | None
         except KeyboardInterrupt:
             print("Interrupted. The same command resumes the training.", file=sys.stderr)
             raise
+    from csl_lab.commands import rationality  # SciPy is slow to load, so bad input comes first
+
     rationality.run(Trained(str(out)), settings.rules, agents=16)
     print(f"Play it with --population trained:path={out}; TensorBoard logs: {out / 'tensorboard'}")
