@@ -7,6 +7,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already run on every core
+os.environ.setdefault("RAY_worker_niceness", "0")  # or other tests starve Ray's workers
 
 
 def pytest_collection_modifyitems(items):

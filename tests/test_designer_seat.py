@@ -36,7 +36,7 @@ def test_our_designers_play_it_and_are_paid_for_the_games_they_save(designer):
         env = make(coalitions=groups)
         total, info = play(env, DesignerPolicy(designer, env, seed=0), 0)
         assert info["estimate"] == tuple(sorted(map(tuple, groups)))
-        assert total == pytest.approx(1 - 0.02 * info["games"])
+        assert total == pytest.approx(1 - 0.005 * info["games"])
 
 
 def test_the_evidence_follows_from_the_games():

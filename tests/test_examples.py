@@ -33,7 +33,7 @@ def test_a_library_plays_all_five_environments(name, outcome):
 
 @pytest.mark.rl
 def test_a_trained_designer_beats_a_random_one():
-    returns = dict(re.findall(r"(\w+) +return (\S+)", output_of("train_designer.py", 40_000)))
+    returns = dict(re.findall(r"(\w+) +return (\S+)", output_of("train_designer.py", 60_000)))
     assert float(returns["trained"]) > float(returns["random"]) + 0.15
     assert float(returns["thrifty"]) > float(returns["ig"]) > 0.5
 

@@ -43,7 +43,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         coalitions: Coalitions = "random-partition",
         game: str = "normal-form",
         population: Any = None,
-        game_cost: float = 0.02,
+        game_cost: float = 0.005,
         max_games: int | None = None,
         flip: float = 0,
         switching_cost: float = 0,

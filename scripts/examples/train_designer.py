@@ -43,7 +43,7 @@ model = PPO(
     batch_size=256,
     ent_coef=0.003,
     seed=0,
-).learn(int(sys.argv[1]) if sys.argv[1:] else 300_000)
+).learn(int(sys.argv[1]) if sys.argv[1:] else 200_000)
 
 space = make().action_space
 space.seed(0)

@@ -68,6 +68,7 @@ class PaperResults:
                 ((top, family), (middle, family), (bottom, f"n = {n}"))
             ):
                 axes[column].set_title(f"({chr(ord('a') + 3 * row + column)}) {title}")
+        middle[0].legend(loc="lower right", fontsize=8)
         runs = max(map(len, self._counts.values()))
         caption = (
             f"Auctions used by {AS_RUN} against best-response agents, with values uniform on "
@@ -113,7 +114,6 @@ class PaperResults:
         axes.set(xscale="log", xlabel="auctions (log scale)", ylabel="share of runs finished")
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
         axes.set_xlim(right=990_000)
-        axes.legend(loc="lower right", fontsize=8)
 
 
 def _bound(n: int, m: int | str) -> float:
