@@ -21,8 +21,8 @@ from csl_lab import run_study
 from csl_lab.experiment import Experiment, Settings
 
 ROUNDS = 7  # the two sides of a ratio take turns, and the median ratio counts
+STUDY_SECONDS = 140  # on one worker, so that even two take over a minute
 STUDY = """
-runs = 64
 [grid]
 game = ["normal-form", "auction"]
 designer = "thrifty"
@@ -100,7 +100,10 @@ def large() -> None:
 def workers() -> None:
     with tempfile.TemporaryDirectory() as folder:
         spec, seconds = Path(folder, "study.toml"), []
-        spec.write_text(STUDY)
+        spec.write_text(f"runs = 10{STUDY}")
+        trial = run_study(spec, Path(folder, "trial"), workers=1)
+        runs = round(10 * STUDY_SECONDS / sum(record["seconds"] for record in trial))
+        spec.write_text(f"runs = {runs}{STUDY}")
         for count in (1, 2):
             start = time.perf_counter()
             run_study(spec, Path(folder, str(count)), workers=count)
