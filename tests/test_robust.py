@@ -48,6 +48,15 @@ def test_it_gives_up_by_itself_on_play_that_says_nothing(game, noise):
         assert max(record["confidence"]) == 0
 
 
+@pytest.mark.parametrize("seed", [2882550316731, 190522265864098])
+def test_groups_fitted_to_lucky_streaks_fail_the_cross_check(seed):
+    # About one run in 150 settles on two large groups in random play; these two do.
+    noise = {"population": "logit:rationality=0", "coalitions": "random-partition"}
+    record = run(seed, designer="robust", agents=24, **noise)
+    assert record["status"] == "undetermined"
+    assert "in new games" in record["reason"]
+
+
 @pytest.mark.parametrize("coalitions", [1, 2, 10, 40])
 @pytest.mark.parametrize("game", ["normal-form", "auction"])
 def test_large_coalitions_are_not_taken_for_noise(game, coalitions):

@@ -28,6 +28,7 @@ RULING_OUT = 0.5  # below this chance of any ally, the task is to confirm that t
 REFUTED = 2.0  # log-odds against a member's tie to its anchor
 CALIBRATION = ((8, 0), (32, 0.3), (80, 0.35), (280, 1))  # games, and the alarm rate that ends it
 EXTRA_CONTROLS = 200
+CROSS_CHECK = 7.0  # log-odds at which a sequential test of the final groups stops
 MAX_GAMES_PER_VISIT = 200
 MIN_BITS = 0.02  # per game; below this the play is taken to say nothing
 MAX_BACKGROUND = 0.35  # more false alarms than this could be allies who often lie low
@@ -78,6 +79,9 @@ class Robust(Designer):
             yield from place()
         if not self.done and (reason := self._why_unproven()):
             self._give_up(reason)
+        largest = self._evidence.sizes.max()
+        if not self.done and 1 < largest < n and self._allies_look_random():
+            yield from self._cross_check()
 
     def _calibrate(self) -> Plan:
         """Games that test nobody show the noise alone; random pairs are mostly strangers."""
@@ -246,6 +250,19 @@ class Robust(Designer):
                 "hardly more often than random play would"
             )
         return None
+
+    def _cross_check(self) -> Plan:
+        """The groups were chosen to fit past games, so only new ones can prove them real."""
+        weights, log_odds = self._noise.weights[:, 1], 0.0
+        while abs(log_odds) < CROSS_CHECK:
+            agent = int(self.rng.integers(self.n_agents))
+            alarm = yield self.probe(agent, [self.rng.choice(self._outside(agent))])
+            log_odds += weights[int(alarm)]
+        if log_odds > 0:
+            self._give_up(
+                "the play carries too little information: in new games, agents who seemed to be "
+                "strangers raise alarms as often as allies"
+            )
 
     def _strangers_look_allied(self) -> bool:
         return self._noise.expected[0, 1] > MAX_BACKGROUND
