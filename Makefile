@@ -46,8 +46,8 @@ policies: .venv-test/ready
 # On Linux, PyPI's torch brings gigabytes of CUDA, so look for a CPU build first.
 .venv-test/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet '$(TORCH)+cpu' 2>/dev/null \
-		|| $(@D)/bin/pip install --quiet '$(TORCH)' --index-url https://download.pytorch.org/whl/cpu \
-		|| $(@D)/bin/pip install --quiet '$(TORCH)'
-	$(@D)/bin/pip install --quiet --editable '.[rl,test,examples]'
+	$(@D)/bin/pip install --quiet --no-compile '$(TORCH)+cpu' 2>/dev/null \
+		|| $(@D)/bin/pip install --quiet --no-compile '$(TORCH)' --index-url https://download.pytorch.org/whl/cpu \
+		|| $(@D)/bin/pip install --quiet --no-compile '$(TORCH)'
+	$(@D)/bin/pip install --quiet --no-compile --editable '.[rl,test,examples]'
 	touch $@
