@@ -64,6 +64,11 @@ def test_large_coalitions_are_not_taken_for_noise(game, coalitions):
     assert (record["status"], record["exact"]) == ("done", True)
 
 
+def test_it_does_not_merge_on_guesses_among_many_bidders():
+    records = robust_runs(3, game="auction", agents=100, max_games=600)
+    assert all(record["precision"] > 0.8 and record["recall"] > 0.2 for record in records)
+
+
 def test_more_confidence_costs_more_games():
     low, high = (robust_runs(8, f"robust:confidence={c}", flip=0.1) for c in (0.6, 0.9999))
     assert sum(r["games"] for r in high) > 1.3 * sum(r["games"] for r in low)

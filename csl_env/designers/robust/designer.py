@@ -29,6 +29,7 @@ REFUTED = 2.0  # log-odds against a member's tie to its anchor
 CALIBRATION = ((8, 0), (32, 0.3), (80, 0.35), (280, 1))  # games, and the alarm rate that ends it
 EXTRA_CONTROLS = 200
 CROSS_CHECK = 7.0  # log-odds at which a sequential test of the final groups stops
+FEW_BIDDERS = 30  # up to here guesses are soon tested, and help to find allies who rarely deviate
 MAX_GAMES_PER_VISIT = 200
 MIN_BITS = 0.02  # per game; below this the play is taken to say nothing
 MAX_BACKGROUND = 0.35  # more false alarms than this could be allies who often lie low
@@ -169,6 +170,8 @@ class Robust(Designer):
     def _reconsider(self, agent: int) -> Belief:
         """Move the agent to where the evidence points, and say how sure that is."""
         evidence = self._evidence
+        # A bidder's next item is about n auctions away, and until then a guess misleads others.
+        cautious = self._rules.kind.random_items and self.n_agents > FEW_BIDDERS
         for may_move in (True, True, False):
             home = self._labels.item(agent)
             support, direct = evidence.support(agent, self._noise.weights)
@@ -178,7 +181,10 @@ class Robust(Designer):
             scores = np.append(support[groups] + _log_prior(sizes[groups]), 0)
             here = len(groups) if home == agent else int(groups.searchsorted(home))
             best = int(scores.argmax())
-            if may_move and scores[best] > scores[here] + 1e-9:
+            better = may_move and scores[best] > scores[here] + 1e-9
+            if better and home == agent and cautious:
+                better = evidence.alarmed_as_a_pair(agent, int(groups[best]))
+            if better:
                 evidence.move(agent, agent if best == len(groups) else int(groups[best]))
             elif may_move and direct < -REFUTED:
                 self._split_off(agent)

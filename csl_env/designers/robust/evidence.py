@@ -81,6 +81,12 @@ class Evidence:
         support = np.bincount(groups, weights[alarm[games], condition[games]], n).astype(float)
         return support, float(weights[alarm[direct], condition[direct]].sum())
 
+    def alarmed_as_a_pair(self, agent: int, group: int) -> bool:
+        """Whether a game of one pair, from the agent's block and the group, raised an alarm."""
+        games, partners = self._pairs(self.block(agent))
+        alarm, _, _, _, width = self._games[:, games[self.labels[partners] == group]]
+        return bool(alarm[width == 1].any())
+
     def move(self, agent: int, target: int) -> None:
         """Put the agent's block into the group `target`; its own name starts a new group."""
         block, home = self.block(agent), self.labels[agent]
