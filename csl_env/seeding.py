@@ -34,10 +34,12 @@ class EpisodeSeeds:
     """Seeds for successive resets: a given seed is used as it is and decides the later ones."""
 
     def __init__(self) -> None:
-        # Left empty until the first reset, so that copies of a new environment differ.
+        # Empty until a seed is given, so that copies of an unseeded environment differ.
         self._last: int | None = None
 
     def next(self, seed: int | None) -> int:
+        if seed is None and self._last is None:
+            return settle_seed(None)
         if seed is None:
             seed = int(generator(self._last, Stream.EPISODES).integers(2**63))
         self._last = settle_seed(seed)

@@ -7,7 +7,7 @@ import re
 import sys
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
+from typing import Annotated, Any, get_args, get_origin
 
 from csl_env.checks import InputError, one_of
 
@@ -46,11 +46,24 @@ def read_options(label: str, factory: Callable[..., Any], text: str) -> dict[str
     return options
 
 
-def _convert(label: str, parameter: inspect.Parameter, text: str) -> object:
+def declared_types(parameter: inspect.Parameter) -> list[str]:
+    """The names of the types that an option may have, however its annotation is written."""
     declared = parameter.annotation
     if declared is parameter.empty:
         declared = type(parameter.default)
-    kind = getattr(declared, "__name__", declared)
+    if get_origin(declared) is Annotated:
+        declared = get_args(declared)[0]
+    text = declared.__name__ if type(declared) is type else str(declared)
+    words = re.findall(r"\w+", text.replace("Optional", "None").replace("NoneType", "None"))
+    return [word for word in words if word not in ("typing", "Union")]
+
+
+def _convert(label: str, parameter: inspect.Parameter, text: str) -> object:
+    types = declared_types(parameter)
+    if "None" in types and len(types) > 1 and text.lower() == "none":
+        return None
+    kinds = set(types) - {"None"}
+    kind = "float" if kinds == {"int", "float"} else " ".join(kinds)
     converters: dict[str, tuple[Callable[[str], object], str]] = {
         "bool": (lambda word: _TRUTH[word.lower()], "true or false"),
         "int": (int, "a whole number"),

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pettingzoo
 
-from csl_env.games.rules import KINDS
+from csl_env.games.kinds import KINDS
 from csl_lab import run_study
 from csl_lab.experiment import Experiment, Settings
 

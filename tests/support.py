@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from csl_env import CoalitionStructure
 from csl_env.designers import DESIGNERS
-from csl_env.games.rules import KINDS
+from csl_env.games.kinds import KINDS
 from csl_lab.experiment import Experiment, Settings
 
 ROOT = Path(__file__).parent.parent

@@ -90,7 +90,7 @@ def test_best_responses_equal_a_search_over_the_menu(cost):
         auction = Auction(rng.random(6), rng.random(6))
         members = structure.groups[structure.labels[auction.values.argmax()]]
         menus = product(*(range(3 if i in members else 1) for i in range(6)))
-        tops = auction.coalition_tops(structure)
+        tops = auction.seats(structure).coalition_tops()
         bids = np.choose(np.array(list(menus)), [auction.values, 0, tops])
         moves = auction.seats(structure).best_response(cost)
         earned = auction.payoffs(moves, structure, rng, cost)[list(members)].sum()

@@ -59,7 +59,7 @@ def test_large_random_structures_are_recovered(game, designer):
 def test_daig_uses_few_items_of_each_type(coalitions):
     items = Counter()
     run(
-        watcher=lambda game, *_: items.update([game.values.argmax()]),
+        watcher=lambda run: items.update([run.last.game.lead]),
         game="designed-auction",
         agents=200,
         coalitions=coalitions,

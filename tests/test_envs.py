@@ -26,8 +26,10 @@ def make(request):
     return lambda form="parallel", **arguments: make_env(game, form, **fixed, **arguments)
 
 
-@pytest.fixture(params=["plain", "wrapped"])
+@pytest.fixture(params=["plain", "wrapped", "designed"])
 def env(make, request):
+    if request.param == "designed":
+        return make(designer="robust", max_games=12)
     env = make(max_cycles=12)
     return DesignerWrapper(env, max_games=12) if request.param == "wrapped" else env
 
@@ -80,7 +82,7 @@ def test_every_step_serves_every_agent_in_fresh_dictionaries(env):
         for agent in everyone:
             assert observations[agent].dtype == np.float32
             assert env.observation_space(agent).contains(observations[agent])
-            assert not set(infos[agent]) & set(first_infos[agent])
+            assert set(infos[agent]) <= set(first_infos[agent])  # or TorchRL drops or refuses them
             assert (terminations[agent] or truncations[agent]) == (not env.agents)
         assert env.state_space.contains(env.state())
         for dictionary in step:
@@ -157,7 +159,7 @@ def test_rewards_share_allies_payoffs(make, sharing):
     env = make(coalitions=groups, reward_sharing=sharing, switching_cost=0.25)
     env.reset(seed=0)
     while env.agents:
-        _, rewards, _, _, infos = env.step(random_actions(env, env._cycles))
+        _, rewards, _, _, infos = env.step(random_actions(env, env.current_run("test").games))
         for group in groups:
             own = [infos[f"agent_{i}"]["payoff"] for i in group]
             for i, payoff in zip(group, own, strict=True):
@@ -192,9 +194,11 @@ def test_tiny_environments_work(make, n):
     assert len(rest_of_episode(env)) == 5
 
 
-@pytest.mark.parametrize("bad", [7, -1, float("nan"), "defect", None, [0, 0]])
+@pytest.mark.parametrize("bad", [7, -1, 0.5, float("nan"), "defect", None, [0, 0]])
 def test_an_action_outside_its_space_is_refused_and_nothing_is_lost(make, bad):
     env, aec = make(), make("aec")
+    if bad in (7, -1, 0.5) and isinstance(env.action_space("agent_0"), spaces.Box):
+        bad = [bad, bad]  # a bid is clipped instead
     env.reset(seed=0)
     aec.reset(seed=0)
     before = env.state()

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from csl_env.games.rules import KINDS
+from csl_env.games.kinds import KINDS
 from support import ROOT, csl, execute, stored_results
 
 EXAMPLES = ROOT / "scripts/examples"

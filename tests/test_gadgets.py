@@ -58,7 +58,7 @@ def test_best_responses_equal_a_brute_force_search(drawn, cost):
         default, best = brute_force(game, members, cost)
         assert earnings(game, own, members, cost) == best
         assert own.any() == (best > default)
-        assert game.payoffs(own, cost)[list(members)].sum() == best
+        assert game.payoffs(own, structure, None, cost)[list(members)].sum() == best
 
 
 @given(games())

@@ -24,7 +24,7 @@ def transcripts(game, designer, population, seed, flip=0.0, cost=0.0):
     on_arrays = []
     record = run(
         seed,
-        lambda posed, moves, *_: on_arrays.append(posed.deviators(moves).tolist()),
+        lambda run: on_arrays.append(run.last.game.deviators(run.last.moves).tolist()),
         game=game,
         designer=designer,
         population=population,

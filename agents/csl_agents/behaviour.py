@@ -3,6 +3,7 @@
 import numpy as np
 
 from csl_env.arrays import Array, Floats, Ints
+from csl_env.engine import Run
 from csl_env.envs.layouts import Layout
 from csl_env.games import Seats
 from csl_env.games.rules import Outcome
@@ -27,6 +28,16 @@ class Behaviour:
 
     def learn(self, outcome: Outcome) -> None:
         """Hear how the game of the last choice went; called only if `learns`."""
+
+    def forget(self) -> None:
+        """A new run begins. What was learned stays; what was remembered of the last run goes."""
+
+    def play(self, run: Run) -> Outcome:
+        """Make every agent's move in the run's next game."""
+        outcome = run.play(self.choose(run.seats))
+        if self.learns:
+            self.learn(outcome)
+        return outcome
 
 
 def softmax_sample(scores: Floats, rng: np.random.Generator) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from csl_agents.behaviour import Behaviour
 from csl_env.arrays import Array, Floats, Ints
 from csl_env.envs.layouts import Layout
-from csl_env.games import GadgetSeats, Seats
+from csl_env.games import Seats
 
 
 class Policy:
@@ -34,22 +34,38 @@ class CallablePolicy(Behaviour):
 
     def choose(self, seats: Seats) -> Ints:
         actions = self.act(seats, self.layout.observations(seats))
-        game = seats.game if isinstance(seats, GadgetSeats) else None
-        return self.layout.moves(game, actions, seats.structure)
+        return self.layout.moves(seats, actions)
 
     def act(self, seats: Seats, observations: Floats) -> Array:
         return self.layout.stack([self.policy(observation) for observation in observations])
 
 
 class ModulePolicy(CallablePolicy):
-    """A torch RLlib module, played greedily."""
+    """A torch RLlib module, played greedily. A recurrent one remembers the run so far."""
+
+    _memory: Any = None
+
+    def forget(self) -> None:
+        self._memory = None
 
     def act(self, seats: Seats, observations: Floats) -> Array:
         import torch
+        import tree
 
         module: Any = self.policy
+        batch = {"obs": torch.tensor(observations)}
+        if recurrent := hasattr(module, "is_stateful") and module.is_stateful():
+            if self._memory is None:
+                self._memory = tree.map_structure(
+                    lambda part: torch.stack([torch.as_tensor(part)] * len(observations)),
+                    module.get_initial_state(),
+                )
+            batch = {"obs": batch["obs"][:, None], "state_in": self._memory}
         with torch.no_grad():
-            output = module.forward_inference({"obs": torch.tensor(observations)})
+            output = module.forward_inference(batch)
+        if recurrent:
+            self._memory = output["state_out"]
+            output = {k: v[:, 0] for k, v in output.items() if k.startswith("action")}
         if "actions" in output:
             actions = output["actions"].numpy()
         else:

@@ -34,3 +34,7 @@ class Mix(Behaviour):
     def learn(self, outcome: Outcome) -> None:
         for part in self.parts:
             part.learn(outcome)
+
+    def forget(self) -> None:
+        for part in self.parts:
+            part.forget()

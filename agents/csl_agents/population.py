@@ -20,23 +20,25 @@ class Population:
 
     def __init__(self, spec: PopulationLike, env: Any, seed: int | None) -> None:
         self._env = base_env(env)
-        self._behaviour = make_behaviour(spec, self._env._layout, seed)
+        self._behaviour = make_behaviour(spec, self._env.layout, seed)
+        self._run: object = None
         self._awaited_game: object = None
 
     def act(self, observations: Mapping[str, Floats]) -> dict[str, Any]:
         env = self._env
-        env._require_reset("act")
-        outcome = env._outcome
-        if self._behaviour.learns and outcome and outcome.game is self._awaited_game:
-            self._behaviour.learn(outcome)
-        self._awaited_game = env.game
+        run = env.current_run("act")
+        if run is not self._run:
+            self._behaviour.forget()
+        if self._behaviour.learns and run.last and run.last.game is self._awaited_game:
+            self._behaviour.learn(run.last)
+        self._run, self._awaited_game = run, run.game
         stacked = self._stack(observations)
-        actions = self._behaviour.act(env._layout.seats(stacked, env.structure), stacked)
+        actions = self._behaviour.act(env.layout.seats(stacked, run.structure), stacked)
         listed = actions.tolist() if actions.ndim == 1 else actions
         return dict(zip(env.possible_agents, listed, strict=True))
 
     def _stack(self, observations: Mapping[str, Floats]) -> Floats:
-        names, shape = self._env.possible_agents, self._env._layout.observation_space.shape
+        names, shape = self._env.possible_agents, self._env.layout.observation_space.shape
         if bad := [name for name in names if np.shape(observations.get(name, ())) != shape]:
             raise InputError(f"act() needs an observation of shape {shape} for {brief_list(bad)}")
         return np.array([observations[name] for name in names], dtype=np.float32)

@@ -3,11 +3,10 @@
 import numpy as np
 
 from csl_agents.behaviour import Behaviour
-from csl_env.arrays import Floats, Ints
+from csl_env.arrays import Ints
 from csl_env.checks import real_number
 from csl_env.envs.layouts import Layout
-from csl_env.games import GadgetSeats, Seats
-from csl_env.games.bidders import COLUMN
+from csl_env.games import Seats
 from csl_env.games.rules import Outcome
 
 N_SITUATIONS = 8
@@ -33,7 +32,7 @@ class QLearning(Behaviour):
         self._visits = np.zeros(shape)
 
     def choose(self, seats: Seats) -> Ints:
-        situations = self._situations(seats)
+        situations = seats.situations()
         greedy = self._values[seats.agents, situations].argmax(axis=-1)
         coins, picks = self.rng.random((2, *greedy.shape))
         moves = np.where(coins < self.exploration, picks * seats.n_actions, greedy).astype(int)
@@ -46,25 +45,10 @@ class QLearning(Behaviour):
         cells, seat_cell, counts = np.unique(
             self._cells.ravel(), return_inverse=True, return_counts=True
         )
-        rewards = np.bincount(seat_cell, self._seat_rewards(outcome).ravel()) / counts
+        earned = self._seats.rewards(outcome, self.rules)
+        rewards = np.bincount(seat_cell, earned.ravel()) / counts
         values, visits = self._values.ravel(), self._visits.ravel()
         known = np.where(visits[cells] > 0, values[cells], 0)
         visits[cells] += 1
         step = np.maximum(self.learning_rate, 1 / visits[cells])
         values[cells] = known + step * (rewards - known)
-
-    def _situations(self, seats: Seats) -> Ints:
-        if isinstance(seats, GadgetSeats):
-            return seats.situations(self.rules.is_directed(seats.game))
-        known = dict(zip(COLUMN, seats.features().T, strict=True))
-        can_profit = (known["top_minus_outside_bid"] > 0) & (known["top_minus_lowest_reserve"] > 0)
-        return (4 * can_profit + 2 * known["has_top_value"] + known["has_lowest_reserve"]).astype(
-            int
-        )
-
-    def _seat_rewards(self, outcome: Outcome) -> Floats:
-        seats = self._seats
-        if not isinstance(seats, GadgetSeats):
-            return outcome.rewards
-        own = seats.game.seat_payoffs(outcome.moves, self.rules.switching_cost)
-        return own + self.rules.reward_sharing * seats.allied[:, None] * own[:, ::-1]

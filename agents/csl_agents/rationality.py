@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from csl_agents.catalogue import PopulationLike, make_behaviour
-from csl_env.arrays import Ints
 from csl_env.checks import whole_number
 from csl_env.envs.layouts import make_layout
-from csl_env.games import Auction, GadgetGame, Game
-from csl_env.games.rules import Rules
+from csl_env.games.rules import Outcome, Rules
 from csl_env.seeding import Stream, generator
-from csl_env.structure import CoalitionStructure, StructureSampler
+from csl_env.structure import StructureSampler
 
 GAMES_PER_STRUCTURE = 16
 
@@ -44,20 +42,20 @@ def measure_rationality(
     structures, rng, ties = (
         generator(seed, stream) for stream in (Stream.STRUCTURE, Stream.GAMES, Stream.TIES)
     )
-    widest = rules.max_width(n)
+    widest = rules.kind.max_width(n)
     tallies = [WidthTally(min(2**k, widest)) for k in range((widest - 1).bit_length() + 1)]
     regret, seated = 0.0, 0
     for number in range(games):
         if number % GAMES_PER_STRUCTURE == 0:
             structure = sampler.draw(structures)
         for tally in tallies:
-            game = rules.random_game(n, rng, width=tally.width)
+            game = rules.kind.random_game(n, rng, width=tally.width)
             seats = game.seats(structure)
             moves, best = behaviour.choose(seats), seats.best_response(rules.switching_cost)
             if behaviour.learns:
-                behaviour.learn(rules.play(game, moves, structure, ties))
-            regret += _value(game, best, structure, rules, rng)
-            regret -= _value(game, moves, structure, rules, rng)
+                behaviour.learn(Outcome(rules, game, moves, structure, ties))
+            regret += game.unopposed_value(best, structure, rng, rules.switching_cost)
+            regret -= game.unopposed_value(moves, structure, rng, rules.switching_cost)
             seated += len(np.unique(structure.labels[seats.agents]))
             if game.anyone_deviates(best):
                 tally.unstable += 1
@@ -66,30 +64,3 @@ def measure_rationality(
                 tally.stable += 1
                 tally.false_alarms += game.anyone_deviates(moves)
     return Rationality(regret / (games * len(tallies)), regret / seated, tallies)
-
-
-def _value(
-    game: Game, moves: Ints, structure: CoalitionStructure, rules: Rules, ties: np.random.Generator
-) -> float:
-    """The sum of what each coalition's moves earn it while all outsiders keep the default."""
-    if isinstance(game, GadgetGame):
-        allied = game.seats(structure).allied
-        total = 0.0
-        for role in range(2):
-            alone = moves * (allied[:, None] | (np.arange(2) == role))
-            total += game.seat_payoffs(alone, rules.switching_cost)[:, role].sum()
-        return total
-    return _auction_value(game, moves, structure, rules.switching_cost, ties)
-
-
-def _auction_value(
-    game: Auction,
-    moves: Ints,
-    structure: CoalitionStructure,
-    cost: float,
-    ties: np.random.Generator,
-) -> float:
-    # Against truthful outsiders, only the coalition with the top value can earn anything.
-    leading = structure.labels == structure.labels[game.values.argmax()]
-    earned = game.payoffs(moves * leading, structure, ties)[leading].sum()
-    return float(earned - cost * np.count_nonzero(moves))

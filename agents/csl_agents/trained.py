@@ -6,7 +6,7 @@ import numpy as np
 
 from csl_agents.behaviour import Behaviour, softmax_sample
 from csl_agents.weights import STAGES, load_policy, stage_folder
-from csl_env.arrays import Ints
+from csl_env.arrays import Floats, Ints
 from csl_env.checks import one_of
 from csl_env.envs.layouts import Layout
 from csl_env.games import AuctionSeats, Seats
@@ -27,14 +27,17 @@ class Trained(Behaviour):
         super().start(layout, rng)
         run = Path(self.path).expanduser() if self.path else SHIPPED / self.rules.kind.name
         self._network = load_policy(stage_folder(run, self.stage), self.rules)
-        if not self.rules.is_auction:
-            self._logits_by_situation = self._network.logits(SITUATIONS)
+        self._logits_by_situation: Floats | None = None
 
     def choose(self, seats: Seats) -> Ints:
         if isinstance(seats, AuctionSeats):
-            logits = self._network.logits(seats.features())
+            logits, rows = self._network.logits(seats.features()), seats.agents
         else:
-            situations = seats.situations(self.rules.is_directed(seats.game))
-            logits = self._logits_by_situation.take(situations, axis=0)
-        moves = softmax_sample(logits, self.rng) if self.sample else logits.argmax(axis=-1)
+            if self._logits_by_situation is None:
+                self._logits_by_situation = self._network.logits(SITUATIONS)
+            logits, rows = self._logits_by_situation, seats.situations()
+        if self.sample:
+            moves = softmax_sample(logits.take(rows, axis=0), self.rng)
+        else:
+            moves = logits.argmax(axis=-1).take(rows)
         return moves * (moves < seats.n_actions)

@@ -9,8 +9,6 @@ import numpy as np
 from csl_agents.storage import read_arrays, read_json, write_arrays, write_json
 from csl_env.arrays import Floats
 from csl_env.checks import InputError, MisfitError
-from csl_env.games.bidders import BIDDER_FEATURES
-from csl_env.games.product import SEAT_FEATURES
 from csl_env.games.rules import Rules
 
 FORMAT_VERSION = 1
@@ -23,8 +21,8 @@ def describe_game(rules: Rules) -> dict[str, Any]:
     """The part of a policy's metadata that has to match the game that it plays."""
     return {
         "game": rules.kind.name,
-        "observation_layout": list(BIDDER_FEATURES if rules.is_auction else SEAT_FEATURES),
-        "gadget": None if rules.is_auction else rules.gadgets[0].payoffs.tolist(),
+        "observation_layout": list(rules.kind.features),
+        "gadget": next((gadget.payoffs.tolist() for gadget in rules.gadgets), None),
     }
 
 

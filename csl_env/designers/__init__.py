@@ -3,8 +3,9 @@
 from csl_env.checks import MAX_AGENTS, InputError, MisfitError, whole_number
 from csl_env.designers.auction_ig import AuctionIG
 from csl_env.designers.auction_ig_pruned import PrunedAuctionIG
-from csl_env.designers.base import Designer, Recipe
+from csl_env.designers.base import Designer
 from csl_env.designers.daig import DesignedAuctionIG
+from csl_env.designers.dialogue import Recipe
 from csl_env.designers.graphical_ig import GraphicalIG
 from csl_env.designers.ig import IterativeGrouping
 from csl_env.designers.ig_majority import MajorityIG
@@ -12,6 +13,7 @@ from csl_env.designers.pairwise import Pairwise
 from csl_env.designers.robust import Robust
 from csl_env.designers.simultaneous import Simultaneous
 from csl_env.designers.thrifty import Thrifty
+from csl_env.games.kinds import Kind
 from csl_env.games.rules import GadgetLike, Rules
 from csl_env.seeding import settle_seed
 from csl_env.specs import look_up, read_options
@@ -42,16 +44,16 @@ def make_designer(
     gadget: GadgetLike | None = None,
 ) -> Designer:
     """A designer, ready for `ask`. `spec` is a name with options, or a `Designer` subclass."""
-    recipe = make_recipe(spec, Rules(game, gadget=gadget), n_agents, max_games)
+    recipe = make_recipe(spec, Rules(game, gadget=gadget).kind, n_agents, max_games)
     return recipe.start(settle_seed(seed))
 
 
 def make_recipe(
-    spec: DesignerLike | None, rules: Rules, n_agents: int, max_games: int | None = None
+    spec: DesignerLike | None, kind: Kind, n_agents: int, max_games: int | None = None
 ) -> Recipe:
     """Check a designer's settings. Without a spec it is the paper's designer for the game."""
-    game = rules.kind.name
-    spec = rules.kind.paper_designer if spec is None else spec
+    game = kind.name
+    spec = kind.paper_designer if spec is None else spec
     designer, text = (spec, "") if isinstance(spec, type) else look_up("designer", spec, DESIGNERS)
     if not (isinstance(designer, type) and issubclass(designer, Designer)):
         raise InputError(f"{spec!r} is not a subclass of csl_env.Designer")
@@ -65,7 +67,7 @@ def make_recipe(
     return Recipe(
         designer,
         options,
-        rules,
+        kind,
         whole_number("the number of agents", n_agents, 1, MAX_AGENTS),
         None if max_games is None else whole_number("max_games", max_games, 1),
     )

@@ -1,5 +1,6 @@
 from csl_env.arrays import Ints
-from csl_env.designers.base import NEXT_ITEM, Designer, Plan, halves
+from csl_env.designers.base import Designer, halves
+from csl_env.designers.dialogue import NEXT_ITEM, Plan
 
 
 class AuctionIG(Designer):
@@ -12,24 +13,20 @@ class AuctionIG(Designer):
 
     def plan(self) -> Plan:
         searches: dict[int, Ints] = {}
-        while not self._settled.all():
+        while not self.settled.all():
             x = (yield NEXT_ITEM).top
-            group = self._labels.item(x)
+            group = self.labels.item(x)
             searching = group in searches
-            tested, rest = halves(searches[group]) if searching else (self._outside(x), None)
-            deviated = self._verdict(group, (yield self.probe(x, tested)))
-            if deviated is None:
+            tested, rest = halves(searches[group]) if searching else (self.outside(x), None)
+            deviated = yield self.probe(x, tested)
+            if deviated is None:  # a plan that wraps this one wants the test again
                 continue
             candidates = tested if deviated else rest
             if candidates is None or not len(candidates):
-                self._finish_group(x)
+                self.settle(x)
             elif len(candidates) > 1:
                 searches[group] = candidates
             else:
                 searches.pop(group, None)
-                searches.pop(self._labels.item(candidates[0]), None)
+                searches.pop(self.labels.item(candidates[0]), None)
                 self.merge(x, candidates[0])
-
-    def _verdict(self, group: int, deviated: bool) -> bool | None:
-        """What to make of the group's latest auction; None repeats the test."""
-        return deviated

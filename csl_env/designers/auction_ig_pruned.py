@@ -1,7 +1,8 @@
 import numpy as np
 
 from csl_env.arrays import Ints
-from csl_env.designers.base import NEXT_ITEM, NOBODY, Designer, Plan, halves
+from csl_env.designers.base import Designer, halves
+from csl_env.designers.dialogue import NEXT_ITEM, NOBODY, Plan
 
 
 class PrunedAuctionIG(Designer):
@@ -14,7 +15,7 @@ class PrunedAuctionIG(Designer):
     fits = ("auction",)
 
     def plan(self) -> Plan:
-        labels = self._labels  # a group's label is its representative
+        labels = self.labels  # a group's label is its representative
         unfinished = np.ones(self.n_agents, dtype=bool)
         n_unfinished = self.n_agents
         searches: dict[int, Ints] = {}
@@ -31,7 +32,7 @@ class PrunedAuctionIG(Designer):
                 candidates = unfinished.nonzero()[0]
                 candidates = candidates[candidates != group]
                 if not (yield self.probe(x, candidates)):
-                    self._finish_group(x)
+                    self.settle(x)
                     unfinished[group] = False
                     n_unfinished -= 1
                     continue

@@ -1,6 +1,7 @@
 from functools import partial
 
-from csl_env.designers.base import Designer, Plan, bisect
+from csl_env.designers.base import Designer
+from csl_env.designers.dialogue import Plan
 
 
 class DesignedAuctionIG(Designer):
@@ -11,8 +12,8 @@ class DesignedAuctionIG(Designer):
     def plan(self) -> Plan:
         for i in range(self.n_agents):
             x = i
-            while (yield self.probe(x, outside := self._outside(x))) and len(outside):
-                y = yield from bisect(outside, partial(self.probe, x))
+            while (yield self.probe(x, outside := self.outside(x))) and len(outside):
+                y = yield from self.bisect(outside, partial(self.probe, x))
                 self.merge(x, y)
                 x = y
-            self._finish_group(x)
+            self.settle(x)

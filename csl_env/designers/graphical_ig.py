@@ -3,7 +3,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from csl_env.arrays import Ints
-from csl_env.designers.base import GADGET_GAMES, Designer, Plan, bisect
+from csl_env.designers.base import GADGET_GAMES, Designer
+from csl_env.designers.dialogue import Plan
 
 
 class GraphicalIG(Designer):
@@ -14,11 +15,11 @@ class GraphicalIG(Designer):
     def plan(self) -> Plan:
         for matching in round_robin(self.n_agents):
             while (yield self.product(pairs := self._unmerged(matching))) and len(pairs):
-                x, y = yield from bisect(pairs, self.product)
+                x, y = yield from self.bisect(pairs, self.product)
                 self.merge(x, y)
 
     def _unmerged(self, pairs: Ints) -> Ints:
-        return pairs[self._labels[pairs[:, 0]] != self._labels[pairs[:, 1]]]
+        return pairs[self.labels[pairs[:, 0]] != self.labels[pairs[:, 1]]]
 
 
 def round_robin(n: int) -> Iterator[Ints]:

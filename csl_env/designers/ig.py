@@ -1,6 +1,7 @@
 from functools import partial
 
-from csl_env.designers.base import Designer, Plan, bisect
+from csl_env.designers.base import Designer
+from csl_env.designers.dialogue import Plan
 
 
 class IterativeGrouping(Designer):
@@ -9,7 +10,7 @@ class IterativeGrouping(Designer):
     def plan(self) -> Plan:
         for i in range(self.n_agents):
             # An alarm in a game with nobody outside is noise, and there is no one to search.
-            while (yield self.probe(i, outside := self._outside(i))) and len(outside):
-                j = yield from bisect(outside, partial(self.probe, i))
+            while (yield self.probe(i, outside := self.outside(i))) and len(outside):
+                j = yield from self.bisect(outside, partial(self.probe, i))
                 self.merge(i, j)
-            self._finish_group(i)
+            self.settle(i)

@@ -1,6 +1,7 @@
 from itertools import combinations
 
-from csl_env.designers.base import GADGET_GAMES, Designer, Plan
+from csl_env.designers.base import GADGET_GAMES, Designer
+from csl_env.designers.dialogue import Plan
 
 
 class Pairwise(Designer):

@@ -1,7 +1,8 @@
 import numpy as np
 
 from csl_env.arrays import Ints
-from csl_env.designers.base import Designer, Plan
+from csl_env.designers.base import Designer
+from csl_env.designers.dialogue import Plan
 from csl_env.games import GadgetGame
 
 
@@ -30,4 +31,4 @@ class Simultaneous(Designer):
         """Each agent j chooses against every i in range(low[j], high[j])."""
         agents = np.arange(self.n_agents)[:, None]
         pairs = np.argwhere((low <= agents) & (agents < high))
-        return GadgetGame(self._rules.gadgets[1], pairs, self.n_agents)
+        return self.product(pairs, directed=True)

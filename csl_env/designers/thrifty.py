@@ -7,15 +7,8 @@ import numpy as np
 
 from csl_env.arrays import Floats, Ints
 from csl_env.designers.arrivals import ArrivalModel
-from csl_env.designers.base import (
-    NEXT_ITEM,
-    NOBODY,
-    PRODUCT_GAMES,
-    Designer,
-    Plan,
-    Question,
-    bisect,
-)
+from csl_env.designers.base import PRODUCT_GAMES, Designer
+from csl_env.designers.dialogue import NEXT_ITEM, NOBODY, Plan, Question
 from csl_env.designers.open_pairs import OpenPairs
 from csl_env.games import GadgetGame
 
@@ -28,13 +21,13 @@ class Thrifty(Designer):
     fits = (*PRODUCT_GAMES, "auction", "designed-auction")
 
     def plan(self) -> Plan:
-        return self._follow_items() if self._rules.kind.random_items else self._insert_agents()
+        return self._follow_items() if self.kind.random_items else self._insert_agents()
 
     def _insert_agents(self) -> Plan:
         """Place agents one by one among the coalitions known so far."""
         queue = self.rng.permutation(self.n_agents)  # so that the order says nothing
         founders, queue, sizes = queue[:1], queue[1:], np.ones(1, dtype=int)
-        self._settled[founders] = True
+        self.settled[founders] = True
         model = ArrivalModel(self.n_agents)
         while len(queue):
             joining, new = model.forecast(sizes)
@@ -59,15 +52,13 @@ class Thrifty(Designer):
                 sizes[home] += 1
                 self.merge(founders[home], batch[n_new])
             placed, queue = np.split(queue, [n_new + (home is not None)])
-            self._settled[placed] = True
+            self.settled[placed] = True
 
     def _batch_size(self, new: float, known: int) -> int:
         """How many agents are, with even odds, all founders."""
-        if self._rules.is_auction:  # an auction tests one agent only
-            return 1
         even_odds = math.log(2) / -math.log(min(max(new, 1e-9), 1 - 1e-9))
         room = math.sqrt(known**2 + 2 * MAX_PAIRS) - known
-        return max(1, round(min(even_odds, room)))
+        return max(1, round(min(even_odds, room, self.kind.max_probes)))
 
     def _all_new(self, founders: Ints, batch: Ints, start: int = 0) -> GadgetGame:
         """Each of batch[start:] against the founders and the agents before it."""
@@ -82,7 +73,7 @@ class Thrifty(Designer):
         def test(positions: Ints) -> GadgetGame:
             return self._all_new(founders, batch[: positions[-1] + 1], positions[0])
 
-        return int((yield from bisect(np.arange(len(batch)), test)))
+        return int((yield from self.bisect(np.arange(len(batch)), test)))
 
     def _locate(
         self, agent: int, founders: Ints, joining: Floats, new: float
@@ -105,13 +96,13 @@ class Thrifty(Designer):
     def _follow_items(self) -> Plan:
         """Each item advances the search of its top bidder's group."""
         pairs = OpenPairs(self.n_agents, self.rng)
-        while not self._settled.all() and self.n_agents > 1:
+        while not self.settled.all() and self.n_agents > 1:
             x = (yield NEXT_ITEM).top
-            group = self._labels.item(x)
-            if self._settled[x]:
+            group = self.labels.item(x)
+            if self.settled[x]:
                 yield self.probe(x, NOBODY)
                 continue
             tested = pairs.choose_test(group)
             for kept, absorbed in pairs.record(group, tested, (yield self.probe(x, tested))):
                 self.merge(kept, absorbed)
-            self._settled = pairs.n_open[self._labels] == 0
+            self.settled[:] = pairs.n_open[self.labels] == 0

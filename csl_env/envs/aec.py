@@ -8,6 +8,12 @@ from pettingzoo import AECEnv
 from csl_env.arrays import Array, Floats
 from csl_env.envs.parallel import CoalitionEnv
 
+_SHARED = {
+    *("max_cycles", "render_mode", "agent_name_mapping"),
+    *("state_space", "observation_spaces", "action_spaces"),
+    *("structure", "game", "designer", "estimate"),
+}
+
 
 class CoalitionAECEnv(AECEnv):
     """Agents hand in their actions in turn, unseen by the others; then the game is played.
@@ -20,21 +26,19 @@ class CoalitionAECEnv(AECEnv):
         super().__init__()
         self.parallel_env = CoalitionEnv(game, **arguments)
         self.metadata = self.parallel_env.metadata
-        self.render_mode = self.parallel_env.render_mode
         self.possible_agents = self.parallel_env.possible_agents
         self.agents: list[str] = []
 
-    @property
-    def max_cycles(self) -> int:
-        return self.parallel_env.max_cycles
+    def __getattr__(self, name: str) -> Any:
+        if name in _SHARED:
+            return getattr(self.parallel_env, name)
+        raise AttributeError(f"{type(self).__name__} has no {name!r}, or none before reset()")
 
-    @max_cycles.setter
-    def max_cycles(self, cycles: int) -> None:
-        self.parallel_env.max_cycles = cycles
-
-    @property
-    def state_space(self) -> spaces.Box:
-        return self.parallel_env.state_space
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _SHARED:
+            setattr(self.parallel_env, name, value)
+        else:
+            super().__setattr__(name, value)
 
     def observation_space(self, agent: str) -> spaces.Box:
         return self.parallel_env.observation_space(agent)
@@ -53,17 +57,18 @@ class CoalitionAECEnv(AECEnv):
         self.agent_selection = self.agents[0]
 
     def observe(self, agent: str) -> Floats:
+        self.parallel_env.current_run("observe")
         return self._observations[agent]
 
     def step(self, action: Any) -> None:
         if not self.agents:
-            self.parallel_env._require_reset("step")
+            self.parallel_env.current_run("step")
             raise RuntimeError("step() after the episode has ended: call reset() first")
         agent, turn = self.agent_selection, len(self._actions)
         if not self.parallel_env.agents:
             self._was_dead_step(action)
             return
-        self.parallel_env._layout.check(turn, action)
+        self.parallel_env.layout.check(turn, action)
         self._actions[agent] = action
         self._cumulative_rewards[agent] = 0.0
         if turn == len(self.agents) - 1:

@@ -10,12 +10,15 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_env.arrays import Array, Floats, Ints
-from csl_env.checks import InputError, one_of
-from csl_env.games import Auction, AuctionSeats, GadgetGame, GadgetSeats, Seats
+from csl_env.checks import InputError, one_of, real_number
+from csl_env.games import AuctionSeats, GadgetGame, GadgetSeats, Seats
 from csl_env.games.bidders import BIDDER_FEATURES, COLUMN, Bid, ObservedAuctionSeats
-from csl_env.games.product import SEAT_FEATURES, SITUATIONS
+from csl_env.games.kinds import ArrivingItemKind, AuctionKind, MatchingKind, ProductKind
+from csl_env.games.product import SEAT_FEATURES
 from csl_env.games.rules import Rules
 from csl_env.structure import CoalitionStructure
+
+BID_TOLERANCE = 1e-5  # about a hundred steps of float32 near 1
 
 
 class Layout(ABC):
@@ -39,7 +42,7 @@ class Layout(ABC):
         """The agents' actions that make these moves."""
 
     @abstractmethod
-    def moves(self, game: Any, actions: Array, structure: CoalitionStructure) -> Array:
+    def moves(self, seats: Any, actions: Array) -> Array:
         """The moves that these actions make."""
 
     def stack(self, actions: list[Any]) -> Array:
@@ -49,8 +52,7 @@ class Layout(ABC):
             for agent, action in enumerate(actions):
                 self.check(agent, action)
             # Each is valid, but their forms differ.
-            space = self.action_space
-            return np.array([np.reshape(a, space.shape or ()) for a in actions], space.dtype)
+            return np.concatenate([self.stack([action]) for action in actions])
         return stacked
 
     def check(self, agent: int, action: Any) -> None:
@@ -60,34 +62,33 @@ class Layout(ABC):
             )
 
     def _stack_if_valid(self, actions: list[Any]) -> Array | None:
+        # Trainers hand over bools, whole floats, tensors and arrays with an extra axis.
         try:
-            stacked = np.array(actions)
-        except ValueError:
+            stacked = np.array(actions).reshape(len(actions), *(self.action_space.shape or ()))
+        except (TypeError, ValueError):
             return None
-        if stacked.dtype.kind not in "iu" or stacked.shape[1:] != self.action_space.shape:
+        return self._within_space(stacked) if stacked.dtype.kind in "biuf" else None
+
+    def _within_space(self, actions: Array) -> Array | None:
+        flat = actions.ravel()
+        if not 0 <= flat[flat.argmin()] <= flat[flat.argmax()] < self.rules.n_actions:
             return None
-        flat = stacked.ravel()
-        return (
-            stacked
-            if 0 <= flat[flat.argmin()] <= flat[flat.argmax()] < self.rules.n_actions
-            else None
-        )
+        whole = actions.astype(np.int64, copy=False)
+        return whole if actions.dtype.kind != "f" or (whole == actions).all() else None
 
 
 class _GadgetLayout(Layout):
-    def _features(self, seats: GadgetSeats) -> Floats:
-        return SITUATIONS.take(seats.situations(self.rules.is_directed(seats.game)), axis=0)
-
     def _seats(self, pairs: Ints, first: Floats, structure: CoalitionStructure) -> GadgetSeats:
         """`first` holds the features of each pair's first seat."""
         _, _, ally, directed = first.T
-        gadget = self.rules.gadgets[bool(directed.any())]
-        return GadgetSeats(GadgetGame(gadget, pairs, self.n_agents), ally > 0, structure)
+        is_directed = bool(directed.any())
+        game = GadgetGame(self.rules.gadgets[is_directed], pairs, self.n_agents, is_directed)
+        return GadgetSeats(game, ally > 0, structure)
 
     @staticmethod
-    def _playable(game: GadgetGame, moves: Ints) -> Ints:
+    def _playable(seats: GadgetSeats, moves: Ints) -> Ints:
         # Every action is legal, so one that this seat's role lacks counts as the default.
-        return moves * (moves < game.gadget.n_actions)
+        return moves * (moves < seats.n_actions)
 
 
 class ProductLayout(_GadgetLayout):
@@ -101,7 +102,7 @@ class ProductLayout(_GadgetLayout):
     def observations(self, seats: GadgetSeats) -> Floats:
         n, pairs = self.n_agents, seats.game.pairs
         table = np.zeros((n, n, len(SEAT_FEATURES)), dtype=np.float32)
-        table[pairs, pairs[:, ::-1]] = self._features(seats)
+        table[pairs, pairs[:, ::-1]] = seats.features()
         return table.reshape(n, -1)
 
     def seats(self, observations: Floats, structure: CoalitionStructure) -> GadgetSeats:
@@ -114,8 +115,8 @@ class ProductLayout(_GadgetLayout):
         actions[seats.game.pairs, seats.game.pairs[:, ::-1]] = moves
         return actions
 
-    def moves(self, game: GadgetGame, actions: Ints, structure: CoalitionStructure) -> Ints:
-        return self._playable(game, actions[game.pairs, game.pairs[:, ::-1]])
+    def moves(self, seats: GadgetSeats, actions: Ints) -> Ints:
+        return self._playable(seats, actions[seats.agents, seats.agents[:, ::-1]])
 
 
 class MatchingLayout(_GadgetLayout):
@@ -129,7 +130,7 @@ class MatchingLayout(_GadgetLayout):
     def observations(self, seats: GadgetSeats) -> Floats:
         pairs = seats.game.pairs
         table = np.zeros((self.n_agents, len(SEAT_FEATURES) + 1), dtype=np.float32)
-        table[pairs, :-1] = self._features(seats)
+        table[pairs, :-1] = seats.features()
         table[pairs, -1] = pairs[:, ::-1] / self.n_agents
         return table
 
@@ -143,8 +144,8 @@ class MatchingLayout(_GadgetLayout):
         actions[seats.game.pairs] = moves
         return actions
 
-    def moves(self, game: GadgetGame, actions: Ints, structure: CoalitionStructure) -> Ints:
-        return self._playable(game, actions[game.pairs])
+    def moves(self, seats: GadgetSeats, actions: Ints) -> Ints:
+        return self._playable(seats, actions[seats.agents])
 
 
 class MenuLayout(Layout):
@@ -164,15 +165,16 @@ class MenuLayout(Layout):
     def actions(self, seats: AuctionSeats, moves: Ints) -> Array:
         return moves.astype(np.int64)
 
-    def moves(self, game: Auction, actions: Array, structure: CoalitionStructure) -> Array:
+    def moves(self, seats: AuctionSeats, actions: Array) -> Array:
         return actions
 
 
 class ContinuousLayout(MenuLayout):
     """A bidder names its bid."""
 
-    def __init__(self, rules: Rules, n_agents: int) -> None:
+    def __init__(self, rules: Rules, n_agents: int, tolerance: float) -> None:
         super().__init__(rules, n_agents)
+        self._tolerance = tolerance
         self.action_space = spaces.Box(0, 1, (1,), np.float32)
 
     def actions(self, seats: AuctionSeats, moves: Ints) -> Floats:
@@ -180,27 +182,35 @@ class ContinuousLayout(MenuLayout):
         menu = [known[COLUMN["value"]], np.zeros_like(known[0]), known[COLUMN["top"]]]
         return np.choose(moves, menu)[:, None]
 
-    def moves(self, game: Auction, actions: Floats, structure: CoalitionStructure) -> Floats:
-        # Agents see values in float32, so a bid of what they saw stands for the exact value.
-        bids = actions[:, 0].astype(float)
-        rounded = bids.astype(np.float32)
-        for exact in (game.coalition_tops(structure), game.values):
-            bids = np.where(rounded == exact.astype(np.float32), exact, bids)
+    def moves(self, seats: AuctionSeats, actions: Floats) -> Floats:
+        # Agents see values in float32, so a bid near what they saw stands for the exact value.
+        bids = actions[..., 0].astype(float)
+        given = bids.astype(np.float32)
+        for exact in (seats.coalition_tops(), seats.values):
+            near = np.abs(given - exact.astype(np.float32)) <= self._tolerance
+            bids = np.where(near, exact, bids)
         return bids
 
-    def _stack_if_valid(self, actions: list[Any]) -> Array | None:
-        try:
-            bids = np.array(actions).reshape(len(actions), 1)
-        except ValueError:
-            return None
-        return bids if bids.dtype.kind in "fiu" and 0 <= bids.min() <= bids.max() <= 1 else None
+    def _within_space(self, actions: Array) -> Array | None:
+        # Gaussian policies overshoot, and PettingZoo's own environments clip them too.
+        return None if np.isnan(actions).any() else actions.astype(float).clip(0, 1)
 
 
-def make_layout(rules: Rules, n_agents: int, bids: str = "discrete") -> Layout:
-    auction_layouts = {"discrete": MenuLayout, "continuous": ContinuousLayout}
-    one_of("kind of bids", bids, auction_layouts)
-    if rules.is_auction:
-        return auction_layouts[bids](rules, n_agents)
-    if bids != "discrete":
+_LAYOUTS: dict[type, type[Layout]] = {
+    ProductKind: ProductLayout,
+    MatchingKind: MatchingLayout,
+    AuctionKind: MenuLayout,
+    ArrivingItemKind: MenuLayout,
+}
+
+
+def make_layout(
+    rules: Rules, n_agents: int, bids: str = "discrete", bid_tolerance: float = BID_TOLERANCE
+) -> Layout:
+    layout = _LAYOUTS[type(rules.kind)]
+    tolerance = real_number("bid_tolerance", bid_tolerance, 0, 1)
+    if one_of("kind of bids", bids, ("discrete", "continuous")) == "discrete":
+        return layout(rules, n_agents)
+    if layout is not MenuLayout:
         raise InputError(f"the {rules.kind.name} game has no bids")
-    return (MatchingLayout if rules.kind.matching else ProductLayout)(rules, n_agents)
+    return ContinuousLayout(rules, n_agents, tolerance)

@@ -1,6 +1,7 @@
 """The five games as one PettingZoo Parallel environment."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -10,20 +11,18 @@ from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
 from csl_env.arrays import Array, Floats
-from csl_env.checks import MAX_ENV_AGENTS, InputError, brief_list, one_of, real_number, whole_number
-from csl_env.envs.layouts import make_layout
-from csl_env.envs.scene import Scene
+from csl_env.checks import MAX_ENV_AGENTS, InputError, brief_list, whole_number
+from csl_env.designers import Designer, DesignerLike
+from csl_env.engine import Run, Setup
+from csl_env.envs.layouts import BID_TOLERANCE, make_layout
+from csl_env.envs.scene import RENDER_MODES, Scene, checked_render_mode
 from csl_env.games import Game
-from csl_env.games.items import ItemStream, value_table
-from csl_env.games.rules import GadgetLike, Outcome, Rules
-from csl_env.inquiry import Inquiry
-from csl_env.seeding import EpisodeSeeds, Stream, generator
-from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
+from csl_env.games.rules import GadgetLike, Rules
+from csl_env.seeding import EpisodeSeeds
+from csl_env.structure import Coalitions, CoalitionStructure
 
 Infos = dict[str, dict[str, Any]]
 Step = tuple[dict[str, Floats], dict[str, float], dict[str, bool], dict[str, bool], Infos]
-
-RENDER_MODES = ["ansi", "human", "rgb_array"]
 
 
 class CoalitionEnv(ParallelEnv):
@@ -37,10 +36,10 @@ class CoalitionEnv(ParallelEnv):
 
     Discrete action 0 is the default. The reward is the agent's own payoff plus
     `reward_sharing` times its allies' payoffs. Infos hold `payoff` and `deviated`.
-    """
 
-    structure: CoalitionStructure
-    game: Game
+    With a `designer`, an episode is one run of it. It terminates when the designer is done and is
+    truncated when it ends as undetermined; the last infos add `exact`, `determined` and `games`.
+    """
 
     def __init__(
         self,
@@ -55,141 +54,135 @@ class CoalitionEnv(ParallelEnv):
         gadget: GadgetLike | None = None,
         directed_share: float = 0,
         bids: str = "discrete",
+        bid_tolerance: float = BID_TOLERANCE,
         values: ArrayLike | None = None,
+        designer: DesignerLike | None = None,
+        flip: float = 0,
+        max_games: int | None = None,
     ) -> None:
-        self._rules = Rules(
+        rules = Rules(
             game, gadget=gadget, switching_cost=switching_cost, reward_sharing=reward_sharing
         )
-        self._values = None if values is None else value_table(values)
-        if self._values is not None:
-            if not self._rules.kind.random_items:
-                raise InputError(f"a table of values fits only the auction game, not {game}")
-            if n_agents not in (None, bidders := self._values.shape[1]):
-                raise InputError(f"values has {bidders} bidders but n_agents is {n_agents}")
-            n_agents = bidders
-        self._sampler = StructureSampler(coalitions, n_agents, MAX_ENV_AGENTS)
-        self._layout = make_layout(self._rules, self._sampler.n_agents, bids)
-        self._directed_share = real_number("directed_share", directed_share, 0, 1)
-        if directed_share and self._rules.is_auction:
-            raise InputError(f"the {game} game has no directed gadget")
+        self.setup = Setup.of(
+            rules, coalitions, n_agents, values, MAX_ENV_AGENTS, directed_share=directed_share
+        )
+        if designer is not None:
+            self.setup = self.setup.with_designer(designer, flip, max_games)
+        elif flip or max_games is not None:
+            raise InputError(
+                f"flip and max_games need a designer, such as {rules.kind.paper_designer!r}"
+            )
+        self.layout = make_layout(rules, self.setup.n_agents, bids, bid_tolerance)
         self.max_cycles = whole_number("max_cycles", max_cycles, 1)
-        self.render_mode = render_mode and one_of("render_mode", render_mode, RENDER_MODES)
+        self.render_mode = checked_render_mode(render_mode)
         self.metadata = {
-            "name": self._rules.kind.env_id,
+            "name": rules.kind.env_id,
             "render_modes": RENDER_MODES,
             "render_fps": 2,
             "is_parallelizable": True,
         }
-        self.possible_agents = [f"agent_{i}" for i in range(self._sampler.n_agents)]
+        self.possible_agents = names = [f"agent_{i}" for i in range(self.setup.n_agents)]
+        self.agent_name_mapping = {name: number for number, name in enumerate(names)}
+        # Shallow copies share their bounds, and can be seeded one by one.
+        self.observation_spaces = {name: copy(self.layout.observation_space) for name in names}
+        self.action_spaces = {name: copy(self.layout.action_space) for name in names}
         self.agents: list[str] = []
         self._seeds = EpisodeSeeds()
-        self._started = False
-        self._outcome: Outcome | None = None
-        self._inquiry: Inquiry | None = None
-        self._next_inquiry: Callable[[int], Inquiry] | None = None  # set by DesignerWrapper
+        self._run: Run | None = None
+        self._final_infos: Infos = {}
 
     def observation_space(self, agent: str) -> spaces.Box:
-        return self._layout.observation_space
+        return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
-        return self._layout.action_space
+        return self.action_spaces[agent]
 
     @cached_property
     def state_space(self) -> spaces.Box:
-        per_agent = 1 + self._layout.observation_space.shape[0]
+        per_agent = 1 + self.layout.observation_space.shape[0]
         return spaces.Box(-1, 1, (len(self.possible_agents) * per_agent,), np.float32)
+
+    def current_run(self, caller: str) -> Run:
+        if self._run is None:
+            raise BeforeReset(f"{caller}() before reset(): call reset() first")
+        return self._run
+
+    @property
+    def structure(self) -> CoalitionStructure:
+        return self.current_run("structure").structure
+
+    @property
+    def game(self) -> Game:
+        return self.current_run("game").game
+
+    @property
+    def designer(self) -> Designer | None:
+        """This episode's designer, with its `status`, `reason` and count of `games`."""
+        return self._run.designer if self._run else None
+
+    @property
+    def estimate(self) -> CoalitionStructure | None:
+        return self.designer.estimate if self.designer else None
 
     def state(self) -> Floats:
         """Each agent's coalition, as (its number + 1) / n, then every observation."""
-        self._require_reset("state")
-        coalitions = (self.structure.labels + 1) / self.structure.n_agents
-        return np.concatenate([coalitions, self._observe().ravel()], dtype=np.float32)
+        run = self.current_run("state")
+        coalitions = (run.structure.labels + 1) / run.structure.n_agents
+        return np.concatenate([coalitions, self._observe(run).ravel()], dtype=np.float32)
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], Infos]:
-        seed = self._seeds.next(seed)
-        self.structure = self._sampler.draw(generator(seed, Stream.STRUCTURE))
-        self._games = generator(seed, Stream.GAMES)
-        self._items = ItemStream(self.structure.n_agents, self._games, self._values)
-        self._ties = generator(seed, Stream.TIES)
-        self._inquiry = self._next_inquiry(seed) if self._next_inquiry else None
-        self._next_inquiry = self._outcome = None
-        self._cycles = 0
-        self._started = True
-        names = self.possible_agents
-        # With a single agent, some designers have nothing to ask.
-        self.agents = [] if self._inquiry and self._inquiry.designer.done else names.copy()
-        self.game = self._next_game()
-        # The infos are empty, as vector wrappers copy them over an episode's last ones.
-        return dict(zip(names, self._observe(), strict=True)), {name: {} for name in names}
+        """`options["coalitions"]` replaces the argument of that name for this episode."""
+        run = Run(self.setup, self._seeds.next(seed), (options or {}).get("coalitions"))
+        self._run, names = run, self.possible_agents
+        self.agents = names.copy()
+        # TorchRL takes its keys from a reset's infos, and SuperSuit's auto-reset writes them over
+        # the last step's. So they hold every key, and repeat the end of the episode before.
+        blank = {"payoff": 0.0, "deviated": False}
+        if run.designer:
+            blank |= {key: type(value)() for key, value in run.result().items()}
+        ended, self._final_infos = self._final_infos if seed is None else {}, {}
+        infos = {name: blank | ended.get(name, {}) for name in names}
+        return dict(zip(names, self._observe(run), strict=True)), infos
 
     def step(self, actions: Mapping[str, Any]) -> Step:
-        self._require_reset("step")
+        run = self.current_run("step")
         if not self.agents:
             if not actions:
                 return {}, {}, {}, {}, {}
             raise RuntimeError("step() after the episode has ended: call reset() first")
-        names, game = self.possible_agents, self.game
-        moves = self._layout.moves(game, self._stack(actions), self.structure)
-        self._outcome = outcome = self._rules.play(game, moves, self.structure, self._ties)
-        self._cycles += 1
-        if self._inquiry:
-            self._inquiry.report(game, moves)
-            status = self._inquiry.designer.status
-            terminated, truncated = status == "done", status == "undetermined"
-        else:
-            terminated, truncated = False, self._cycles >= self.max_cycles
-        if terminated or truncated:
+        names = self.possible_agents
+        outcome = run.play(self.layout.moves(self._seats, self._stack(actions)))
+        deviated = outcome.game.deviators(outcome.moves)
+        own = zip(names, outcome.payoffs.tolist(), deviated.tolist(), strict=True)
+        infos = {name: {"payoff": payoff, "deviated": left} for name, payoff, left in own}
+        ended = run.over if run.designer else run.games >= self.max_cycles
+        result = run.result() if run.over else {}
+        terminated = bool(result.get("determined"))
+        if ended:
             self.agents = []
-        self.game = self._next_game()
+            self._final_infos = {name: info | result for name, info in infos.items()}
+            infos = {name: info.copy() for name, info in self._final_infos.items()}
         if self.render_mode == "human":
             self.render()
-        own = zip(names, outcome.payoffs.tolist(), game.deviators(moves).tolist(), strict=True)
         return (
-            dict(zip(names, self._observe(), strict=True)),
+            dict(zip(names, self._observe(run), strict=True)),
             dict(zip(names, outcome.rewards.tolist(), strict=True)),
             dict.fromkeys(names, terminated),
-            dict.fromkeys(names, truncated),
-            {name: {"payoff": payoff, "deviated": deviated} for name, payoff, deviated in own},
+            dict.fromkeys(names, ended and not terminated),
+            infos,
         )
 
     def render(self, *_: object) -> str | Array | None:
         """Show the game last played. RLlib passes an argument, which is ignored."""
         if self.render_mode is None:
             return None
-        self._require_reset("render")
-        played = self._outcome
-        scene = Scene(
-            number=self._cycles,
-            game=played.game if played else self.game,
-            deviated=played.game.deviators(played.moves) if played else None,
-            truth=self.structure,
-            estimate=self._inquiry.designer.estimate if self._inquiry else None,
-            names=[str(agent) for agent in range(self.structure.n_agents)],
-        )
-        if self.render_mode == "rgb_array":
-            from csl_env.envs.picture import draw
+        return Scene.of(self.current_run("render")).render(self.render_mode)
 
-            return np.array(draw(scene))
-        if self.render_mode == "ansi":
-            return scene.text()
-        print(scene.text())
-        return None
-
-    def _observe(self) -> Floats:
-        return self._layout.observations(self.game.seats(self.structure))
-
-    def _next_game(self) -> Game:
-        if self._inquiry and not self._inquiry.designer.done:
-            return self._inquiry.pose()
-        return self._rules.random_game(
-            self.structure.n_agents,
-            self._games,
-            values=None if self._values is None else self._items.draw(),
-            directed=self._directed_share > 0 and self._games.random() < self._directed_share,
-            width=0 if self._inquiry else None,  # once the designer has ended, nothing is tested
-        )
+    def _observe(self, run: Run) -> Floats:
+        self._seats = run.seats
+        return self.layout.observations(self._seats)
 
     def _stack(self, actions: Mapping[str, Any]) -> Array:
         names = self.possible_agents
@@ -201,11 +194,11 @@ class CoalitionEnv(ParallelEnv):
         if len(actions) > len(names):
             unknown = [name for name in actions if name not in names]
             raise InputError(f"actions for unknown agents: {brief_list(unknown)}")
-        return self._layout.stack(listed)
+        return self.layout.stack(listed)
 
-    def _require_reset(self, method: str) -> None:
-        if not self._started:
-            raise RuntimeError(f"{method}() before reset(): call reset() first")
+
+class BeforeReset(RuntimeError, AttributeError):
+    """Also an AttributeError, so that `hasattr` and `inspect` can look at a new environment."""
 
 
 def base_env(env: Any) -> CoalitionEnv:

@@ -7,7 +7,6 @@ from PIL import Image, ImageDraw, ImageFont
 
 from csl_env.arrays import Floats
 from csl_env.envs.scene import Scene
-from csl_env.games import Auction
 from csl_env.structure import CoalitionStructure
 
 PANEL, HEIGHT = 240, 288
@@ -61,13 +60,9 @@ class _Panel:
 def _draw_game(panel: _Panel) -> None:
     scene = panel.scene
     game, title = scene.game, scene.title()
-    if isinstance(game, Auction):
-        top = int(game.values.argmax())
-        pairs = [(top, other) for other in game.tested.tolist()]
-        title += f": top bidder {scene.names[top][:8]}"
-    else:
-        pairs = game.pairs[:MAX_LINES].tolist()
-    for x, y in pairs:
+    if game.lead is not None:
+        title += f": testing {scene.names[game.lead][:8]}"
+    for x, y in game.pairs[:MAX_LINES].tolist():
         panel.line(x, y, LINE)
     deviated = np.zeros(len(scene.names), bool) if scene.deviated is None else scene.deviated
     note = f"{deviated.sum()} deviated (red)" if deviated.any() else scene.describe_play()

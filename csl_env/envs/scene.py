@@ -5,10 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csl_env.arrays import Bools
-from csl_env.checks import brief_list
-from csl_env.games import Auction, Game
+from csl_env.arrays import Array, Bools
+from csl_env.checks import brief_list, one_of
+from csl_env.engine import Run
+from csl_env.games import Game
 from csl_env.structure import CoalitionStructure
+
+RENDER_MODES = ["ansi", "human", "rgb_array"]
+
+
+def checked_render_mode(mode: str | None) -> str | None:
+    return mode and one_of("render_mode", mode, RENDER_MODES)
 
 
 @dataclass(frozen=True)
@@ -20,22 +27,39 @@ class Scene:
     estimate: CoalitionStructure | None
     names: Sequence[str]
 
+    @classmethod
+    def of(
+        cls,
+        run: Run,
+        estimate: CoalitionStructure | None = None,
+        names: Sequence[str] | None = None,
+    ) -> "Scene":
+        """The game last played, or the first if there is none."""
+        played = run.last
+        return cls(
+            number=run.games,
+            game=played.game if played else run.game,
+            deviated=played.game.deviators(played.moves) if played else None,
+            truth=run.structure,
+            estimate=run.designer.estimate if run.designer else estimate,
+            names=names or [str(agent) for agent in range(run.structure.n_agents)],
+        )
+
+    def render(self, mode: str) -> str | Array | None:
+        if mode == "rgb_array":
+            from csl_env.envs.picture import draw
+
+            return np.array(draw(self))
+        if mode == "ansi":
+            return self.text()
+        print(self.text())
+        return None
+
     def title(self) -> str:
         return "First game" if self.deviated is None else f"Game {self.number}"
 
     def describe_game(self) -> str:
-        if isinstance(self.game, Auction):
-            top = int(self.game.values.argmax())
-            return (
-                f"top bidder {self.names[top]} (value {self.game.values[top]:.3f}), "
-                f"low reserves for {self.list_agents(self.game.tested)}"
-            )
-        pairs = self.game.pairs
-        if len(pairs) and (pairs[:, 0] == pairs[0, 0]).all():
-            return f"{self.names[pairs[0, 0]]} against {self.list_agents(pairs[:, 1])}"
-        shown = ", ".join(f"{self.names[x]}-{self.names[y]}" for x, y in pairs[:12])
-        more = f" and {len(pairs) - 12} more" if len(pairs) > 12 else ""
-        return f"pairs {shown}{more}" if shown else "no pairs"
+        return self.game.describe(self.list_agents)
 
     def describe_play(self) -> str:
         if self.deviated is None:

@@ -1,16 +1,15 @@
 """Lets a designer choose an environment's games."""
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 from pettingzoo import ParallelEnv
 from pettingzoo.utils import BaseParallelWrapper
 
 from csl_env.arrays import Floats
-from csl_env.checks import InputError, real_number
-from csl_env.designers import Designer, DesignerLike, make_recipe
-from csl_env.envs.parallel import Infos, base_env
-from csl_env.inquiry import Inquiry
+from csl_env.checks import InputError
+from csl_env.designers import Designer, DesignerLike
+from csl_env.envs.parallel import Infos, Step, base_env
 from csl_env.structure import CoalitionStructure
 
 
@@ -32,20 +31,24 @@ class DesignerWrapper(BaseParallelWrapper):
         if not isinstance(env, ParallelEnv):
             raise InputError(f"DesignerWrapper needs a Parallel environment, not {env!r}")
         super().__init__(env)
-        base = base_env(env)
-        recipe = make_recipe(designer, base._rules, len(base.possible_agents), max_games)
-        flip = real_number("flip", flip, 0, 1)
-        self._start_inquiry = partial(Inquiry, recipe, flip=flip, values=base._values)
-        self._inquiry: Inquiry | None = None
+        self._base = base_env(env)
+        self._setup = self._base.setup.with_designer(designer, flip, max_games)
+        self._designer: Designer | None = None
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], Infos]:
-        base = base_env(self.env)
-        base._next_inquiry = self._start_inquiry
-        first = self.env.reset(seed=seed, options=options)
-        self._inquiry = base._inquiry
-        return first
+        return self._with_designer(self.env.reset, seed=seed, options=options)
+
+    def step(self, actions: dict[str, Any]) -> Step:
+        return self._with_designer(self.env.step, actions)  # a wrapper inside may reset here
+
+    def _with_designer(self, method: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
+        own, self._base.setup = self._base.setup, self._setup
+        try:
+            return method(*arguments, **named)
+        finally:
+            self._base.setup, self._designer = own, self._base.designer
 
     def render(self, *_: object) -> Any:
         return self.env.render()
@@ -53,9 +56,9 @@ class DesignerWrapper(BaseParallelWrapper):
     @property
     def designer(self) -> Designer:
         """This episode's designer, with its `status`, `reason` and count of `games`."""
-        if self._inquiry is None:
+        if self._designer is None:
             raise RuntimeError("there is no designer before reset(): call reset() first")
-        return self._inquiry.designer
+        return self._designer
 
     @property
     def estimate(self) -> CoalitionStructure:

@@ -1,6 +1,7 @@
 """Second-price auctions with personal reserves."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -73,6 +74,23 @@ class Auction:
         """The bidders whose reserve is below the highest value."""
         return np.flatnonzero(self.reserves < self.values.max())
 
+    @property
+    def lead(self) -> int:
+        """The top bidder."""
+        return int(self.values.argmax())
+
+    @property
+    def pairs(self) -> Ints:
+        """The top bidder with each tested one."""
+        tested = self.tested
+        return np.column_stack([np.full_like(tested, self.lead), tested])
+
+    def describe(self, name: Callable[[Iterable[int]], str]) -> str:
+        return (
+            f"top bidder {name([self.lead])} (value {self.values[self.lead]:.3f}), "
+            f"low reserves for {name(self.tested)}"
+        )
+
     def seats(self, structure: CoalitionStructure) -> AuctionSeats:
         return AuctionSeats(structure, self.values, self.reserves)
 
@@ -82,23 +100,18 @@ class Auction:
     def anyone_deviates(self, moves: Array) -> bool:
         return bool(np.count_nonzero(self.deviators(moves) if moves.dtype.kind == "f" else moves))
 
-    def coalition_tops(self, structure: CoalitionStructure) -> Floats:
-        """For each agent, the highest value in its coalition."""
-        tops = np.zeros(len(structure.sizes))
-        np.maximum.at(tops, structure.labels, self.values)
-        return tops[structure.labels]
-
     def bids(self, moves: Array, structure: CoalitionStructure) -> Floats:
         if moves.dtype.kind == "f":
             return moves
         bids = self.values * (moves == 0)
-        return np.where(moves == int(Bid.COALITION_TOP), self.coalition_tops(structure), bids)
+        tops = self.seats(structure).coalition_tops()
+        return np.where(moves == int(Bid.COALITION_TOP), tops, bids)
 
     def payoffs(
         self,
         moves: Array,
         structure: CoalitionStructure,
-        rng: np.random.Generator,
+        ties: np.random.Generator,
         switching_cost: float = 0,
     ) -> Floats:
         """The winner pays; the ally who values the item most gets it. A loss is refused."""
@@ -106,7 +119,7 @@ class Auction:
         winner, highest, second = Item.of(bids)
         if second == highest:
             tied = (bids == highest).nonzero()[0]
-            winner = tied[rng.integers(len(tied))]
+            winner = tied[ties.integers(len(tied))]
         price = max(self.reserves[winner], second)
         allies = structure.members[structure.labels[winner]]
         keeper = allies[self.values[allies].argmax()]
@@ -117,6 +130,19 @@ class Auction:
             payoffs[winner] -= price
             payoffs[keeper] += self.values[keeper]
         return payoffs - switching_cost * self.deviators(moves) if switching_cost else payoffs
+
+    def unopposed_value(
+        self,
+        moves: Ints,
+        structure: CoalitionStructure,
+        ties: np.random.Generator,
+        switching_cost: float,
+    ) -> float:
+        """The sum of what each coalition's moves earn it while all outsiders bid truthfully."""
+        # Against truthful outsiders, only the coalition with the top value can earn anything.
+        leading = structure.labels == structure.labels[self.lead]
+        earned = self.payoffs(moves * leading, structure, ties)[leading].sum()
+        return float(earned - switching_cost * np.count_nonzero(moves))
 
 
 def designed_item(agent: int, n_agents: int) -> tuple[Floats, Item]:

@@ -1,12 +1,16 @@
 """What the bidders in an auction know, and the menu that they choose from."""
 
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from csl_env.arrays import Floats, Ints
 from csl_env.games.collusion import best_collusion
 from csl_env.structure import CoalitionStructure
+
+if TYPE_CHECKING:
+    from csl_env.games.rules import Outcome, Rules
 
 
 class Bid(IntEnum):
@@ -42,15 +46,21 @@ class AuctionSeats:
 
     def __init__(self, structure: CoalitionStructure, values: Floats, reserves: Floats) -> None:
         self.structure = structure
-        self._values = values
+        self.values = values
         self._reserves = reserves
 
     @property
     def agents(self) -> Ints:
         return np.arange(self.structure.n_agents)
 
+    def coalition_tops(self) -> Floats:
+        """For each agent, the highest value in its coalition."""
+        tops = np.zeros(len(self.structure.sizes))
+        np.maximum.at(tops, self.structure.labels, self.values)
+        return tops[self.structure.labels]
+
     def features(self) -> Floats:
-        values, reserves = self._values, self._reserves
+        values, reserves = self.values, self._reserves
         labels, sizes = self.structure.labels, self.structure.sizes
         last = sizes.cumsum() - 1
         by_value = np.lexsort((values, labels))
@@ -74,6 +84,16 @@ class AuctionSeats:
         table[9][holders] = table[10][cheapest] = 1
         return table.T.astype(np.float32, order="C")
 
+    def situations(self) -> Ints:
+        """One of eight for each bidder: can its coalition profit, and what is its part in that."""
+        known = dict(zip(COLUMN, self.features().T, strict=True))
+        can_profit = (known["top_minus_outside_bid"] > 0) & (known["top_minus_lowest_reserve"] > 0)
+        part = 2 * known["has_top_value"] + known["has_lowest_reserve"]
+        return (4 * can_profit + part).astype(int)
+
+    def rewards(self, outcome: "Outcome", rules: "Rules") -> Floats:
+        return outcome.rewards
+
     def collusion(self, switching_cost: float = 0) -> tuple[Ints, float]:
         """The best moves that lower the price, and their gain; the default if there are none."""
         moves = np.zeros(self.structure.n_agents, dtype=np.int8)
@@ -95,7 +115,7 @@ class AuctionSeats:
 
     def _leading_coalition(self) -> Margins:
         """Its members, and its top value less their values, reserves and the outside bid."""
-        values = self._values
+        values = self.values
         holder = values.argmax()
         top = values.item(holder)
         members = self.structure.members[self.structure.labels[holder]]
@@ -111,6 +131,7 @@ class ObservedAuctionSeats(AuctionSeats):
     def __init__(self, structure: CoalitionStructure, features: Floats) -> None:
         self.structure = structure
         self._features = features
+        self.values = features[:, COLUMN["value"]]
 
     def features(self) -> Floats:
         return self._features

@@ -1,7 +1,9 @@
 """Products of a gadget: pairs of agents who each play it, with their payoffs summed."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,9 @@ from csl_env.arrays import Array, Bools, Floats, Ints, read_only
 from csl_env.checks import InputError
 from csl_env.games.gadget import Gadget
 from csl_env.structure import CoalitionStructure
+
+if TYPE_CHECKING:
+    from csl_env.games.rules import Outcome, Rules
 
 SEAT_FEATURES = ("playing", "second", "ally", "directed")
 # A seat is in one of eight situations; row 4 * directed + 2 * ally + second shows it.
@@ -26,16 +31,19 @@ class GadgetGame:
     gadget: Gadget
     pairs: Ints
     n_agents: int
+    directed: bool = False
 
     def __post_init__(self) -> None:
         read_only(self.pairs)
 
     @classmethod
-    def of_pairs(cls, gadget: Gadget, pairs: ArrayLike, n_agents: int) -> "GadgetGame":
+    def of_pairs(
+        cls, gadget: Gadget, pairs: ArrayLike, n_agents: int, directed: bool = False
+    ) -> "GadgetGame":
         """Check and sort any list of pairs."""
         listed = np.asarray(pairs)
         if not listed.size:
-            return cls(gadget, np.empty((0, 2), dtype=int), n_agents)
+            return cls(gadget, np.empty((0, 2), dtype=int), n_agents, directed)
         if listed.ndim != 2 or listed.shape[1] != 2 or listed.dtype.kind not in "iu":
             raise InputError("pairs must be a k x 2 table of agents' numbers")
         if listed.min() < 0 or listed.max() >= n_agents:
@@ -46,23 +54,30 @@ class GadgetGame:
         keys = np.sort(np.minimum(first, second) * n_agents + np.maximum(first, second))
         if len(twice := keys[1:][keys[1:] == keys[:-1]]):
             raise InputError(f"the pair {divmod(int(twice[0]), n_agents)} is listed twice")
-        return cls(gadget, listed[np.argsort(first * n_agents + second)], n_agents)
+        return cls(gadget, listed[np.argsort(first * n_agents + second)], n_agents, directed)
 
     @classmethod
-    def star(cls, gadget: Gadget, centre: int, others: Ints, n_agents: int) -> "GadgetGame":
+    def star(
+        cls, gadget: Gadget, centre: int, others: Ints, n_agents: int, directed: bool = False
+    ) -> "GadgetGame":
         pairs = np.empty((len(others), 2), dtype=int)
         pairs[:, 0] = centre
         pairs[:, 1] = others
         pairs[:, 1].sort()
-        return cls(gadget, pairs, n_agents)
+        return cls(gadget, pairs, n_agents, directed)
 
-    def require_matching(self) -> None:
-        degrees = np.bincount(self.pairs.ravel(), minlength=1)
-        if degrees[busiest := degrees.argmax()] > 1:
-            raise InputError(
-                f"a graphical game must be a matching, but agent {busiest} is in "
-                f"{degrees[busiest]} pairs"
-            )
+    @property
+    def lead(self) -> int | None:
+        """The agent who is in every pair as its first, if there is one."""
+        first = self.pairs[:, 0]
+        return int(first[0]) if len(first) and first[0] == first[-1] else None
+
+    def describe(self, name: Callable[[Iterable[int]], str]) -> str:
+        if self.lead is not None:
+            return f"{name([self.lead])} against {name(self.pairs[:, 1])}"
+        shown = ", ".join(f"{name([x])}-{name([y])}" for x, y in self.pairs[:12])
+        more = f" and {len(self.pairs) - 12} more" if len(self.pairs) > 12 else ""
+        return f"pairs {shown}{more}" if shown else "no pairs"
 
     def seats(self, structure: CoalitionStructure) -> "GadgetSeats":
         labels = structure.labels
@@ -81,9 +96,29 @@ class GadgetGame:
         payoffs = self.gadget.payoffs[moves[:, 0], moves[:, 1]]
         return payoffs - switching_cost * (moves != 0) if switching_cost else payoffs
 
-    def payoffs(self, moves: Ints, switching_cost: float = 0) -> Floats:
+    def payoffs(
+        self,
+        moves: Ints,
+        structure: CoalitionStructure,
+        ties: np.random.Generator,
+        switching_cost: float = 0,
+    ) -> Floats:
         earned = self.seat_payoffs(moves, switching_cost).ravel()
         return np.bincount(self.pairs.ravel(), earned, self.n_agents).astype(float, copy=False)
+
+    def unopposed_value(
+        self,
+        moves: Ints,
+        structure: CoalitionStructure,
+        ties: np.random.Generator,
+        switching_cost: float,
+    ) -> float:
+        """The sum of what each coalition's moves earn it while all outsiders keep the default."""
+        allied, total = self.seats(structure).allied, 0.0
+        for role in range(2):
+            alone = moves * (allied[:, None] | (role == _ROLES))
+            total += self.seat_payoffs(alone, switching_cost)[:, role].sum()
+        return total
 
 
 @dataclass(eq=False, slots=True)
@@ -102,8 +137,16 @@ class GadgetSeats:
     def n_actions(self) -> Ints:
         return self.game.gadget.n_actions
 
-    def situations(self, directed: bool) -> Ints:
-        return (2 * self.allied + 4 * directed)[:, None] + _ROLES
+    def situations(self) -> Ints:
+        return (2 * self.allied + 4 * self.game.directed)[:, None] + _ROLES
+
+    def features(self) -> Floats:
+        return SITUATIONS.take(self.situations(), axis=0)
+
+    def rewards(self, outcome: "Outcome", rules: "Rules") -> Floats:
+        """What each seat added to its agent's reward."""
+        own = self.game.seat_payoffs(outcome.moves, rules.switching_cost)
+        return own + rules.reward_sharing * self.allied[:, None] * own[:, ::-1]
 
     def best_response(self, switching_cost: float = 0, threshold: float = 0) -> Ints:
         """Allies play their best joint action where it gains more than the threshold."""

@@ -1,59 +1,19 @@
-"""The five kinds of game, and the settings under which one of them is played."""
+"""The settings under which a kind of game is played, and what a game played under them pays."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Array, Floats, Ints
-from csl_env.checks import InputError, MisfitError, one_of, real_number
+from csl_env.arrays import Array, Floats
+from csl_env.checks import InputError, one_of, real_number
 from csl_env.games import Game
-from csl_env.games.auction import Auction, Item, designed_item
-from csl_env.games.gadget import (
-    BRAESS,
-    DIRECTED_BYPASS,
-    DIRECTED_DILEMMA,
-    PRISONERS_DILEMMA,
-    Gadget,
-)
-from csl_env.games.product import GadgetGame
+from csl_env.games.gadget import BRAESS, PRISONERS_DILEMMA, Gadget
+from csl_env.games.kinds import KINDS, Kind
 from csl_env.specs import look_up
 from csl_env.structure import CoalitionStructure
 
-
-@dataclass(frozen=True)
-class Kind:
-    name: str
-    paper_designer: str
-    gadgets: tuple[Gadget, ...] = ()  # the usual one, then the directed one; auctions have none
-    matching: bool = False
-    random_items: bool = False
-
-    @property
-    def env_id(self) -> str:
-        return f"csl/{self.name.replace('-', '_')}-v0"
-
-
-KINDS = {
-    kind.name: kind
-    for kind in (
-        Kind("normal-form", "ig", (PRISONERS_DILEMMA, DIRECTED_DILEMMA)),
-        Kind("congestion", "ig", (BRAESS, DIRECTED_BYPASS)),
-        Kind("graphical", "graphical-ig", (PRISONERS_DILEMMA, DIRECTED_DILEMMA), matching=True),
-        Kind("auction", "auction-ig", random_items=True),
-        Kind("designed-auction", "daig"),
-    )
-}
-
 GadgetLike = Gadget | ArrayLike | str
-
-
-class Outcome(NamedTuple):
-    game: Game
-    moves: Array
-    payoffs: Floats
-    rewards: Floats
 
 
 class Rules:
@@ -67,66 +27,43 @@ class Rules:
         switching_cost: float = 0,
         reward_sharing: float = 1,
     ) -> None:
-        self.kind = KINDS[one_of("game", game, KINDS)]
+        self.kind: Kind = KINDS[one_of("game", game, KINDS)]
         self.switching_cost = real_number("switching_cost", switching_cost)
         self.reward_sharing = real_number("reward_sharing", reward_sharing)
-        self.gadgets = self.kind.gadgets
-        self.is_auction = not self.gadgets
         if gadget is not None:
-            if self.is_auction:
-                raise MisfitError(f"a gadget table does not fit the {game} game")
-            self.gadgets = (_as_gadget(gadget), self.gadgets[1])
-        self.n_actions = max((int(g.n_actions.max()) for g in self.gadgets), default=3)
+            self.kind = self.kind.with_gadget(_as_gadget(gadget))
+        self.gadgets, self.n_actions = self.kind.gadgets, self.kind.n_actions
 
-    def is_directed(self, game: GadgetGame) -> bool:
-        return game.gadget is not self.gadgets[0] and game.gadget != self.gadgets[0]
+    def rewards(self, payoffs: Floats, labels: Array) -> Floats:
+        """Each agent's payoff, and its share of its allies'."""
+        shared: Array = np.bincount(labels, payoffs)[labels]
+        if self.reward_sharing == 1:
+            return shared
+        return payoffs + self.reward_sharing * (shared - payoffs)
 
-    def probe(self, centre: int, others: Ints, n_agents: int) -> Game:
-        """The game in which rational agents deviate if `centre` has an ally among `others`."""
-        if self.is_auction:
-            return Auction.gadget(*designed_item(centre, n_agents), others)
-        return GadgetGame.star(self.gadgets[0], centre, others, n_agents)
 
-    def random_game(
+class Outcome:
+    """A game and its moves. Payoffs are worked out only if someone asks for them."""
+
+    def __init__(
         self,
-        n_agents: int,
-        rng: np.random.Generator,
-        *,
-        values: Floats | None = None,
-        directed: bool = False,
-        width: int | None = None,
-    ) -> Game:
-        """A game like those that designers pose, with `width` pairs or tested bidders."""
-        order = rng.permutation(n_agents)
-        if width is None:
-            widest = self.max_width(n_agents)
-            width = min(widest, 1 + int(rng.random() * widest))
-        if self.kind.random_items:
-            values = rng.random(n_agents) if values is None else values
-            item = Item.of(values)
-            return Auction.gadget(values, item, order[order != item.top][:width])
-        if self.is_auction:
-            return self.probe(int(order[0]), order[1 : width + 1], n_agents)
-        gadget = self.gadgets[directed]
-        if self.kind.matching:
-            pairs = order[: 2 * width].reshape(-1, 2)
-            return GadgetGame(gadget, pairs[pairs[:, 0].argsort()], n_agents)
-        return GadgetGame.star(gadget, order[0], order[1 : width + 1], n_agents)
+        rules: Rules,
+        game: Game,
+        moves: Array,
+        structure: CoalitionStructure,
+        ties: np.random.Generator,
+    ) -> None:
+        self.game, self.moves = game, moves
+        self._rules, self._structure, self._ties = rules, structure, ties
 
-    def max_width(self, n_agents: int) -> int:
-        return n_agents // 2 if self.kind.matching else n_agents - 1
+    @cached_property
+    def payoffs(self) -> Floats:
+        cost = self._rules.switching_cost
+        return self.game.payoffs(self.moves, self._structure, self._ties, cost)
 
-    def play(
-        self, game: Game, moves: Array, structure: CoalitionStructure, ties: np.random.Generator
-    ) -> Outcome:
-        if isinstance(game, Auction):
-            payoffs = game.payoffs(moves, structure, ties, self.switching_cost)
-        else:
-            payoffs = game.payoffs(moves, self.switching_cost)
-        rewards: Array = np.bincount(structure.labels, payoffs)[structure.labels]
-        if self.reward_sharing != 1:
-            rewards = payoffs + self.reward_sharing * (rewards - payoffs)
-        return Outcome(game, moves, payoffs, rewards)
+    @property
+    def rewards(self) -> Floats:
+        return self._rules.rewards(self.payoffs, self._structure.labels)
 
 
 def _as_gadget(given: GadgetLike) -> Gadget:

@@ -1,5 +1,5 @@
 """The `csl` command: runs, studies and reports."""
 
-from csl_lab.api import run_study, write_report
+from csl_lab.api import learn, run_study, write_report
 
-__all__ = ["run_study", "write_report"]
+__all__ = ["learn", "run_study", "write_report"]

@@ -1,8 +1,19 @@
-"""Studies and reports from Python. Their modules load on first use, to keep `csl` quick."""
+"""Runs, studies and reports from Python. Their modules load on first use, to keep `csl` quick."""
 
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+
+def learn(*, seed: int = 0, **options: Any) -> dict[str, Any]:
+    """Play one run and return its record. The options are those of `csl learn`, with `_` for `-`.
+
+    A designer, population or gadget may be the object itself, and `coalitions` a list of groups.
+    """
+    from csl_env.seeding import settle_seed
+    from csl_lab.experiment import Experiment, Settings
+
+    return Experiment(Settings.from_python(options)).run(settle_seed(seed))
 
 
 def run_study(

@@ -12,7 +12,7 @@ from typer import Argument, Option
 from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import InputError
 from csl_env.designers import DESIGNERS
-from csl_env.games.rules import KINDS
+from csl_env.games.kinds import KINDS
 from csl_lab.experiment import Settings
 from csl_lab.files.text import FileNote
 

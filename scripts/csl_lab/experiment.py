@@ -2,33 +2,30 @@
 
 import hashlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cache
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from csl_agents.catalogue import make_behaviour
-from csl_env.arrays import Array, Bools, Floats
-from csl_env.checks import InputError, MisfitError, brief_list, real_number
-from csl_env.designers import Designer, make_recipe
+from csl_env.arrays import Floats
+from csl_env.checks import InputError, MisfitError, brief_list, one_of
+from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import make_layout
-from csl_env.games import Game
-from csl_env.games.items import value_table
 from csl_env.games.rules import Rules
-from csl_env.inquiry import Inquiry
-from csl_env.seeding import Stream, generator
-from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler, score
+from csl_env.structure import Coalitions, CoalitionStructure, score
 from csl_lab.files.structure_file import read_structure
 from csl_lab.files.values_file import read_values
 
 FORMAT_VERSION = 1
 
 Record = dict[str, Any]
-# Called after each game with the game, the moves, what the designer saw, the designer, the truth.
-Watcher = Callable[[Game, Array, bool | Bools, Designer, CoalitionStructure], None]
+Watcher = Callable[[Run], None]  # called after each game
 
 
 @dataclass(frozen=True)
@@ -48,6 +45,22 @@ class Settings:
     switching_cost: float = 0.0
     reward_sharing: float = 1.0
     max_games: int | None = None
+
+    @classmethod
+    def from_python(cls, options: Mapping[str, Any]) -> "Settings":
+        """The settings for options that may be paths, NumPy numbers or groups of agents."""
+        plain = {}
+        for key, value in options.items():
+            one_of("option", key, ["seed", *vars(cls())])
+            if isinstance(value, PathLike):
+                value = fspath(value)
+            plain[key] = value.item() if isinstance(value, np.generic) else value
+        if not isinstance(groups := plain.get("coalitions"), int | str | None):
+            if not isinstance(groups, CoalitionStructure):
+                groups = CoalitionStructure(groups)
+            text = "/".join(",".join(map(str, group)) for group in groups.groups)
+            plain["coalitions"] = text if groups.n_agents > 1 else "[[0]]"
+        return cls(**plain)
 
 
 def parse_coalitions(given: int | str | None) -> Coalitions:
@@ -78,7 +91,6 @@ class Experiment:
             switching_cost=settings.switching_cost,
             reward_sharing=settings.reward_sharing,
         )
-        real_number("flip", settings.flip, 0, 1)
         self.names: list[str] | None = None
         self.values: Floats | None = None
         coalitions = parse_coalitions(settings.coalitions)
@@ -87,19 +99,19 @@ class Experiment:
                 raise InputError("give either a structure file or coalitions, not both")
             self.names, coalitions = read_structure(folder / settings.structure, settings.encoding)
         if settings.values is not None:
-            if not self.rules.kind.random_items:
-                raise MisfitError(f"a values file fits only the auction game, not {settings.game}")
+            self.rules.kind.value_table([[0]])  # a game without items refuses before any reading
             self._read_values(folder / settings.values, settings.encoding)
         n = settings.agents
         if self.names is not None:
             if n not in (None, len(self.names)):
                 raise MisfitError(f"agents is {n}, but the file names {len(self.names)}")
             n = len(self.names)
-        self.sampler = StructureSampler(coalitions, n)
+        setup = Setup.of(self.rules, coalitions, n, self.values)
+        self.sampler, self.values = setup.sampler, setup.values
         n = self.sampler.n_agents
         self._layout = make_layout(self.rules, n)
         make_behaviour(settings.population, self._layout, 0)  # a bad one fails now
-        self._recipe = make_recipe(settings.designer, self.rules, n, settings.max_games)
+        self._setup = setup.with_designer(settings.designer, settings.flip, settings.max_games)
         if settings.coalitions is None and settings.structure is None:
             settings = replace(settings, coalitions="random-count")
         designer = settings.designer or self.rules.kind.paper_designer
@@ -115,7 +127,7 @@ class Experiment:
         if columns:
             extra = brief_list([bidders[column] for column in columns.values()])
             raise InputError(f"{path} has bidders who are missing from the structure: {extra}")
-        self.values = value_table(values[:, order])
+        self.values = values[:, order]
 
     @property
     def fingerprint(self) -> str:
@@ -128,33 +140,26 @@ class Experiment:
         return digest.hexdigest()[:16]
 
     def run(self, seed: int, watcher: Watcher | None = None) -> Record:
-        truth = self.sampler.draw(generator(seed, Stream.STRUCTURE))
         agents = make_behaviour(self.settings.population, self._layout, seed)
-        ties = generator(seed, Stream.TIES)
         # With one thread, sums are taken in the same order whatever the number of workers.
         with _thread_pools().limit(limits=1):
             start = time.perf_counter()
-            inquiry = Inquiry(self._recipe, seed, self.settings.flip, self.values)
-            designer = inquiry.designer
-            while not designer.done:
-                game = inquiry.pose()
-                moves = agents.choose(game.seats(truth))
-                if agents.learns:
-                    agents.learn(self.rules.play(game, moves, truth, ties))
-                seen = inquiry.report(game, moves)
+            run = Run(self._setup, seed)
+            while not run.over:
+                agents.play(run)
                 if watcher:
-                    watcher(game, moves, seen, designer, truth)
+                    watcher(run)
             seconds = time.perf_counter() - start
-        return self._record(seed, designer, truth, seconds)
+        return self.record(run, seed, seconds)
 
-    def _record(
-        self, seed: int, designer: Designer, truth: CoalitionStructure, seconds: float
-    ) -> Record:
+    def record(self, run: Run, seed: int, seconds: float) -> Record:
+        designer, truth = run.designer, run.structure
+        assert designer
         names = self.names or range(truth.n_agents)
         estimate, confidence = designer.estimate, designer.confidence
         return {
             "format_version": FORMAT_VERSION,
-            **asdict(self.settings),
+            **{key: _as_text(value) for key, value in vars(self.settings).items()},
             "seed": seed,
             "status": designer.status,
             "reason": designer.reason,
@@ -166,6 +171,17 @@ class Experiment:
             "unsettled": [names[agent] for agent in designer.unsettled],
             "confidence": None if confidence is None else confidence.round(6).tolist(),
         }
+
+
+def _as_text(setting: Any) -> object:
+    """Objects given in Python go into a record by name, as the command would have them."""
+    if setting is None or isinstance(setting, str | int | float):
+        return setting
+    if isinstance(setting, list | tuple) and all(isinstance(part, str) for part in setting):
+        return "+".join(setting)
+    if hasattr(setting, "__qualname__"):
+        return f"{setting.__module__}:{setting.__qualname__}"
+    return repr(setting)
 
 
 @cache

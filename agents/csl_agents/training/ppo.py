@@ -46,7 +46,7 @@ class TrainingEnv(MultiAgentEnv):
         self.action_spaces = dict(enumerate(map(env.action_space, names)))
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, ...]:
-        rules = self._env._rules
+        rules = self._env.setup.rules
         rules.switching_cost = next(self._costs, rules.switching_cost)
         observations, _ = self._env.reset(seed=seed)
         return dict(enumerate(observations.values())), {}
@@ -66,7 +66,7 @@ def build_config(settings: TrainingSettings, workers: int, done: int = 0) -> PPO
     """RLlib's configuration for the rest of a run of which `done` iterations are over."""
     ppo, rules = settings.ppo, settings.rules
     arguments = {"n_agents": ppo.agents, "max_cycles": GAMES_PER_EPISODE, **settings.rule_options}
-    if not rules.is_auction:
+    if rules.gadgets:
         arguments["directed_share"] = DIRECTED_SHARE
 
     def falling(start: float, share: float) -> list[list[float]]:

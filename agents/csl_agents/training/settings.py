@@ -6,6 +6,7 @@ from typing import Any
 
 from csl_agents.storage import read_json, write_json
 from csl_env.checks import InputError, whole_number
+from csl_env.designers.base import GADGET_GAMES
 from csl_env.games.rules import Rules
 
 FORMAT_VERSION = 1
@@ -57,7 +58,13 @@ AUCTION = Hyperparameters(
     squash=True,
     first_cost=2,
 )
-DESIGNED_AUCTION = replace(AUCTION, steps=20_480)
+# Each game's hyperparameters and switching cost. At no cost, losing bidders have no reason to
+# stay truthful.
+DEFAULTS = {
+    **dict.fromkeys(GADGET_GAMES, (GADGET, 0.0)),
+    "auction": (AUCTION, 0.005),
+    "designed-auction": (replace(AUCTION, steps=20_480), 0.005),
+}
 
 
 @dataclass(frozen=True)
@@ -82,14 +89,12 @@ class TrainingSettings:
         steps: int | None = None,
     ) -> "TrainingSettings":
         """Check the settings, and fill in the game's defaults."""
-        rules = Rules(
+        Rules(
             game, gadget=gadget, switching_cost=switching_cost or 0, reward_sharing=reward_sharing
         )
-        if switching_cost is None:
-            # At no cost, losing bidders have no reason to stay truthful.
-            switching_cost = 0.005 if rules.is_auction else 0.0
-        auction = AUCTION if rules.kind.random_items else DESIGNED_AUCTION
-        ppo = asdict(auction if rules.is_auction else GADGET)
+        defaults, default_cost = DEFAULTS[game]
+        ppo = asdict(defaults)
+        switching_cost = default_cost if switching_cost is None else switching_cost
         if agents is not None:
             ppo["agents"] = whole_number("the number of agents", agents, 2, MAX_TRAINING_AGENTS)
         if steps is not None:

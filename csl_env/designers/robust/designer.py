@@ -1,13 +1,14 @@
 """The robust designer: Bayesian placement of each agent, under noise that it estimates."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import InputError, real_number
-from csl_env.designers.base import NEXT_ITEM, NOBODY, Designer, Plan
+from csl_env.designers.base import ALL_GAMES, Designer
+from csl_env.designers.dialogue import NEXT_ITEM, NOBODY, Plan
 from csl_env.designers.robust.evidence import Evidence
 from csl_env.designers.robust.noise import (
     NoiseModel,
@@ -18,7 +19,6 @@ from csl_env.designers.robust.noise import (
     stake_condition,
     width_condition,
 )
-from csl_env.games.rules import KINDS
 
 SAFETY = 3  # the noise model is approximate, so aim at a third of the error allowed
 MURKY_SAFETY = 300  # where a lucky streak in aimless play could pass for a structure
@@ -44,7 +44,7 @@ class Belief(NamedTuple):
 
 
 class Robust(Designer):
-    fits = tuple(KINDS)
+    fits = ALL_GAMES
 
     def __init__(self, confidence: float = 0.95) -> None:
         if real_number("confidence", confidence, 0, 1) in (0, 1):
@@ -53,25 +53,25 @@ class Robust(Designer):
 
     @property
     def confidence(self) -> Floats:
-        anchor_doubts = self._doubts[self._labels] * (self._labels != np.arange(self.n_agents))
+        anchor_doubts = self._doubts[self.labels] * (self.labels != np.arange(self.n_agents))
         return (1 - self._doubts) * (1 - anchor_doubts)
 
     def plan(self) -> Plan:
         n = self.n_agents
-        self._evidence = Evidence(self._labels)
+        self._evidence = Evidence(self.labels)
         self._doubts = np.full(n, float(n > 1))
-        self._placed = np.full(n, self._rules.kind.random_items)
+        self._placed = np.full(n, self.kind.random_items)
         self._tolerance = self._risk / SAFETY / n
         self._next_fit = 0
         if n == 1:
             return
-        if self._rules.is_auction:
+        if not self.kind.gadgets:
             self._noise = NoiseModel(auction_grid())
         else:
-            self._chance = 1 - 1 / self._rules.gadgets[0].n_actions.prod()
+            self._chance = 1 - 1 / self.kind.gadgets[0].n_actions.prod()
             self._noise = NoiseModel(gadget_grid(self._chance))
         yield from self._calibrate()
-        place = self._follow_items if self._rules.kind.random_items else self._visit_agents
+        place = self._follow_items if self.kind.random_items else self._visit_agents
         yield from place()
         if self._evidence.sizes.max() == n and self._tally[0, 1].any():
             # No strangers are left to show how many of the alarms are false.
@@ -79,7 +79,7 @@ class Robust(Designer):
                 yield from self._control()
             yield from place()
         if not self.done and (reason := self._why_unproven()):
-            self._give_up(reason)
+            self.give_up(reason)
         largest = self._evidence.sizes.max()
         if not self.done and 1 < largest < n and self._allies_look_random():
             yield from self._cross_check()
@@ -92,14 +92,14 @@ class Robust(Designer):
             self._fit()
             if self._tally[1].sum() <= low_enough * self._tally.sum():
                 break
-        if not self._rules.is_auction:
+        if self.kind.gadgets:
             for _ in range(12):
                 x, y = self.rng.choice(self.n_agents, 2, replace=False)
                 yield from self._test(x, np.array([y]))
             self._fit()
 
     def _control(self) -> Plan:
-        if self._rules.kind.random_items:
+        if self.kind.random_items:
             item = yield NEXT_ITEM
             yield from self._test(item.top, NOBODY, item.stake)
         else:
@@ -130,12 +130,12 @@ class Robust(Designer):
             for _ in range(max(10, self.n_agents)):
                 item = yield NEXT_ITEM
                 top, belief = item.top, self._reconsider(item.top)
-                anchor = self._labels.item(top)
+                anchor = self.labels.item(top)
                 if anchor != top and belief.doubt < self._doubts[anchor]:
                     belief = self._reconsider(anchor)
                 others = self._best_test(belief, item.stake)
                 if anchor == top:
-                    member = (self._doubts * (self._labels == top)).argmax()
+                    member = (self._doubts * (self.labels == top)).argmax()
                     if member != top and self._doubts[member] > belief.doubt:
                         others = np.array([member])
                 yield from self._test(top, others[others != top], item.stake)
@@ -145,15 +145,15 @@ class Robust(Designer):
         self._evidence.record(agent, others, int(self._condition(len(others), stake)), alarm)
         if self._evidence.n_games >= self._next_fit:
             self._fit()
-            if self._rules.is_auction and len(others) and self._tally[:, 0].sum() < 60:
+            if not self.kind.gadgets and len(others) and self._tally[:, 0].sum() < 60:
                 yield from self._control()  # among allies only, nothing else shows false alarms
 
     def _condition(self, width: Ints | int, stake: float) -> Ints | int:
-        return stake_condition(stake) if self._rules.is_auction else width_condition(width)
+        return stake_condition(stake) if not self.kind.gadgets else width_condition(width)
 
     def _best_test(self, belief: Belief, stake: float) -> Ints:
         """The likeliest groups' anchors, as many as make the game most informative."""
-        order = np.argsort(-belief.odds, kind="stable")[: 1 if self._rules.kind.matching else None]
+        order = np.argsort(-belief.odds, kind="stable")[: 1 if self.kind.max_degree == 1 else None]
         if not len(order):
             return NOBODY
         odds = belief.odds[order]
@@ -171,9 +171,9 @@ class Robust(Designer):
         """Move the agent to where the evidence points, and say how sure that is."""
         evidence = self._evidence
         # A bidder's next item is about n auctions away, and until then a guess misleads others.
-        cautious = self._rules.kind.random_items and self.n_agents > FEW_BIDDERS
+        cautious = self.kind.random_items and self.n_agents > FEW_BIDDERS
         for may_move in (True, True, False):
-            home = self._labels.item(agent)
+            home = self.labels.item(agent)
             support, direct = evidence.support(agent, self._noise.weights)
             sizes = evidence.sizes * self._placed
             sizes[home] = 0 if home == agent else evidence.sizes[home] - 1
@@ -202,7 +202,7 @@ class Robust(Designer):
 
     def _split_off(self, agent: int) -> None:
         """Undo a wrong merge: the agent leaves, with all who have no tie to the anchor."""
-        evidence, home = self._evidence, self._labels.item(agent)
+        evidence, home = self._evidence, self.labels.item(agent)
         others = [x for x in evidence.block(home).tolist() if x not in (home, agent)]
         untied = [x for x in others if evidence.support(x, self._noise.weights)[1] <= 0]
         for member in [agent, *untied]:
@@ -211,18 +211,18 @@ class Robust(Designer):
     def _review(self) -> bool:
         """Weigh all the evidence again. True if the run can end."""
         self._fit()
-        before = self._labels.copy()
+        before = self.labels.copy()
         for agent in range(self.n_agents):
             self._reconsider(agent)
-        self._settled = self._doubts <= self._tolerance
-        stable = np.array_equal(before, self._labels)
+        self.settled[:] = self._doubts <= self._tolerance
+        stable = np.array_equal(before, self.labels)
         return self.done or (stable and self._doubts.mean() <= self._tolerance)
 
     def _fit(self) -> None:
         games = self._evidence.n_games
         self._next_fit = games + 6 + games // 25
         searching = (self.confidence < 0.8) & (self._evidence.times_tested < LONGEST_SEARCH)
-        searching &= self._rules.is_auction  # elsewhere, only tests of strangers show their slips
+        searching &= not self.kind.gadgets  # elsewhere, only tests of strangers show their slips
         self._tally = self._evidence.tally(self._noise.n_conditions, searching)
         self._noise.fit(self._tally)
         murky = self._allies_look_random() or self._strangers_look_allied()
@@ -230,17 +230,17 @@ class Robust(Designer):
         if games < 400:
             return
         bits = information(0.5, *self._noise.expected)
-        if self._rules.is_auction:
+        if not self.kind.gadgets:
             typical = float(np.average(bits, weights=self._tally.sum(axis=(0, 1))))
         else:
             typical = bits[1]
         if typical < MIN_BITS:
-            self._give_up(
+            self.give_up(
                 f"the play carries too little information: about {typical:.3f} bits a game, as "
                 "allies and strangers raise alarms at nearly the same rate"
             )
         elif games > 3000 and (reason := self._why_unproven()):
-            self._give_up(reason)
+            self.give_up(reason)
 
     def _why_unproven(self) -> str | None:
         """With all apart or all together, the two alarm rates were never seen side by side."""
@@ -262,10 +262,10 @@ class Robust(Designer):
         weights, log_odds = self._noise.weights[:, 1], 0.0
         while abs(log_odds) < CROSS_CHECK:
             agent = int(self.rng.integers(self.n_agents))
-            alarm = yield self.probe(agent, [self.rng.choice(self._outside(agent))])
+            alarm = yield self.probe(agent, [self.rng.choice(self.outside(agent))])
             log_odds += weights[int(alarm)]
         if log_odds > 0:
-            self._give_up(
+            self.give_up(
                 "the play carries too little information: in new games, agents who seemed to be "
                 "strangers raise alarms as often as allies"
             )
@@ -274,23 +274,27 @@ class Robust(Designer):
         return self._noise.expected[0, 1] > MAX_BACKGROUND
 
     def _allies_look_random(self) -> bool:
-        if self._rules.is_auction:  # there, random play shows in the games that test nobody
+        if not self.kind.gadgets:  # there, random play shows in the games that test nobody
             return False
         flip = self._noise.expected[0, 0]
         return self._noise.ally[1] < flip + (1 - 2 * flip) * (1 + 2 * self._chance) / 3
 
-    def _give_up(self, reason: str) -> None:
-        super()._give_up(reason)
-        if reason.startswith("the play"):  # the doubts rest on a model that has failed
-            self._doubts[:] = 1
-        self._settled = self._doubts <= self._tolerance
+    def give_up(self, reason: str) -> NoReturn:
+        self._doubts[:] = 1  # they rest on a model that has failed
+        super().give_up(reason)
 
-    def _can_progress(self, top_bidders: Ints) -> bool:
-        return bool(np.isin(self._labels[~self._settled], self._labels[top_bidders]).any())
+    @property
+    def unsettled(self) -> tuple[int, ...]:
+        if self.status != "undetermined":
+            return super().unsettled
+        return tuple(np.flatnonzero(self._doubts > self._tolerance).tolist())
 
-    def _default_budget(self) -> int:
+    def can_progress(self, top_bidders: Ints) -> bool:
+        return bool(np.isin(self.labels[~self.settled], self.labels[top_bidders]).any())
+
+    def default_budget(self) -> int:
         n = self.n_agents
-        one_pair_a_game = 20 * n * n if self._rules.kind.matching else 0
+        one_pair_a_game = 20 * n * n if self.kind.max_degree == 1 else 0
         return 5000 + math.ceil(100 * n * math.log2(n)) + one_pair_a_game
 
 

@@ -5,12 +5,11 @@ from typing import TextIO
 
 import numpy as np
 
-from csl_env.arrays import Array, Bools
+from csl_env.arrays import Bools
 from csl_env.checks import InputError
 from csl_env.designers import Designer
+from csl_env.engine import Run
 from csl_env.envs.scene import Scene
-from csl_env.games import Game
-from csl_env.structure import CoalitionStructure
 
 MAX_FRAMES = 240
 
@@ -25,16 +24,11 @@ class Spectator:
         self._scenes: list[Scene] = []
         self._stride = 1
 
-    def __call__(
-        self,
-        game: Game,
-        moves: Array,
-        seen: bool | Bools,
-        designer: Designer,
-        truth: CoalitionStructure,
-    ) -> None:
-        deviated = game.deviators(moves)
-        scene = Scene(designer.games, game, deviated, truth, designer.estimate, self._names)
+    def __call__(self, run: Run) -> None:
+        scene, seen, designer = Scene.of(run, names=self._names), run.seen, run.designer
+        deviated = scene.deviated
+        assert designer
+        assert deviated is not None
         if self._trace_to:
             flipped = not np.array_equal(seen, deviated if designer.per_agent else deviated.any())
             play = scene.describe_play() + (" (observed wrongly)" if flipped else "")

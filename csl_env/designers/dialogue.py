@@ -1,0 +1,170 @@
+"""The ask/tell machinery: it runs a designer's plan, keeps the turns and ends the run."""
+
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csl_env.arrays import Bools, Ints
+from csl_env.checks import InputError
+from csl_env.games import Auction, GadgetGame, Game
+from csl_env.games.auction import Item, amounts
+from csl_env.games.kinds import Kind
+from csl_env.seeding import Stream, generator
+
+if TYPE_CHECKING:
+    from csl_env.designers.base import Designer
+
+NOBODY: Ints = np.empty(0, dtype=int)
+
+
+class Probe(NamedTuple):
+    """The question "has `agent` an ally among `others`?", before it is made into a game."""
+
+    agent: int
+    others: Ints
+
+
+# A plan yields a question and is sent the answer, or yields NEXT_ITEM and is sent an Item.
+NEXT_ITEM = None
+Question = Probe | GadgetGame
+Plan = Generator[Question | None, Any, None]
+
+
+class GaveUp(Exception):
+    """Ends a plan as undetermined. The message is the reason."""
+
+
+class Recipe(NamedTuple):
+    """All that is needed to start a designer afresh."""
+
+    designer: type["Designer"]
+    options: dict[str, Any]
+    kind: Kind
+    n_agents: int
+    max_games: int | None
+
+    def start(self, seed: int, top_bidders: Ints | None = None) -> "Designer":
+        """`top_bidders`, if known, are the only agents who will ever value an item most."""
+        return Dialogue(self, seed, top_bidders).designer
+
+
+class Dialogue:
+    """One run of a designer. The plans that it delegates to share its estimate and its `rng`."""
+
+    def __init__(self, recipe: Recipe, seed: int, top_bidders: Ints | None) -> None:
+        self._origin = recipe, seed, top_bidders
+        self._top_bidders = top_bidders
+        self.kind, self.n_agents = recipe.kind, recipe.n_agents
+        self.rng = generator(seed, Stream.DESIGNER)
+        self.labels: Ints = np.arange(self.n_agents)
+        self.settled: Bools = np.zeros(self.n_agents, dtype=bool)
+        self.asked = False
+        self._games = 0
+        self._max_games = recipe.max_games
+        self._heard: list[Any] = []
+        self._question: Question | None = NEXT_ITEM
+        self._designers: list[Designer] = []
+        self.designer = self.admit(recipe)
+        self._max_games = self.designer.max_games
+        self._plan = self.designer.plan()
+        self._advance(None)
+
+    def admit(self, recipe: Recipe) -> "Designer":
+        designer = recipe.designer(**recipe.options)
+        designer.attach_to(self)
+        designer.games = self._games
+        designer.max_games = self._max_games or designer.default_budget()
+        self._designers.append(designer)
+        return designer
+
+    def ask(self, values: ArrayLike | None) -> Game:
+        if self.designer.status != "running":
+            raise RuntimeError(f"ask() after the designer has ended as {self.designer.status}")
+        if self.asked:
+            raise RuntimeError("ask() twice in a row: tell() the outcome of the last game first")
+        game = self._auction_off(values) if self.kind.random_items else self._pose(values)
+        self.asked = True
+        return game
+
+    def tell(self, deviated: object) -> None:
+        if not self.asked:
+            raise RuntimeError("tell() before ask(): there is no game to report on")
+        plain = type(deviated) is bool and not self.designer.per_agent
+        self.hear(deviated if plain else self._bits(deviated))
+        self.asked = False
+
+    def hear(self, news: Any) -> None:
+        """Pass an item or a game's outcome on to the plan."""
+        self._heard.append(news)
+        if type(news) is Item:
+            self._advance(news)
+            return
+        self._games += 1
+        for designer in self._designers:
+            designer.games = self._games
+        if self._question is not NEXT_ITEM:
+            self._advance(news)
+        designer = self.designer
+        if designer.status != "running":
+            return
+        if self._games >= designer.max_games:
+            self._end(f"the budget of {designer.max_games:,} games is spent")
+        elif self._top_bidders is not None and not designer.can_progress(self._top_bidders):
+            self._end("no item is valued most by an agent who is still unsettled")
+
+    def for_pickle(self) -> tuple[Any, ...]:
+        """A generator cannot be copied, so a copy of the designer hears the same news again."""
+        return _replay, (self._origin, self._heard, self.asked)
+
+    def _advance(self, reply: object) -> None:
+        try:
+            self._question = self._plan.send(reply)
+        except GaveUp as reason:
+            self._end(str(reason))
+        except StopIteration:
+            if self.designer.status == "running":
+                self.designer.status = "done"
+                self.settled[:] = True
+
+    def _end(self, reason: str) -> None:
+        self.designer.status, self.designer.reason = "undetermined", reason
+
+    def _pose(self, values: ArrayLike | None) -> Game:
+        question = self._question
+        if values is not None:
+            raise InputError(f"ask() takes no values in the {self.kind.name} game")
+        if isinstance(question, Probe):
+            return self.kind.probe(*question, self.n_agents)
+        if not isinstance(question, GadgetGame):
+            raise InputError("the designer's plan must yield self.probe(...) or self.product(...)")
+        return question
+
+    def _auction_off(self, given: ArrayLike | None) -> Auction:
+        if given is None:
+            raise InputError("in the auction game, ask() needs the values of the next item")
+        if self._question is not NEXT_ITEM:
+            raise InputError("in the auction game, a plan needs `item = yield` before each probe")
+        values = amounts("an item's values", given, self.n_agents)
+        item = Item.of(values)
+        if item.stake > 0:  # with a tie at the top nobody can gain, so the item is just sold
+            self.hear(item)
+        tested = self._question.others if isinstance(self._question, Probe) else NOBODY
+        return Auction.gadget(values, item, tested)
+
+    def _bits(self, deviated: object) -> bool | Bools:
+        bits = np.array(deviated)
+        shape = (self.n_agents,) if self.designer.per_agent else ()
+        if bits.shape != shape or bits.dtype.kind not in "biu" or ((bits < 0) | (bits > 1)).any():
+            wanted = f"one bool for each of the {self.n_agents} agents" if shape else "one bool"
+            raise InputError(f"tell() takes {wanted}, not {deviated!r}")
+        return bits.astype(bool) if shape else bool(bits)
+
+
+def _replay(origin: tuple[Recipe, int, Ints | None], heard: list[Any], asked: bool) -> "Designer":
+    dialogue = Dialogue(*origin)
+    for news in heard:
+        dialogue.hear(news)
+    dialogue.asked = asked
+    return dialogue.designer

@@ -1,0 +1,142 @@
+"""The one loop that plays a run. Environments, seats and commands are views of it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from csl_env.arrays import Array, Bools, Floats
+from csl_env.checks import MAX_AGENTS, InputError, MisfitError, real_number
+from csl_env.designers import Designer, DesignerLike, Recipe, make_recipe
+from csl_env.games import Game, Seats
+from csl_env.games.items import ItemStream
+from csl_env.games.rules import Outcome, Rules
+from csl_env.seeding import Stream, generator
+from csl_env.structure import Coalitions, StructureSampler
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What all runs of an experiment share. Without a designer's `recipe`, games are random."""
+
+    rules: Rules
+    sampler: StructureSampler
+    values: Floats | None = None
+    directed_share: float = 0
+    recipe: Recipe | None = None
+    flip: float = 0
+
+    def __post_init__(self) -> None:
+        real_number("flip", self.flip, 0, 1)
+        if real_number("directed_share", self.directed_share, 0, 1) and not self.rules.gadgets:
+            raise InputError(f"the {self.rules.kind.name} game has no directed gadget")
+
+    @classmethod
+    def of(
+        cls,
+        rules: Rules,
+        coalitions: Coalitions,
+        n_agents: int | None,
+        values: ArrayLike | None = None,
+        limit: int = MAX_AGENTS,
+        **others: float,
+    ) -> "Setup":
+        table = None if values is None else rules.kind.value_table(values)
+        if table is not None:
+            if n_agents not in (None, bidders := table.shape[1]):
+                raise MisfitError(f"values has {bidders} bidders but n_agents is {n_agents}")
+            n_agents = bidders
+        return cls(rules, StructureSampler(coalitions, n_agents, limit), table, **others)  # type: ignore[arg-type]
+
+    @property
+    def n_agents(self) -> int:
+        return self.sampler.n_agents
+
+    def with_designer(
+        self, designer: DesignerLike | None, flip: float = 0, max_games: int | None = None
+    ) -> "Setup":
+        """The same with a designer to choose the games; by default the paper's."""
+        recipe = make_recipe(designer, self.rules.kind, self.n_agents, max_games)
+        return replace(self, recipe=recipe, flip=flip)
+
+
+class Run:
+    """One hidden structure, and the games played on it: read `game`, then `play` the moves."""
+
+    def __init__(self, setup: Setup, seed: int, coalitions: Coalitions | None = None) -> None:
+        self.setup, self._seed = setup, seed
+        n = setup.n_agents
+        sampler = setup.sampler if coalitions is None else StructureSampler(coalitions, n)
+        self.structure = sampler.draw(generator(seed, Stream.STRUCTURE))
+        self.games = 0
+        self.last: Outcome | None = None
+        self.seen: bool | Bools = False  # of the last game, by whoever chose it
+        self.designer: Designer | None = None
+        self._game: Game | None = None
+        self._ties, self._flips = generator(seed, Stream.TIES), generator(seed, Stream.FLIPS)
+        if setup.recipe:
+            self._items = ItemStream(n, generator(seed, Stream.GAMES), setup.values)
+            self.designer = setup.recipe.start(seed, self._items.possible_top_bidders())
+        self.over = self.designer is not None and self.designer.done
+
+    @property
+    def game(self) -> Game:
+        """The game to be played next."""
+        if self._game is None:
+            if self.designer is None or self.over:
+                self._game = self._random.draw(0 if self.over else None)
+            else:
+                arriving = self.setup.rules.kind.random_items
+                self._game = self.designer.ask(self._items.draw() if arriving else None)
+        return self._game
+
+    @property
+    def seats(self) -> Seats:
+        return self.game.seats(self.structure)
+
+    def pose(self, game: Game) -> None:
+        """Choose the next game from outside, in a run without a designer."""
+        self._game = game
+
+    def play(self, moves: Array) -> Outcome:
+        game, designer, flip = self.game, self.designer, self.setup.flip
+        self.last = Outcome(self.setup.rules, game, moves, self.structure, self._ties)
+        self.games += 1
+        self._game = None
+        if designer and designer.per_agent:
+            self.seen = game.deviators(moves) ^ (self._flips.random(designer.n_agents) < flip)
+        else:
+            self.seen = game.anyone_deviates(moves) != (flip > 0 and self._flips.random() < flip)
+        if designer and not self.over:
+            designer.tell(self.seen)
+            self.over = designer.status != "running"
+        return self.last
+
+    def result(self) -> dict[str, float]:
+        """How the designer's run ended, in numbers that a trainer can log."""
+        assert self.designer
+        return {
+            "exact": self.designer.estimate == self.structure,
+            "determined": self.designer.status == "done",
+            "games": self.designer.games,
+        }
+
+    @cached_property
+    def _random(self) -> "RandomGames":
+        return RandomGames(self.setup, self._seed)
+
+
+class RandomGames:
+    def __init__(self, setup: Setup, seed: int) -> None:
+        self._setup, self._rng = setup, generator(seed, Stream.GAMES)
+        self._items = ItemStream(setup.n_agents, self._rng, setup.values)
+
+    def draw(self, width: int | None) -> Game:
+        setup, share = self._setup, self._setup.directed_share
+        return setup.rules.kind.random_game(
+            setup.n_agents,
+            self._rng,
+            values=None if setup.values is None else self._items.draw(),
+            directed=share > 0 and self._rng.random() < share,
+            width=width,
+        )

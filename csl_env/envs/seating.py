@@ -1,0 +1,43 @@
+"""What the Gymnasium seats share: the agents who play the other parts, and checks of actions."""
+
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from csl_env.arrays import Ints
+from csl_env.checks import InputError
+from csl_env.engine import Setup
+from csl_env.envs.layouts import make_layout
+
+
+@cache
+def _make_behaviour() -> Any:
+    # The populations are in the layer above, which this one cannot import.
+    return entry_points(group="csl_env.agents")["make_behaviour"].load()
+
+
+class Players:
+    """A checked population; rational agents by default."""
+
+    def __init__(self, population: Any, setup: Setup) -> None:
+        self._population = "best-response" if population is None else population
+        self._layout = make_layout(setup.rules, setup.n_agents)
+        self.start(0)  # a bad one fails now
+
+    def start(self, seed: int) -> Any:
+        return _make_behaviour()(self._population, self._layout, seed)
+
+
+def checked_action(action: Any, space: spaces.Space[Any]) -> Ints:
+    """The action as whole numbers. Bools, whole floats and an extra axis are accepted."""
+    try:
+        given = np.asarray(action).reshape(space.shape or ())
+        numbers = given.dtype.kind in "biuf" and np.isfinite(given).all()
+        if numbers and space.contains(whole := given.astype(np.int64)) and (whole == given).all():
+            return whole
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"the action {action!r} is outside its space {space}")

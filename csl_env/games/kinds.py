@@ -1,0 +1,188 @@
+"""The five kinds of game. Each says how a question becomes a game, and what a random game is."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csl_env.arrays import Floats, Ints
+from csl_env.checks import InputError, MisfitError
+from csl_env.games import Game
+from csl_env.games.auction import Auction, Item, designed_item
+from csl_env.games.bidders import BIDDER_FEATURES, Bid
+from csl_env.games.gadget import (
+    BRAESS,
+    DIRECTED_BYPASS,
+    DIRECTED_DILEMMA,
+    PRISONERS_DILEMMA,
+    Gadget,
+)
+from csl_env.games.items import value_table
+from csl_env.games.product import SEAT_FEATURES, GadgetGame
+
+
+@dataclass(frozen=True)
+class Kind(ABC):
+    name: str
+    paper_designer: str
+    gadgets: tuple[Gadget, ...] = ()  # the usual one, then the directed one
+
+    features: ClassVar[tuple[str, ...]]  # what one seat sees
+    random_items: ClassVar[bool] = False  # whether items arrive, or the designer picks freely
+    max_probes: ClassVar[float] = math.inf  # the probes that one game can hold
+    max_degree: ClassVar[float] = math.inf  # the pairs that one agent can be in
+
+    @property
+    def env_id(self) -> str:
+        return f"csl/{self.name.replace('-', '_')}-v0"
+
+    @property
+    def n_actions(self) -> int:
+        return max((int(gadget.n_actions.max()) for gadget in self.gadgets), default=len(Bid))
+
+    def max_width(self, n_agents: int) -> int:
+        """Of a random game."""
+        return n_agents - 1
+
+    def budget(self, n_agents: int) -> int:
+        """Far more games than rational agents need; it only makes sure that every run ends."""
+        return 1000 + 20 * n_agents**2
+
+    def random_game(
+        self,
+        n_agents: int,
+        rng: np.random.Generator,
+        *,
+        values: Floats | None = None,
+        directed: bool = False,
+        width: int | None = None,
+    ) -> Game:
+        """A game like those that designers pose, with `width` pairs or tested bidders."""
+        order = rng.permutation(n_agents)
+        if width is None:
+            widest = self.max_width(n_agents)
+            width = min(widest, 1 + int(rng.random() * widest))
+        return self._arrange(order, width, directed, rng, values)
+
+    @abstractmethod
+    def _arrange(
+        self,
+        order: Ints,
+        width: int,
+        directed: bool,
+        rng: np.random.Generator,
+        values: Floats | None,
+    ) -> Game:
+        """The random game among the first agents in this order."""
+
+    @abstractmethod
+    def probe(self, centre: int, others: Ints, n_agents: int) -> Game:
+        """The game in which rational agents deviate if `centre` has an ally among `others`."""
+
+    # What a kind does not offer, it refuses.
+
+    def product(self, pairs: ArrayLike, n_agents: int, directed: bool = False) -> GadgetGame:
+        raise InputError(f"the {self.name} game has no gadgets: a plan must yield self.probe(...)")
+
+    def with_gadget(self, gadget: Gadget) -> "Kind":
+        raise MisfitError(f"a gadget table does not fit the {self.name} game")
+
+    def value_table(self, given: ArrayLike) -> Floats:
+        raise MisfitError(f"a table of values fits only the auction game, not {self.name}")
+
+
+class ProductKind(Kind):
+    """Any pairs play a gadget."""
+
+    features = SEAT_FEATURES
+
+    def probe(self, centre: int, others: Ints, n_agents: int) -> GadgetGame:
+        return self._allowed(GadgetGame.star(self.gadgets[0], centre, others, n_agents))
+
+    def product(self, pairs: ArrayLike, n_agents: int, directed: bool = False) -> GadgetGame:
+        return self._allowed(GadgetGame.of_pairs(self.gadgets[directed], pairs, n_agents, directed))
+
+    def with_gadget(self, gadget: Gadget) -> Kind:
+        return replace(self, gadgets=(gadget, self.gadgets[1]))
+
+    def _allowed(self, game: GadgetGame) -> GadgetGame:
+        return game
+
+    def _arrange(self, order: Ints, width: int, directed: bool, *_: object) -> Game:
+        gadget = self.gadgets[directed]
+        return GadgetGame.star(gadget, order[0], order[1 : width + 1], len(order), directed)
+
+
+class MatchingKind(ProductKind):
+    """No agent is in two pairs."""
+
+    max_degree = 1
+
+    def max_width(self, n_agents: int) -> int:
+        return n_agents // 2
+
+    def _allowed(self, game: GadgetGame) -> GadgetGame:
+        degrees = np.bincount(game.pairs.ravel(), minlength=1)
+        if degrees[busiest := degrees.argmax()] > 1:
+            raise InputError(
+                f"a graphical game must be a matching, but agent {busiest} is in "
+                f"{degrees[busiest]} pairs"
+            )
+        return game
+
+    def _arrange(self, order: Ints, width: int, directed: bool, *_: object) -> Game:
+        pairs = order[: 2 * width].reshape(-1, 2)
+        pairs = pairs[pairs[:, 0].argsort()]
+        return GadgetGame(self.gadgets[directed], pairs, len(order), directed)
+
+
+class AuctionKind(Kind):
+    """The designer makes an item that only one agent values."""
+
+    features = BIDDER_FEATURES
+    max_probes = 1
+
+    def probe(self, centre: int, others: Ints, n_agents: int) -> Auction:
+        return Auction.gadget(*designed_item(centre, n_agents), others)
+
+    def _arrange(self, order: Ints, width: int, *_: object) -> Game:
+        return self.probe(int(order[0]), order[1 : width + 1], len(order))
+
+
+class ArrivingItemKind(AuctionKind):
+    """Items arrive with values of their own, so only each item's top bidder can be tested."""
+
+    random_items = True
+
+    def budget(self, n_agents: int) -> int:
+        return 1000 + math.ceil(40 * n_agents * math.log2(n_agents))
+
+    def value_table(self, given: ArrayLike) -> Floats:
+        return value_table(given)
+
+    def _arrange(  # type: ignore[override]
+        self,
+        order: Ints,
+        width: int,
+        directed: bool,
+        rng: np.random.Generator,
+        values: Floats | None,
+    ) -> Game:
+        values = rng.random(len(order)) if values is None else values
+        item = Item.of(values)
+        return Auction.gadget(values, item, order[order != item.top][:width])
+
+
+KINDS = {
+    kind.name: kind
+    for kind in (
+        ProductKind("normal-form", "ig", (PRISONERS_DILEMMA, DIRECTED_DILEMMA)),
+        ProductKind("congestion", "ig", (BRAESS, DIRECTED_BYPASS)),
+        MatchingKind("graphical", "graphical-ig", (PRISONERS_DILEMMA, DIRECTED_DILEMMA)),
+        ArrivingItemKind("auction", "auction-ig"),
+        AuctionKind("designed-auction", "daig"),
+    )
+}
