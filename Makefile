@@ -3,7 +3,10 @@ TORCH := torch==2.13.0
 OFFLINE := scripts/loopback-only
 GAMES := normal-form congestion graphical auction designed-auction
 
-.PHONY: demo test test-core policies benchmark
+TRAINERS := tianshou skrl benchmarl agilerl
+UNDECLARED_agilerl := peft
+
+.PHONY: demo test test-core test-trainers policies benchmark
 
 demo: .venv-demo/ready
 	.venv-demo/bin/csl study quick
@@ -18,6 +21,12 @@ test: .venv-test/ready
 # The tests that need neither Ray nor torch, with the newest Gymnasium and NumPy.
 test-core: .venv-core/ready
 	.venv-core/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not rl"
+
+# These trainers' versions clash, so each gets an environment of its own.
+test-trainers: $(TRAINERS:%=.venv-trainer-%/ready)
+	set -e; for trainer in $(TRAINERS); do \
+		$(OFFLINE) .venv-trainer-$$trainer/bin/python scripts/examples/train_$$trainer.py; \
+	done
 
 benchmark: .venv-test/ready
 	.venv-test/bin/python scripts/benchmark.py
@@ -44,10 +53,19 @@ policies: .venv-test/ready
 	touch $@
 
 # On Linux, PyPI's torch brings gigabytes of CUDA, so look for a CPU build first.
-.venv-test/ready: pyproject.toml
+define with_torch
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --no-compile '$(TORCH)+cpu' 2>/dev/null \
 		|| $(@D)/bin/pip install --quiet --no-compile '$(TORCH)' --index-url https://download.pytorch.org/whl/cpu \
 		|| $(@D)/bin/pip install --quiet --no-compile '$(TORCH)'
+endef
+
+.venv-test/ready: pyproject.toml
+	$(with_torch)
 	$(@D)/bin/pip install --quiet --no-compile --editable '.[rl,test,examples]'
+	touch $@
+
+.venv-trainer-%/ready: pyproject.toml
+	$(with_torch)
+	$(@D)/bin/pip install --quiet --no-compile --editable . $* $(UNDECLARED_$*)
 	touch $@

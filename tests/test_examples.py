@@ -20,9 +20,9 @@ def output_of(name, *arguments):
 @pytest.mark.parametrize(
     ("name", "outcome"),
     [
-        ("train_rllib.py", "estimate (("),
+        ("train_rllib.py", "csl/Designer-v0: return"),
         ("train_sb3.py", "finds ((0, 1, 3), (2, 5), (4,))"),
-        ("rollout_torchrl.py", "64 games"),
+        ("rollout_torchrl.py", "designer ig-majority: 64 games"),
     ],
 )
 def test_a_library_plays_all_five_environments(name, outcome):

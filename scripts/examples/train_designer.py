@@ -17,7 +17,7 @@ EPISODES = 500
 
 
 def make() -> gymnasium.Env:
-    return gymnasium.make("csl_env:csl/Designer-v0", n_agents=5)
+    return gymnasium.make("csl_env:csl/Designer-v1", n_agents=5)
 
 
 def evaluate(name: str, policy: Callable[[np.ndarray], np.ndarray]) -> None:
@@ -36,7 +36,7 @@ def evaluate(name: str, policy: Callable[[np.ndarray], np.ndarray]) -> None:
 
 model = PPO(
     "MlpPolicy",
-    make_vec_env(make, 16, seed=0),
+    make_vec_env("csl/Designer-v1", 16, seed=0),
     gamma=1,
     learning_rate=1e-3,
     n_steps=128,

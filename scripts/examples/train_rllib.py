@@ -1,4 +1,4 @@
-"""Train on each environment with RLlib: by name, on a remote worker, with the default model.
+"""Train on each environment with RLlib: by name, with the default model.
 
 scripts/loopback-only python scripts/examples/train_rllib.py [ITERATIONS]
 """
@@ -18,11 +18,11 @@ import csl_env
 GAMES = ("normal_form", "congestion", "graphical", "auction", "designed_auction")
 
 
-def train(env_id: str, iterations: int) -> None:
+def train(env_id: str, designer: str | None, iterations: int) -> None:
     algorithm = (
         PPOConfig()
-        .environment(env_id, env_config={"n_agents": 4})
-        .env_runners(num_env_runners=1)
+        .environment(env_id, env_config={"n_agents": 4, "designer": designer})
+        .env_runners(num_env_runners=int(designer is not None))
         .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
         .training(gamma=0, lr=1e-3, train_batch_size_per_learner=256, num_epochs=2)
         .debugging(seed=0)
@@ -37,8 +37,15 @@ def train(env_id: str, iterations: int) -> None:
     observations, _ = env.reset(seed=0)
     while env.agents:
         observations, *_ = env.step(population.act(observations))
-    reward = result["env_runners"]["episode_return_mean"]
-    print(f"{env_id}: return {reward:.1f}, estimate {env.estimate.groups}")
+    reward = result["env_runners"].get("episode_return_mean", 0)
+    print(f"{env_id}, designer {designer}: return {reward:.1f}, estimate {env.estimate.groups}")
+    algorithm.stop()
+
+
+def train_in_a_seat(env_id: str) -> None:
+    config = PPOConfig().environment(env_id).env_runners(num_env_runners=1)
+    algorithm = config.training(train_batch_size_per_learner=256, num_epochs=2).build_algo()
+    print(f"{env_id}: return {algorithm.train()['env_runners']['episode_return_mean']:.2f}")
     algorithm.stop()
 
 
@@ -46,5 +53,7 @@ if __name__ == "__main__":
     ray.init(num_cpus=2, include_dashboard=False)
     csl_env.register_rllib()
     for game in GAMES:
-        train(f"csl/{game}-v0", iterations=int(sys.argv[1]) if sys.argv[1:] else 1)
+        for designer in (None, "ig-majority:repeats=3"):
+            train(f"csl/{game}-v0", designer, iterations=int(sys.argv[1]) if sys.argv[1:] else 1)
+    train_in_a_seat("csl/Designer-v0")
     ray.shutdown()

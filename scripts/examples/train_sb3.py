@@ -9,8 +9,9 @@ import csl_agents
 import csl_env
 
 
-def train(env_id: str, steps: int) -> PPO:
-    env = supersuit.pettingzoo_env_to_vec_env_v1(pettingzoo.make("parallel", env_id, n_agents=4))
+def train(env_id: str, steps: int, designer: str | None = None) -> PPO:
+    env = pettingzoo.make("parallel", env_id, n_agents=4, designer=designer)
+    env = supersuit.pettingzoo_env_to_vec_env_v1(env)
     vector = supersuit.concat_vec_envs_v1(env, 2, base_class="stable_baselines3")
     # SuperSuit's vector has no seed(), so PPO(seed=...) fails; seed the two parts instead.
     set_random_seed(0)
@@ -20,7 +21,9 @@ def train(env_id: str, steps: int) -> PPO:
 
 
 for game in ("normal_form", "congestion", "auction", "designed_auction"):
-    print(f"csl/{game}-v0: trained for {train(f'csl/{game}-v0', 512).num_timesteps} steps")
+    for designer in (None, "ig-majority"):
+        steps = train(f"csl/{game}-v0", 1024, designer).num_timesteps
+        print(f"csl/{game}-v0, designer {designer}: trained for {steps} steps")
 
 model = train("csl/graphical-v0", 10_240)
 env = csl_env.DesignerWrapper(
