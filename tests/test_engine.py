@@ -1,0 +1,132 @@
+"""One engine under every view, and designers written from public names alone."""
+
+import json
+from typing import Annotated, Optional
+
+import numpy as np
+import pytest
+
+import csl_env
+import csl_lab
+from csl_agents import make_population
+from csl_env import Designer, DesignerWrapper, InputError, make_designer
+from support import GAMES, ROOT, csl, play_episode, run
+from transcripts import POPULATION, wrapper_digest
+
+RELEASED = (ROOT / "tests/stored/transcripts-0.1.jsonl").read_text().splitlines()
+
+
+@pytest.mark.parametrize("line", RELEASED, ids=lambda line: "-".join(json.loads(line)[:2]))
+def test_seeds_give_the_runs_that_release_0_1_gave(line):
+    designer, game, digest, records = json.loads(line)
+    assert wrapper_digest(designer, game) == digest
+    for seed, released in enumerate(records):
+        record = csl_lab.learn(
+            designer=designer, game=game, population=POPULATION, flip=0.02, agents=9, seed=seed
+        )
+        assert {key: record[key] for key in released} == released
+
+
+class MyIG(csl_env.Designer):
+    def plan(self):
+        for i in range(self.n_agents):
+            while (yield self.probe(i, others := self.outside(i))) and len(others):
+                j = yield from self.bisect(others, lambda half, i=i: self.probe(i, half))
+                self.merge(i, j)
+            self.settle(i)
+
+
+def transcript(designer, seed, **settings):
+    games = []
+
+    def watch(played):
+        games.append((played.last.game.pairs.tolist(), played.designer.unsettled))
+
+    record = run(seed, watch, designer=designer, agents=12, flip=0.05, **settings)
+    return games, record["estimate"], record["status"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_ig_can_be_written_from_public_names(seed):
+    assert transcript(MyIG, seed) == transcript("ig", seed)
+
+
+def test_a_plan_can_run_another_and_give_up():
+    class Doubter(Designer):
+        def default_budget(self):
+            return 77
+
+        def plan(self):
+            yield from self.delegate("thrifty").plan()
+            if (yield self.product([(0, 1)], directed=True)):
+                self.give_up(f"doubts after {self.games} of {self.max_games} games")
+
+    record = csl_lab.learn(designer=Doubter, coalitions=[[0, 1], [2]])
+    assert (record["status"], record["exact"]) == ("undetermined", True)
+    assert record["reason"] == f"doubts after {record['games']} of 77 games"
+
+
+def test_a_designer_may_use_the_helpers_names_for_its_own_things():
+    class Older(Designer):
+        def __init__(self, kind: str = "mine"):
+            self.kind, self.labels, self.settled, self.outside = kind, {}, 0, None
+            self.certificate = "diploma"
+
+        def plan(self):
+            if (yield self.probe(0, [1])):
+                self.merge(0, 1)
+            assert (self.kind, self.labels, self.settled) == ("mine", {}, 0)
+
+    assert csl_lab.learn(designer=Older, coalitions=[[0, 1]])["exact"]
+
+
+class Optioned(Designer):
+    def __init__(
+        self,
+        a: float | None = None,
+        b: int | None = None,
+        c: Optional[int] = 1,  # noqa: UP045
+        d: "float | None" = None,
+        e: Annotated[int | None, "note"] = None,
+        f: int | float = 0,
+        g: str | None = None,
+    ):
+        self.options = a, b, c, d, e, f, g
+
+    def plan(self):
+        yield self.probe(0, [1])
+
+
+def test_optional_options_arrive_as_numbers():
+    spec = f"{__name__}:Optioned:a=0.5,b=2,c=none,d=1e-3,e=4,f=0.5,g=7"
+    options = make_designer(spec, game="normal-form", n_agents=2).options
+    assert options == (0.5, 2, None, 0.001, 4, 0.5, "7")
+    with pytest.raises(InputError, match="b must be a whole number"):
+        make_designer(f"{__name__}:Optioned:b=0.5", game="normal-form", n_agents=2)
+
+
+@pytest.mark.parametrize("game", GAMES)
+def test_the_designer_argument_gives_the_wrappers_run(game):
+    options = {"flip": 0.1, "max_games": 60}
+    direct = csl_env.parallel_env(game, designer="robust", **options)
+    wrapped = DesignerWrapper(csl_env.parallel_env(game), "robust", **options)
+    first, second = (
+        [step[1:] for step in play_episode(env, make_population("best-response", env), 3)]
+        for env in (direct, wrapped)
+    )
+    assert first == second
+    assert direct.estimate == wrapped.estimate
+
+
+def test_learn_returns_the_commands_record():
+    printed = csl("learn", "--json", "--game", "auction", "--coalitions", "0,2/1", "--seed", 4)
+    record = csl_lab.learn(game="auction", coalitions=[[0, 2], [1]], seed=np.int64(4))
+    assert {**record, "seconds": 0} == {**json.loads(printed.stdout), "seconds": 0}
+    with pytest.raises(InputError, match="unknown option 'n_agents'; valid ones: seed, game"):
+        csl_lab.learn(n_agents=4)
+
+
+def test_learn_takes_objects_and_records_their_names():
+    record = csl_lab.learn(designer=MyIG, population=lambda seen: seen[2::4], agents=5)
+    assert record["exact"]
+    assert json.loads(json.dumps(record))["designer"].endswith(":MyIG")
