@@ -126,3 +126,32 @@ def test_a_gap_too_small_for_float32_is_still_worth_colluding_for():
     seats = Auction.gadget(values, Item.of(values), np.array([2])).seats(structure)
     assert seats.best_response().tolist() == [1, 0, 2]
     assert ObservedAuctionSeats(structure, seats.features()).best_response().tolist() == [1, 0, 2]
+
+
+@pytest.mark.parametrize(("cost", "earned"), [(0.3, 0.2), (0.1, 0.4)])
+def test_the_top_bidder_withdraws_alone_when_its_allies_are_tied(cost, earned):
+    values, structure = np.array([1, 0.5, 0.5]), CoalitionStructure([[0, 1, 2]])
+    auction = Auction.gadget(values, Item.of(values), np.array([1, 2]))
+    moves = auction.seats(structure).best_response(cost)
+    assert moves.tolist() == [1, 0, 0]
+    rng = np.random.default_rng(0)
+    assert auction.payoffs(moves, structure, rng, cost).sum() == pytest.approx(earned)
+
+
+@pytest.mark.parametrize("cost", [0, 1 / 64, 1 / 8, 5 / 16])
+def test_best_responses_equal_brute_force_when_ties_abound(cost):
+    rng = np.random.default_rng(2)
+    for _ in range(600):
+        n = rng.integers(2, 6)
+        structure = CoalitionStructure.from_labels(rng.random(n) < 0.15)
+        values, reserves = rng.integers(5, size=(2, n)) / 4
+        auction = Auction(values, reserves)
+        members = structure.groups[structure.labels[values.argmax()]]
+        bids = [
+            {0, value, 1 / 16, 1.5} if i in members else [value] for i, value in enumerate(values)
+        ]
+        best = earnings(auction, list(product(*bids)), members, cost).max()
+        seats = auction.seats(structure)
+        for view in (seats, ObservedAuctionSeats(structure, seats.features())):
+            played = auction.bids(view.best_response(cost), structure)
+            assert earnings(auction, played, members, cost)[0] == best

@@ -23,7 +23,7 @@ def best_collusion(
 ) -> Collusion | None:
     """The most profitable joint move that lowers the price, if there is one.
 
-    A move has to win outright: none counts on a lucky tie-break.
+    A move counts for what it earns however ties are broken.
     """
     cheapest = int(over_reserve.argmax())
     ceiling = min(lead, over_reserve.item(cheapest))
@@ -35,20 +35,27 @@ def best_collusion(
     margins = [min(lead, over_value.item(member)) for member in order] + [lead]
     truthful = max(0.0, min(over_reserve.item(order[0]), margins[1]))
 
-    best: tuple[float, int, int, bool] | None = None
+    best: tuple[float, int, int | None, bool] | None = None
     front = order[0]
     for cleared in range(1, min(count + 1, len(order)) + 1):
-        # The top `cleared` members stop setting the price: one of them wins while the rest
-        # withdraw, or all withdraw and the cheapest member raises its bid.
+        # The top `cleared` members stop setting the price. One of them wins while the rest
+        # withdraw; or all withdraw, and either the cheapest member raises its bid or the allies
+        # who are tied next in line win among themselves.
         if over_reserve[order[cleared - 1]] > over_reserve[front]:
             front = order[cleared - 1]
-        if margins[cleared - 1] == margins[cleared]:
+        if margins[cleared - 1] == (margin := margins[cleared]):
             continue
-        for winner, raises in ((front, False), (cheapest, True)):
-            payoff = min(over_reserve.item(winner), margins[cleared])
-            gain = payoff - truthful - switching_cost * (cleared + 1 if raises else cleared - 1)
+        options: list[tuple[int | None, float, int]] = [
+            (front, over_reserve.item(front), cleared - 1),
+            (cheapest, over_reserve.item(cheapest), cleared + 1),
+        ]
+        if margin < lead and cleared <= count and margin == margins[cleared + 1]:
+            options.append((None, float(over_reserve[over_value == margin].min()), cleared))
+        for winner, reserve_margin, deviators in options:
+            payoff = min(reserve_margin, margin)
+            gain = payoff - truthful - switching_cost * deviators
             if payoff > truthful and (best is None or gain > best[0]):
-                best = gain, cleared, winner, raises
+                best = gain, cleared, winner, deviators > cleared
     if best is None:
         return None
     gain, cleared, winner, raises = best
