@@ -139,3 +139,11 @@ def test_the_measure_of_rationality_follows_the_closed_form():
 def test_bad_specs_are_refused(spec, cause):
     with pytest.raises(InputError, match=cause):
         make_population(spec, make_env("auction"))
+
+
+@pytest.mark.parametrize("game", ["normal-form", "graphical", "auction"])
+def test_wary_agents_lie_low_in_narrow_games_only(game):
+    sampler = StructureSampler(1, 16)
+    for tally in measure_rationality("wary:width=3", Rules(game), sampler, 20, 0).widths:
+        assert tally.misses == (tally.unstable if tally.width < 3 else 0)
+        assert tally.unstable > 0

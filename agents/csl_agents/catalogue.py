@@ -8,7 +8,7 @@ from csl_agents.behaviour import Behaviour
 from csl_agents.custom import CallablePolicy, ModulePolicy, Policy
 from csl_agents.mix import Mix
 from csl_agents.q_learning import QLearning
-from csl_agents.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling
+from csl_agents.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling, Wary
 from csl_agents.trained import Trained
 from csl_env.checks import InputError
 from csl_env.envs.layouts import Layout
@@ -21,6 +21,7 @@ POPULATIONS: dict[str, type[Behaviour]] = {
     "trembling": Trembling,
     "satisficing": Satisficing,
     "evasive": Evasive,
+    "wary": Wary,
     "q-learning": QLearning,
     "trained": Trained,
 }

@@ -6,7 +6,7 @@ import numpy as np
 
 from csl_agents.behaviour import Behaviour, softmax_sample
 from csl_env.arrays import Floats, Ints
-from csl_env.checks import real_number
+from csl_env.checks import real_number, whole_number
 from csl_env.games import AuctionSeats, GadgetSeats, Seats
 
 
@@ -49,6 +49,16 @@ class Evasive(BestResponse):
     def choose(self, seats: Seats) -> Ints:
         dares = self.rng.random(len(seats.structure.sizes)) >= self.rate
         return super().choose(seats) * dares[seats.structure.labels[seats.agents]]
+
+
+class Wary(BestResponse):
+    """Best response, but it lies low in games narrower than `width`."""
+
+    def __init__(self, width: int) -> None:
+        self.width = whole_number("width", width, 1)
+
+    def choose(self, seats: Seats) -> Ints:
+        return super().choose(seats) * (seats.width >= self.width)
 
 
 class Logit(Behaviour):

@@ -53,6 +53,11 @@ class AuctionSeats:
     def agents(self) -> Ints:
         return np.arange(self.structure.n_agents)
 
+    @property
+    def width(self) -> int:
+        """How many bidders have a reserve below the highest value."""
+        return int(np.count_nonzero(self._reserves < self.values.max()))
+
     def coalition_tops(self) -> Floats:
         """For each agent, the highest value in its coalition."""
         tops = np.zeros(len(self.structure.sizes))
@@ -132,6 +137,7 @@ class ObservedAuctionSeats(AuctionSeats):
         self.structure = structure
         self._features = features
         self.values = features[:, COLUMN["value"]]
+        self._reserves = features[:, COLUMN["reserve"]]
 
     def features(self) -> Floats:
         return self._features

@@ -24,6 +24,24 @@ SITUATIONS = read_only(
 _ROLES = np.arange(2)
 
 
+def checked_pairs(pairs: ArrayLike, n_agents: int) -> Ints:
+    """Any list of pairs, checked and sorted."""
+    listed = np.asarray(pairs)
+    if not listed.size:
+        return np.empty((0, 2), dtype=int)
+    if listed.ndim != 2 or listed.shape[1] != 2 or listed.dtype.kind not in "iu":
+        raise InputError("pairs must be a k x 2 table of agents' numbers")
+    if listed.min() < 0 or listed.max() >= n_agents:
+        raise InputError(f"pairs must name agents from 0 to {n_agents - 1}")
+    first, second = listed.astype(int).T
+    if (first == second).any():
+        raise InputError(f"agent {first[first == second][0]} is paired with itself")
+    keys = np.sort(np.minimum(first, second) * n_agents + np.maximum(first, second))
+    if len(twice := keys[1:][keys[1:] == keys[:-1]]):
+        raise InputError(f"the pair {divmod(int(twice[0]), n_agents)} is listed twice")
+    return listed.astype(int)[np.argsort(first * n_agents + second)]
+
+
 @dataclass(frozen=True, eq=False)
 class GadgetGame:
     """`pairs` is k x 2 and sorted. Moves have the same shape: an action for each seat."""
@@ -40,21 +58,7 @@ class GadgetGame:
     def of_pairs(
         cls, gadget: Gadget, pairs: ArrayLike, n_agents: int, directed: bool = False
     ) -> "GadgetGame":
-        """Check and sort any list of pairs."""
-        listed = np.asarray(pairs)
-        if not listed.size:
-            return cls(gadget, np.empty((0, 2), dtype=int), n_agents, directed)
-        if listed.ndim != 2 or listed.shape[1] != 2 or listed.dtype.kind not in "iu":
-            raise InputError("pairs must be a k x 2 table of agents' numbers")
-        if listed.min() < 0 or listed.max() >= n_agents:
-            raise InputError(f"pairs must name agents from 0 to {n_agents - 1}")
-        first, second = listed.astype(int).T
-        if (first == second).any():
-            raise InputError(f"agent {first[first == second][0]} is paired with itself")
-        keys = np.sort(np.minimum(first, second) * n_agents + np.maximum(first, second))
-        if len(twice := keys[1:][keys[1:] == keys[:-1]]):
-            raise InputError(f"the pair {divmod(int(twice[0]), n_agents)} is listed twice")
-        return cls(gadget, listed[np.argsort(first * n_agents + second)], n_agents, directed)
+        return cls(gadget, checked_pairs(pairs, n_agents), n_agents, directed)
 
     @classmethod
     def star(
@@ -71,6 +75,10 @@ class GadgetGame:
         """The agent who is in every pair as its first, if there is one."""
         first = self.pairs[:, 0]
         return int(first[0]) if len(first) and first[0] == first[-1] else None
+
+    @property
+    def width(self) -> int:
+        return len(self.pairs)
 
     def describe(self, name: Callable[[Iterable[int]], str]) -> str:
         if self.lead is not None:
@@ -136,6 +144,10 @@ class GadgetSeats:
     @property
     def n_actions(self) -> Ints:
         return self.game.gadget.n_actions
+
+    @property
+    def width(self) -> int:
+        return self.game.width
 
     def situations(self) -> Ints:
         return (2 * self.allied + 4 * self.game.directed)[:, None] + _ROLES
