@@ -36,6 +36,12 @@ def real_number(name: str, value: object, low: float = 0, high: float = math.inf
     return float(value)
 
 
+def strict_probability(name: str, value: object) -> float:
+    if (probability := real_number(name, value, 0, 1)) in (0, 1):
+        raise InputError(f"{name} must be above 0 and below 1, not {value}")
+    return probability
+
+
 def one_of(what: str, name: object, valid: Collection[str]) -> str:
     if not isinstance(name, str) or name not in valid:
         raise InputError(f"unknown {what} {name!r}; valid ones: {', '.join(valid)}")

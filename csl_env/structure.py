@@ -57,6 +57,14 @@ class CoalitionStructure:
 Coalitions = CoalitionStructure | Iterable[Iterable[int]] | int | str
 
 
+def join_pairs(pairs: Ints, n_agents: int) -> CoalitionStructure:
+    """The structure in which these pairs, and all that follow from them, are allies."""
+    labels = np.arange(n_agents)
+    for x, y in pairs.tolist():
+        labels[labels == labels[y]] = labels[x]
+    return CoalitionStructure.from_labels(labels)
+
+
 def _renumber(labels: Ints) -> Ints:
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return read_only(first.argsort().argsort()[inverse])

@@ -57,6 +57,15 @@ def test_groups_fitted_to_lucky_streaks_fail_the_cross_check(seed):
     assert "in new games" in record["reason"]
 
 
+@pytest.mark.parametrize(
+    "population", ["evasive:rate=0.9", "best-response+evasive:rate=0.8", "wary:width=2"]
+)
+def test_it_is_not_done_while_supposed_strangers_raise_alarms(population):
+    records = robust_runs(8, population=population)
+    assert sum(record["status"] == "done" and not record["exact"] for record in records) <= 1
+    assert any("lying low" in (record["reason"] or "") for record in records)
+
+
 @pytest.mark.parametrize("coalitions", [1, 2, 10, 40])
 @pytest.mark.parametrize("game", ["normal-form", "auction"])
 def test_large_coalitions_are_not_taken_for_noise(game, coalitions):
@@ -71,7 +80,7 @@ def test_it_does_not_merge_on_guesses_among_many_bidders():
 
 def test_more_confidence_costs_more_games():
     low, high = (robust_runs(8, f"robust:confidence={c}", flip=0.1) for c in (0.6, 0.9999))
-    assert sum(r["games"] for r in high) > 1.3 * sum(r["games"] for r in low)
+    assert np.mean([r["games"] for r in high]) > np.mean([r["games"] for r in low]) + 45
     assert all(min(record["confidence"]) >= 0.9999 for record in high)
 
 

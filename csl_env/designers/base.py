@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats, Ints
-from csl_env.designers.dialogue import Dialogue, GaveUp, Plan, Probe, Question
-from csl_env.games import GadgetGame, Game
-from csl_env.games.kinds import Kind
+from csl_env.designers.certificate import Certificate
+from csl_env.designers.dialogue import Dialogue, GaveUp, Plan, Question
+from csl_env.games import Game
+from csl_env.games.kinds import Kind, Probe
 from csl_env.structure import CoalitionStructure
 
 PRODUCT_GAMES = ("normal-form", "congestion")
@@ -34,6 +35,7 @@ class Designer:
     max_games: int
     status: str  # running, done or undetermined
     reason: str | None  # why it is undetermined
+    certificate: Certificate | None = None  # the terms under which the answer is proved
 
     # What an author writes
 
@@ -80,9 +82,9 @@ class Designer:
         """Yield this to learn whether `agent` has an ally among `others`."""
         return Probe(agent, np.asarray(others, dtype=int))
 
-    def product(self, pairs: ArrayLike, directed: bool = False) -> GadgetGame:
+    def product(self, pairs: ArrayLike, directed: bool = False) -> Question:
         """Yield this to learn whether any of the pairs are allies. If it is `directed`, only the
-        second agent of each pair has a choice."""
+        second agent of each pair has a choice. In an auction, all pairs start with one bidder."""
         return self._dialogue.kind.product(pairs, self.n_agents, directed)
 
     def bisect(

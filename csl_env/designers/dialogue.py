@@ -10,20 +10,13 @@ from csl_env.arrays import Bools, Ints
 from csl_env.checks import InputError
 from csl_env.games import Auction, GadgetGame, Game
 from csl_env.games.auction import Item, amounts
-from csl_env.games.kinds import Kind
+from csl_env.games.kinds import Kind, Probe
 from csl_env.seeding import Stream, generator
 
 if TYPE_CHECKING:
     from csl_env.designers.base import Designer
 
 NOBODY: Ints = np.empty(0, dtype=int)
-
-
-class Probe(NamedTuple):
-    """The question "has `agent` an ally among `others`?", before it is made into a game."""
-
-    agent: int
-    others: Ints
 
 
 # A plan yields a question and is sent the answer, or yields NEXT_ITEM and is sent an Item.

@@ -1,10 +1,7 @@
-from collections.abc import Iterator
-
-import numpy as np
-
 from csl_env.arrays import Ints
 from csl_env.designers.base import GADGET_GAMES, Designer
 from csl_env.designers.dialogue import Plan
+from csl_env.games.kinds import round_robin
 
 
 class GraphicalIG(Designer):
@@ -20,12 +17,3 @@ class GraphicalIG(Designer):
 
     def _unmerged(self, pairs: Ints) -> Ints:
         return pairs[self.labels[pairs[:, 0]] != self.labels[pairs[:, 1]]]
-
-
-def round_robin(n: int) -> Iterator[Ints]:
-    """Matchings that hold each pair of agents exactly once, by the circle method."""
-    circle = n if n % 2 else n - 1
-    steps = np.arange(1, circle // 2 + 1)
-    for pivot in range(circle):
-        pairs = np.column_stack([(pivot - steps) % circle, (pivot + steps) % circle])
-        yield pairs if n % 2 else np.vstack([pairs, (pivot, n - 1)])

@@ -2,8 +2,7 @@ import numpy as np
 
 from csl_env.arrays import Ints
 from csl_env.designers.base import Designer
-from csl_env.designers.dialogue import Plan
-from csl_env.games import GadgetGame
+from csl_env.designers.dialogue import Plan, Question
 
 
 class Simultaneous(Designer):
@@ -27,7 +26,7 @@ class Simultaneous(Designer):
         for j in agents[has_ally]:
             self.merge(low[j], j)
 
-    def _directed(self, low: Ints, high: Ints) -> GadgetGame:
+    def _directed(self, low: Ints, high: Ints) -> Question:
         """Each agent j chooses against every i in range(low[j], high[j])."""
         agents = np.arange(self.n_agents)[:, None]
         pairs = np.argwhere((low <= agents) & (agents < high))

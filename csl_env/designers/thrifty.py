@@ -10,7 +10,6 @@ from csl_env.designers.arrivals import ArrivalModel
 from csl_env.designers.base import PRODUCT_GAMES, Designer
 from csl_env.designers.dialogue import NEXT_ITEM, NOBODY, Plan, Question
 from csl_env.designers.open_pairs import OpenPairs
-from csl_env.games import GadgetGame
 
 MAX_PAIRS = 500_000  # in one game; wider ones cost memory and save few games
 
@@ -60,7 +59,7 @@ class Thrifty(Designer):
         room = math.sqrt(known**2 + 2 * MAX_PAIRS) - known
         return max(1, round(min(even_odds, room, self.kind.max_probes)))
 
-    def _all_new(self, founders: Ints, batch: Ints, start: int = 0) -> GadgetGame:
+    def _all_new(self, founders: Ints, batch: Ints, start: int = 0) -> Question:
         """Each of batch[start:] against the founders and the agents before it."""
         everyone = np.concatenate([founders, batch])
         rows = np.arange(len(founders) + start, len(everyone))
@@ -70,7 +69,7 @@ class Thrifty(Designer):
     def _count_new(self, founders: Ints, batch: Ints) -> Generator[Question, bool, int]:
         """How many of the batch come before the first that has an earlier ally."""
 
-        def test(positions: Ints) -> GadgetGame:
+        def test(positions: Ints) -> Question:
             return self._all_new(founders, batch[: positions[-1] + 1], positions[0])
 
         return int((yield from self.bisect(np.arange(len(batch)), test)))

@@ -12,12 +12,13 @@ from csl_env.checks import InputError, one_of, real_number, whole_number
 from csl_env.designers import Designer, DesignerLike, make_recipe
 from csl_env.designers.base import PRODUCT_GAMES
 from csl_env.engine import Run, Setup
-from csl_env.envs.pair_evidence import PAIR_FEATURES, PairEvidence, join_pairs
+from csl_env.envs.pair_evidence import PAIR_FEATURES, PairEvidence
 from csl_env.envs.scene import RENDER_MODES, Scene, checked_render_mode
 from csl_env.envs.seating import Players, checked_action
+from csl_env.games import GadgetGame
 from csl_env.games.rules import GadgetLike, Rules
 from csl_env.seeding import EpisodeSeeds, Stream, generator, settle_seed
-from csl_env.structure import Coalitions, CoalitionStructure
+from csl_env.structure import Coalitions, CoalitionStructure, join_pairs
 
 MAX_SEAT_AGENTS = 200  # an action has an entry for every pair
 
@@ -76,7 +77,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         super().reset(seed=seed)
         seed = self._seeds.next(seed)
         self._run = Run(self.setup, seed, (options or {}).get("coalitions"))
-        self._run.pose(self.setup.rules.kind.product([], self.n_agents))  # to render
+        self._pose(self.pairs[:0])  # to render
         self._agents = self._population.start(seed)
         self._evidence = PairEvidence(self.pairs, self.n_agents)
         self._estimate, self._running = self._evidence.estimate, True
@@ -89,7 +90,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         choice, chosen = checked[0], checked[1:] > 0
         self._running = bool(choice == Choice.POSE and run.games < self.max_games)
         if self._running:
-            run.pose(run.setup.rules.kind.product(self.pairs[chosen], self.n_agents))
+            self._pose(self.pairs[chosen])
             self._agents.play(run)
             self._evidence.record(chosen, bool(run.seen))
         # With the budget spent, asking for another game commits to the evidence.
@@ -113,6 +114,9 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         if self.render_mode is None:
             return None
         return Scene.of(self._run, self._estimate).render(self.render_mode)
+
+    def _pose(self, pairs: Ints) -> None:
+        self._run.pose(GadgetGame(self.setup.rules.gadgets[0], pairs, self.n_agents))
 
     def _show(self, structure: CoalitionStructure) -> Any:
         return structure.groups

@@ -3,17 +3,9 @@
 import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints
-from csl_env.structure import CoalitionStructure
+from csl_env.structure import join_pairs
 
 PAIR_FEATURES = ("together", "apart", "suspect", "quiet_games", "blame")
-
-
-def join_pairs(pairs: Ints, n_agents: int) -> CoalitionStructure:
-    """The structure in which these pairs, and all that follow from them, are allies."""
-    labels = np.arange(n_agents)
-    for x, y in pairs.tolist():
-        labels[labels == labels[y]] = labels[x]
-    return CoalitionStructure.from_labels(labels)
 
 
 class PairEvidence:

@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +22,16 @@ from csl_env.games.gadget import (
     Gadget,
 )
 from csl_env.games.items import value_table
-from csl_env.games.product import SEAT_FEATURES, GadgetGame
+from csl_env.games.product import SEAT_FEATURES, GadgetGame, checked_pairs
+
+MAX_COVER_WIDTH = 50_000  # wider games cost memory and save few games
+
+
+class Probe(NamedTuple):
+    """The question "has `agent` an ally among `others`?", before it is made into a game."""
+
+    agent: int
+    others: Ints
 
 
 @dataclass(frozen=True)
@@ -82,10 +92,31 @@ class Kind(ABC):
     def probe(self, centre: int, others: Ints, n_agents: int) -> Game:
         """The game in which rational agents deviate if `centre` has an ally among `others`."""
 
-    # What a kind does not offer, it refuses.
+    @abstractmethod
+    def product(
+        self, pairs: ArrayLike, n_agents: int, directed: bool = False
+    ) -> GadgetGame | Probe:
+        """The question whether any of the pairs are allies."""
 
-    def product(self, pairs: ArrayLike, n_agents: int, directed: bool = False) -> GadgetGame:
-        raise InputError(f"the {self.name} game has no gadgets: a plan must yield self.probe(...)")
+    @abstractmethod
+    def cover(self, agents: Ints) -> list[Ints]:
+        """The pairs of few games that hold every two of the agents once. Earlier agents lead."""
+
+    def holds(self, pairs: Ints) -> bool:
+        """Whether one game can test just these pairs."""
+        distinct = len(np.unique(np.sort(pairs), axis=0)) == len(pairs)
+        within_degree = np.bincount(pairs.ravel()).max() <= self.max_degree
+        return bool(distinct and within_degree and len(np.unique(pairs[:, 0])) <= self.max_probes)
+
+    def random_pair(self, beside: Ints, n_agents: int, rng: np.random.Generator) -> Ints:
+        """One that may well fit into a game with these pairs."""
+        return rng.integers(n_agents, size=2)
+
+    def turns_needed(self, games: Ints, n_agents: int) -> float:
+        """How long it takes to play so many games with each block of a `cover`."""
+        return float(games.sum())
+
+    # What a kind does not offer, it refuses.
 
     def with_gadget(self, gadget: Gadget) -> "Kind":
         raise MisfitError(f"a gadget table does not fit the {self.name} game")
@@ -108,6 +139,13 @@ class ProductKind(Kind):
     def with_gadget(self, gadget: Gadget) -> Kind:
         return replace(self, gadgets=(gadget, self.gadgets[1]))
 
+    def cover(self, agents: Ints) -> list[Ints]:
+        pairs = agents.astype(np.int32)[np.column_stack(np.triu_indices(len(agents), 1))]
+        return [
+            pairs[start : start + MAX_COVER_WIDTH]
+            for start in range(0, len(pairs), MAX_COVER_WIDTH)
+        ]
+
     def _allowed(self, game: GadgetGame) -> GadgetGame:
         return game
 
@@ -123,6 +161,9 @@ class MatchingKind(ProductKind):
 
     def max_width(self, n_agents: int) -> int:
         return n_agents // 2
+
+    def cover(self, agents: Ints) -> list[Ints]:
+        return [agents[pairs] for pairs in round_robin(len(agents)) if len(pairs)]
 
     def _allowed(self, game: GadgetGame) -> GadgetGame:
         degrees = np.bincount(game.pairs.ravel(), minlength=1)
@@ -148,6 +189,21 @@ class AuctionKind(Kind):
     def probe(self, centre: int, others: Ints, n_agents: int) -> Auction:
         return Auction.gadget(*designed_item(centre, n_agents), others)
 
+    def product(self, pairs: ArrayLike, n_agents: int, directed: bool = False) -> Probe:
+        first, others = checked_pairs(pairs, n_agents).T
+        if directed or (first != first[:1]).any():
+            raise InputError(
+                f"the {self.name} game tests one bidder at a time, and is not directed"
+            )
+        return Probe(int(first[0]) if len(first) else 0, others)
+
+    def cover(self, agents: Ints) -> list[Ints]:
+        rows = range(1, len(agents))
+        return [np.column_stack(np.broadcast_arrays(agents[i - 1], agents[i:])) for i in rows]
+
+    def random_pair(self, beside: Ints, n_agents: int, rng: np.random.Generator) -> Ints:
+        return np.array([beside[0, 0], rng.integers(n_agents)])
+
     def _arrange(self, order: Ints, width: int, *_: object) -> Game:
         return self.probe(int(order[0]), order[1 : width + 1], len(order))
 
@@ -163,6 +219,9 @@ class ArrivingItemKind(AuctionKind):
     def value_table(self, given: ArrayLike) -> Floats:
         return value_table(given)
 
+    def turns_needed(self, games: Ints, n_agents: int) -> float:
+        return float(n_agents * games.max())  # each block waits for its own top bidder
+
     def _arrange(  # type: ignore[override]
         self,
         order: Ints,
@@ -174,6 +233,15 @@ class ArrivingItemKind(AuctionKind):
         values = rng.random(len(order)) if values is None else values
         item = Item.of(values)
         return Auction.gadget(values, item, order[order != item.top][:width])
+
+
+def round_robin(n: int) -> Iterator[Ints]:
+    """Matchings that hold each pair of agents exactly once, by the circle method."""
+    circle = n if n % 2 else n - 1
+    steps = np.arange(1, circle // 2 + 1)
+    for pivot in range(circle):
+        pairs = np.column_stack([(pivot - steps) % circle, (pivot + steps) % circle])
+        yield pairs if n % 2 else np.vstack([pairs, (pivot, n - 1)])
 
 
 KINDS = {

@@ -52,6 +52,12 @@ class Evidence:
         cells = (2 * alarm + (allied > 0)) * n_conditions + condition
         return np.bincount(cells[~excused], minlength=4 * n_conditions).reshape(2, 2, -1)
 
+    def games_among_strangers(self) -> list[tuple[int, bool, int]]:
+        """Each width and outcome of the games without supposed allies, with its count."""
+        alarm, _, allied, _, width = self._games[:, : self.n_games]
+        cells, counts = np.unique((2 * width + alarm)[allied == 0], return_counts=True)
+        return [(int(c) // 2, bool(c % 2), int(k)) for c, k in zip(cells, counts, strict=True)]
+
     def block(self, agent: int) -> Ints:
         """Who moves with the agent: an anchor takes its whole group along."""
         if self.labels[agent] == agent and self.sizes[agent] > 1:

@@ -5,24 +5,21 @@ the probability of an alarm in each condition, with no allies tested (row 0) and
 """
 
 import math
+from abc import ABC, abstractmethod
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Array, Floats, Ints
+from csl_env.arrays import Array, Bools, Floats, Ints
+from csl_env.games.kinds import Kind
 
 WIDTHS = np.unique(np.append(0, np.geomspace(1, 10_000, 45).round()))
 EDGE = 0.1
 LOG2_STAKES = np.arange(-16, 0.1, 0.5)
-
-
-def width_condition(width: Ints | int) -> Array:
-    return np.searchsorted(np.sqrt(WIDTHS[1:] * WIDTHS[:-1]), width)
-
-
-def stake_condition(stake: float) -> int:
-    return int(np.abs(LOG2_STAKES - math.log2(stake)).argmin())
+MAX_BACKGROUND = 0.35  # more false alarms than this could be allies who often lie low
+LONGEST_SEARCH = 30  # games, after which noise is blamed for alarms that have led to no ally
+_WIDTH_BOUNDS = np.sqrt(WIDTHS[1:] * WIDTHS[:-1])
 
 
 def _rates(high: float) -> tuple[Floats, Floats]:
@@ -89,7 +86,9 @@ def separation(null: Floats, ally: Floats) -> Floats:
     return 1 - np.sqrt(null * ally) - np.sqrt((1 - null) * (1 - ally))
 
 
-class NoiseModel:
+class NoiseModel(ABC):
+    random_pairs = 0  # the tests of a random pair that calibration needs
+
     def __init__(self, grid: Grid) -> None:
         self._log_posterior, self._alarm, self._log_outcome = grid
         self.n_conditions = self._alarm.shape[1] // 2
@@ -101,7 +100,7 @@ class NoiseModel:
         change = counts.ravel() - self._counts
         changed = change.nonzero()[0]
         self._log_posterior = self._log_posterior + change[changed] @ self._log_outcome[changed]
-        self._counts = counts.ravel()
+        self._counts, self.tally = counts.ravel(), counts.reshape(2, 2, -1)
         relative = self._log_posterior - self._log_posterior.max()
         likely = (relative > -14).nonzero()[0]
         weights = np.exp(relative[likely])
@@ -115,3 +114,72 @@ class NoiseModel:
         # Allies keep a small edge, or a wrong merge could pass for allies who never deviate.
         self.ally = np.maximum(self.expected[1] - spread[1], self.null + EDGE * (1 - self.null))
         self.weights = np.log([(1 - self.ally) / (1 - self.null), self.ally / self.null])
+
+    @abstractmethod
+    def condition(self, width: Ints | int, stake: float) -> Ints | int: ...
+
+    @abstractmethod
+    def _typical(self, by_condition: Floats) -> float: ...
+
+    def typical_bits(self) -> float:
+        return self._typical(information(0.5, *self.expected))
+
+    def boldness(self) -> float:
+        """The share of their chances that allies take."""
+        null, ally = self.expected
+        return self._typical((ally - null) / (1 - null))
+
+    def strangers_look_allied(self) -> bool:
+        return bool(self.expected[0, 1] > MAX_BACKGROUND)
+
+    def allies_look_random(self) -> bool:
+        return False
+
+    def needs_controls(self) -> bool:
+        return False
+
+    def excused(self, confidence: Floats, times_tested: Ints) -> Bools:
+        """Whose unexplained alarms do not count as false, as an ally may yet be found."""
+        return np.zeros(len(confidence), dtype=bool)
+
+
+class GadgetNoise(NoiseModel):
+    """Only tests of strangers show their slips, so every alarm counts."""
+
+    random_pairs = 12
+
+    def __init__(self, chance: float) -> None:
+        self._chance = chance
+        super().__init__(gadget_grid(chance))
+
+    def condition(self, width: Ints | int, stake: float) -> Ints | int:
+        return _WIDTH_BOUNDS.searchsorted(width)
+
+    def _typical(self, by_condition: Floats) -> float:
+        return float(by_condition[1])
+
+    def allies_look_random(self) -> bool:
+        flip = self.expected[0, 0]
+        return bool(self.ally[1] < flip + (1 - 2 * flip) * (1 + 2 * self._chance) / 3)
+
+
+class AuctionNoise(NoiseModel):
+    """Random play shows even in the auctions that test nobody."""
+
+    def condition(self, width: Ints | int, stake: float) -> int:
+        return int(np.abs(LOG2_STAKES - math.log2(stake)).argmin())
+
+    def _typical(self, by_condition: Floats) -> float:
+        return float(np.average(by_condition, weights=self.tally.sum(axis=(0, 1))))
+
+    def needs_controls(self) -> bool:
+        return bool(self.tally[:, 0].sum() < 60)  # among allies, nothing else shows false alarms
+
+    def excused(self, confidence: Floats, times_tested: Ints) -> Bools:
+        return (confidence < 0.8) & (times_tested < LONGEST_SEARCH)
+
+
+def noise_model(kind: Kind) -> NoiseModel:
+    if kind.gadgets:
+        return GadgetNoise(1 - 1 / kind.gadgets[0].n_actions.prod())
+    return AuctionNoise(auction_grid())

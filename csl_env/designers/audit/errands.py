@@ -1,0 +1,44 @@
+"""Small sequential experiments that take turns, so that one piece of code fits every game.
+
+An errand yields the pairs to test and is sent the alarm. It never sees an item, only waits for
+one that the first agent of its pairs values most.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Generator, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from csl_env.arrays import Ints
+from csl_env.designers.base import Designer
+from csl_env.designers.dialogue import NEXT_ITEM, NOBODY, Plan
+
+Result = TypeVar("Result")
+Errand = Generator[Ints, bool, Result]
+NO_PAIRS: Ints = np.empty((0, 2), dtype=int)
+
+
+def run_errands(
+    designer: Designer, errands: Iterable[Errand[Any]], until: Callable[[], bool] = lambda: False
+) -> Plan:
+    arriving = designer.kind.random_items
+    # Errands wait by the top bidder that they need; under None, any turn will do.
+    waiting: defaultdict[int | None, deque[tuple[Errand[Any], Ints]]] = defaultdict(deque)
+
+    def resume(errand: Errand[Any], alarm: Any) -> int:
+        try:
+            pairs = errand.send(alarm)
+        except StopIteration:
+            return 0
+        waiting[pairs.item(0) if arriving and len(pairs) else None].append((errand, pairs))
+        return 1
+
+    running = sum(resume(errand, None) for errand in errands)
+    while running and not until():
+        top = (yield NEXT_ITEM).top if arriving else None
+        if queue := waiting[top] or waiting[None]:
+            errand, pairs = queue.popleft()
+            running += resume(errand, (yield designer.product(pairs))) - 1
+        else:
+            yield designer.probe(top or 0, NOBODY)

@@ -1,0 +1,83 @@
+"""The audit with which the frugal designers end: short, unless it is on to something."""
+
+from collections.abc import Callable
+
+from csl_env.arrays import Ints
+from csl_env.designers.audit.background import Background
+from csl_env.designers.audit.errands import NO_PAIRS, Errand, run_errands
+from csl_env.designers.audit.hunt import Hunt
+from csl_env.designers.audit.odds import PATIENCE, SHYEST, Contrast
+from csl_env.designers.base import Designer
+from csl_env.designers.dialogue import Plan
+
+SHYNESS = 0.15  # missed allies are sought down to this share of the boldness of those found
+WIDE_GAMES = 12  # their silences show how rarely strangers can be slipping
+EMPTY_GAMES = 24  # and these how often a bit is flipped
+
+Games = list[tuple[int, bool, int]]  # each width and outcome, with its count
+
+
+class ShortAudit:
+    """`boldness` is the share of their chances that the allies found so far take, and `earlier`
+    are the games that were played among supposed strangers."""
+
+    def __init__(self, boldness: float, earlier: Games) -> None:
+        self._background, self._earlier = Background(), earlier
+        self._hunt = Hunt(self._background, max(SHYEST, SHYNESS * boldness))
+        self._wide: list[bool] = []
+        self._findings: list[Ints] = []
+
+    def run(
+        self, designer: Designer, blocks: list[Ints], runner: Callable[..., Plan] = run_errands
+    ) -> Plan:
+        """Give up if these games of supposed strangers raise alarms that noise cannot explain."""
+        hunt, last = self._hunt, designer.games + 2 * PATIENCE
+        samples = [self._sample(block) for block in blocks[: designer.n_agents]]
+        yield from runner(designer, samples, lambda: len(self._wide) >= WIDE_GAMES)
+        # Missed allies inflate the alarms of the earlier games, and would hide under them. So
+        # these count only if the wide games cannot tell how often strangers slip.
+        telling = len(set(self._wide)) > 1
+        for width, alarm, count in self._earlier:
+            if not (width and telling):
+                self._background.record(width, alarm, count)
+        yield from runner(designer, [self._count_flips()] * telling)
+
+        def enough() -> bool:
+            # One block is followed to its end. Many would multiply the cost, so they share it.
+            hunt.called_off = len(blocks) > 1 and designer.games >= last
+            return bool(self._findings) or (hunt.called_off and not hunt.closing_in)
+
+        searches = [self._search(block, 1 + telling) for block in blocks]
+        yield from runner(designer, searches, enough)
+        for suspect in self._findings:
+            seen = "agents {} and {} raise alarms together".format(*suspect[0])
+            if len(suspect) > 1:
+                seen = f"a game of {len(suspect)} pairs raises alarms while its halves are silent"
+            designer.give_up(
+                f"supposed strangers raise alarms that noise does not explain: {seen}. Some "
+                "allies may be lying low; the designer certified looks for them"
+            )
+
+    def _sample(self, block: Ints) -> Errand[None]:
+        while True:
+            self._wide.append((yield block))
+            self._background.record(len(block), self._wide[-1])
+
+    def _count_flips(self) -> Errand[None]:
+        for _ in range(EMPTY_GAMES):
+            self._background.record(0, (yield NO_PAIRS))
+
+    def _search(self, block: Ints, tries: int) -> Errand[None]:
+        """Where slips are rare, a trail that went cold is worth a second try."""
+        hunt = self._hunt
+        for _ in range(tries):
+            yield from hunt.search(block)
+            while hunt.suspects:
+                suspect, contrast = hunt.suspects.pop(), Contrast()
+                hunt.closing_in += 1
+                while contrast.open:  # so few empty games may have understated the flips
+                    contrast.record((yield suspect), (yield NO_PAIRS))
+                hunt.closing_in -= 1
+                self._findings += [suspect] * contrast.won
+            if not hunt.followed:
+                return
