@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from csl_env import CoalitionStructure, Designer, InputError, make_designer
-from csl_env.designers.graphical_ig import round_robin
+from csl_env.games.kinds import round_robin
 from csl_env.structure import log2_bell
 from support import FITTING, partitions, run, runs
 
@@ -44,6 +44,7 @@ def test_every_small_partition_is_recovered(game, designer):
     designer = designer.replace("majority", "majority:repeats=3")
     # robust spends a fifth of a second on calibration, which six agents would repeat 203 times.
     largest = 5 if designer == "robust" and game != "normal-form" else 6
+    largest = 4 if designer == "certified" else largest
     for n in range(1, largest + 1):
         for seed, groups in enumerate(partitions(n)):
             check_recovery(run(seed, game=game, designer=designer, coalitions=groups))
@@ -51,7 +52,7 @@ def test_every_small_partition_is_recovered(game, designer):
 
 @pytest.mark.parametrize(("game", "designer"), FITTING)
 def test_large_random_structures_are_recovered(game, designer):
-    n = {"pairwise": 80, "ig-majority": 80, "robust": 40}.get(designer, 1000)
+    n = {"pairwise": 80, "ig-majority": 80, "robust": 40, "certified": 30}.get(designer, 1000)
     check_recovery(run(1, game=game, designer=designer, agents=n, coalitions="random-count"))
 
 

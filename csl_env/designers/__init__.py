@@ -4,6 +4,7 @@ from csl_env.checks import MAX_AGENTS, InputError, MisfitError, whole_number
 from csl_env.designers.auction_ig import AuctionIG
 from csl_env.designers.auction_ig_pruned import PrunedAuctionIG
 from csl_env.designers.base import Designer
+from csl_env.designers.certified import Certified
 from csl_env.designers.daig import DesignedAuctionIG
 from csl_env.designers.dialogue import Recipe
 from csl_env.designers.graphical_ig import GraphicalIG
@@ -28,6 +29,7 @@ DESIGNERS: dict[str, type[Designer]] = {
     "ig-majority": MajorityIG,
     "thrifty": Thrifty,
     "robust": Robust,
+    "certified": Certified,
     "simultaneous": Simultaneous,
 }
 

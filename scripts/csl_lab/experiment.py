@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from csl_agents.catalogue import make_behaviour
 from csl_env.arrays import Floats
 from csl_env.checks import InputError, MisfitError, brief_list, one_of
+from csl_env.designers.certificate import Certificate
 from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import make_layout
 from csl_env.games.rules import Rules
@@ -156,7 +157,7 @@ class Experiment:
         designer, truth = run.designer, run.structure
         assert designer
         names = self.names or range(truth.n_agents)
-        estimate, confidence = designer.estimate, designer.confidence
+        estimate, confidence, terms = designer.estimate, designer.confidence, designer.certificate
         return {
             "format_version": FORMAT_VERSION,
             **{key: _as_text(value) for key, value in vars(self.settings).items()},
@@ -170,6 +171,7 @@ class Experiment:
             "estimate": [[names[agent] for agent in group] for group in estimate.groups],
             "unsettled": [names[agent] for agent in designer.unsettled],
             "confidence": None if confidence is None else confidence.round(6).tolist(),
+            "certificate": terms.as_record() if isinstance(terms, Certificate) else None,
         }
 
 

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from csl_env.checks import InputError, whole_number
+from csl_env.designers.certificate import Certificate
 from csl_env.envs.scene import format_groups
 from csl_env.structure import log2_bell
 from csl_lab.bounds import paper_bound
@@ -69,6 +70,7 @@ def _print_run(record: Record, names: list[str]) -> None:
         "Truth": format_groups(record["truth"]),
         "Learned": format_groups(record["estimate"]),
         "Status": record["status"] + (f": {record['reason']}" if record["reason"] else ""),
+        "Proved": str(Certificate(**record["certificate"])) if record["certificate"] else "",
         "Unsettled": ", ".join(map(str, record["unsettled"])),
         "Games": f"{record['games']:,} ({_bounds(record)})",
         "Exact": "yes" if record["exact"] else "no",

@@ -13,12 +13,12 @@ from csl_lab.study import store
 COLUMNS = [
     *(field.name for field in fields(Settings)),
     *("run", "seed", "status", "reason", "games", "exact", "precision", "recall"),
-    *("adjusted_rand", "seconds", "truth", "estimate", "unsettled"),
+    *("adjusted_rand", "seconds", "truth", "estimate", "unsettled", "certificate"),
 ]
 
 
 def _cell(value: object) -> object:
-    if isinstance(value, list):
+    if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False)
     # A spreadsheet would run such text as a formula; the apostrophe keeps it text.
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):

@@ -1,0 +1,206 @@
+"""Mends an estimate until no supposed strangers stand out. No guarantee rests on it."""
+
+import numpy as np
+
+from csl_env.arrays import Ints
+from csl_env.designers.audit.background import Background
+from csl_env.designers.audit.errands import NO_PAIRS, Errand, run_errands
+from csl_env.designers.audit.hunt import BOLD, Hunt, fill
+from csl_env.designers.audit.odds import CONVINCED, DISMISSED, Contrast, log_odds
+from csl_env.designers.base import Designer
+from csl_env.designers.certificate import Certificate
+from csl_env.designers.certified.contract import PairTally
+from csl_env.designers.dialogue import Plan
+
+SAMPLES = 40  # games at each width, when the background is measured
+SATURATED = 0.6  # an alarm rate above which wider games show nothing new
+QUIET_STREAK = 12  # games that padding must get through in silence
+MAX_PADDING = 64
+TRIES = 40
+COLD_TRAILS = 3  # hunts in a row that end without an ally, after which the alarms pass for slips
+
+
+class Search:
+    """Works on a designer's estimate. With a `contract`, single pairs are judged by it; without,
+    against controls."""
+
+    def __init__(self, designer: Designer, contract: Certificate | None, turns: Ints) -> None:
+        self._designer, self._labels, self._contract = designer, designer.labels, contract
+        self._turns = turns  # how often each agent has led a test; some bidders never can
+        self._vouched = np.arange(designer.n_agents)  # labels, from the pairs that passed a trial
+        self.width = 1  # of the narrowest game in which allies seem to deviate
+        self.background = Background()
+        self.tally = PairTally()
+
+    def blocks(self) -> list[Ints]:
+        """Games that hold a pair from every two groups."""
+        anchors = self._designer.rng.permutation(np.unique(self._labels))
+        return self._designer.kind.cover(anchors[np.argsort(-self._turns[anchors], kind="stable")])
+
+    def links(self) -> list[Ints]:
+        """Each agent with its group's anchor."""
+        members = np.flatnonzero(self._labels != np.arange(len(self._labels)))
+        pairs = np.column_stack([members, self._labels[members]])
+        return list(np.where(self._turns[members, None] > 0, pairs, pairs[:, ::-1])[:, None])
+
+    def mend(self) -> Plan:
+        designer = self._designer
+        if not self._contract:
+            yield from run_errands(designer, [self._vouch(link) for link in self.links()])
+        fruitless, measured = 0, None
+        while fruitless < COLD_TRAILS:
+            # Allies found since then no longer inflate the background. A contract needs none.
+            outdated = fruitless and not self._contract and self._changed_since(measured)
+            if measured is None or outdated:
+                measured = self._labels.copy()
+                yield from self._measure()
+            before = self._labels.copy(), self.width
+            hunt = Hunt(self.background, width=self.width, find_padding=self.find_padding)
+            if self._contract:
+                hunt = Hunt(self.background, self._shyest(self._contract), judge=self.try_pair)
+            yield from run_errands(designer, map(hunt.search, self.blocks()))
+            yield from run_errands(designer, map(self._examine, hunt.suspects))
+            if self.width != before[1]:
+                fruitless, measured = 0, None
+            elif np.array_equal(before[0], self._labels):
+                fruitless += 1 if hunt.followed else COLD_TRAILS
+            else:
+                fruitless = 0
+        if self._changed_since(measured):
+            yield from self._measure()
+
+    def _changed_since(self, labels: Ints | None) -> bool:
+        return labels is None or not np.array_equal(labels, self._labels)
+
+    def try_pair(self, pair: Ints) -> Errand[bool]:
+        """Whether the pair is allied; if so, its groups are merged."""
+        x, y = pair[0].tolist()
+        if self._labels[x] != self._labels[y]:
+            if not (yield from self._trial(pair)):
+                return False
+            leader, other = sorted((x, y), key=lambda agent: -self._turns[self._labels[agent]])
+            self._designer.merge(leader, other)
+        return True
+
+    def split_off(self, link: Ints) -> None:
+        for agent in link[0].tolist():
+            if self._labels[agent] != agent:
+                self._labels[agent] = agent
+                self._vouched[self._vouched == self._vouched[agent]] = -1
+                self._vouched = np.where(
+                    self._vouched < 0, np.arange(len(self._labels)), self._vouched
+                )
+
+    def play_alone(self, pair: Ints, padding: Ints) -> Errand[bool]:
+        alarm = yield fill(pair, padding, self.width)
+        self.tally.record(pair.item(0), pair.item(1), alarm)
+        return alarm
+
+    def find_padding(self, block: Ints, width: int | None = None) -> Errand[Ints | None]:
+        """Pairs that fit into one game with the block, and raise no alarms of their own."""
+        if (width := width or self.width) == 1:
+            return NO_PAIRS
+        for _ in range(TRIES if width <= MAX_PADDING else 0):
+            if (padding := self._companions(block, width)) is None:
+                break
+            for _ in range(QUIET_STREAK):
+                if (yield padding):
+                    break
+            else:
+                return padding
+        return None
+
+    @staticmethod
+    def _shyest(contract: Certificate) -> float:
+        """The least share of their chances that the contract lets allies take."""
+        return min(BOLD, (contract.allies - contract.strangers) / (1 - contract.strangers))
+
+    def _examine(self, suspect: Ints) -> Errand[None]:
+        if len(suspect) == 1:
+            yield from self.try_pair(suspect)
+            return
+        seen = f"a game of {len(suspect)} pairs raises alarms while its halves are silent"
+        # If no game of this width is quiet, it may be the width itself that causes the alarms.
+        found = (yield from self.find_padding(suspect, len(suspect))) is not None
+        if found and self._contract:
+            self._designer.give_up(f"the play refutes the contract: {seen}")
+        if not found and not self._contract:
+            self._designer.give_up(f"{seen}, and no quiet pairs are left to fill such a game with")
+        if found and len(suspect) > self.width:
+            self.width, self.tally = len(suspect), PairTally()
+
+    def _vouch(self, link: Ints) -> Errand[None]:
+        x, y = link[0]
+        if self._vouched[x] != self._vouched[y] and not (yield from self._trial(link)):
+            self.split_off(link)
+
+    def _trial(self, pair: Ints) -> Errand[bool]:
+        if (padding := (yield from self.find_padding(pair))) is None:
+            return False
+        judge = self._by_contract if self._contract else self._by_controls
+        if allied := (yield from judge(pair, padding)):
+            x, y = pair[0]
+            self._vouched[self._vouched == self._vouched[y]] = self._vouched[x]
+        return allied
+
+    def _by_contract(self, pair: Ints, padding: Ints) -> Errand[bool]:
+        assert self._contract
+        rates = np.clip([self._contract.allies, self._contract.strangers], 1e-6, 1 - 1e-6).tolist()
+        odds = 0.0
+        while DISMISSED < odds < CONVINCED:
+            odds += log_odds((yield from self.play_alone(pair, padding)), *rates)
+        return odds > 0
+
+    def _by_controls(self, pair: Ints, padding: Ints) -> Errand[bool]:
+        contrast, noisy = Contrast(), True
+        while contrast.open:
+            if noisy:  # a control that is quiet stays: it holds no allies, and slips little
+                control = fill(self._control(pair, padding), padding, self.width)
+            alarm = yield from self.play_alone(pair, padding)
+            noisy = yield control
+            contrast.record(alarm, noisy)
+        return contrast.won
+
+    def _control(self, pair: Ints, padding: Ints) -> Ints:
+        """Each of the two in its seat, opposite a stranger, as far as one game can hold that."""
+        (x, y), control = pair[0], NO_PAIRS
+        for seat, agent in enumerate((x, y)):
+            strangers = self._designer.outside(agent)
+            strangers = strangers[(self._labels[strangers] != self._labels[x + y - agent])]
+            for other in self._designer.rng.choice(strangers, TRIES * bool(len(strangers))):
+                wider = np.vstack([control, (other, agent) if seat else (agent, other)])
+                if self._designer.kind.holds(np.vstack([wider, padding])):
+                    control = wider
+                    break
+        return control
+
+    def _companions(self, block: Ints, count: int) -> Ints | None:
+        designer, game = self._designer, block
+        for _ in range(TRIES * count):
+            pair = designer.kind.random_pair(block, designer.n_agents, designer.rng)
+            wider = np.vstack([game, pair])
+            if self._labels[pair[0]] != self._labels[pair[1]] and designer.kind.holds(wider):
+                game = wider
+            if len(game) == len(block) + count:
+                return game[len(block) :]
+        return None
+
+    def _measure(self) -> Plan:
+        self.background = background = Background()
+        blocks, rng = self.blocks(), self._designer.rng
+        width = 0
+        while True:
+            roomy = [block for block in blocks if len(block) >= width] or [NO_PAIRS]
+            chosen = [roomy[number % len(roomy)] for number in range(SAMPLES)]
+            games = [block[rng.choice(len(block), width, replace=False)] for block in chosen]
+            yield from run_errands(self._designer, map(self._sample, games))
+            widest = max(map(len, blocks), default=0)
+            if width >= widest or widest < self.width or background.rate(width) > SATURATED:
+                return
+            width = min(widest, max(self.width, 8 * width))
+
+    def _sample(self, game: Ints) -> Errand[None]:
+        alarm = yield game
+        self.background.record(len(game), alarm)
+        if len(game) == 1 == self.width:
+            self.tally.record(game.item(0), game.item(1), alarm)
