@@ -3,6 +3,9 @@ TORCH := torch==2.13.0
 OFFLINE := scripts/loopback-only
 GAMES := normal-form congestion graphical auction designed-auction
 
+# Packages are installed uncompiled, and would be compiled again by every process.
+unexport PYTHONDONTWRITEBYTECODE
+
 TRAINERS := tianshou skrl benchmarl agilerl
 UNDECLARED_agilerl := peft
 

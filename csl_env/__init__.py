@@ -7,7 +7,7 @@ from csl_env.checks import InputError
 from csl_env.designers import Designer, make_designer
 from csl_env.envs import registration as _registration
 from csl_env.envs.designer_seat import DesignerPolicy
-from csl_env.envs.registration import env, parallel_env, register_rllib
+from csl_env.envs.registration import env, parallel_env, register_rllib, vector_env
 from csl_env.envs.wrapper import DesignerWrapper
 from csl_env.games.gadget import Gadget
 from csl_env.structure import CoalitionStructure, score
@@ -24,6 +24,7 @@ __all__ = [
     "parallel_env",
     "register_rllib",
     "score",
+    "vector_env",
 ]
 
 _registration.register_environments()

@@ -44,6 +44,13 @@ class CoalitionStructure:
     def groups(self) -> tuple[tuple[int, ...], ...]:
         return tuple(tuple(members.tolist()) for members in self.members)
 
+    def highest(self, amounts: Floats) -> Floats:
+        """For each agent, the highest of these amounts in its coalition."""
+        most = np.empty(len(self.sizes))
+        most[self.labels] = amounts
+        np.maximum.at(most, self.labels, amounts)
+        return most[self.labels]
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CoalitionStructure) and np.array_equal(self.labels, other.labels)
 
@@ -120,19 +127,33 @@ class StructureSampler:
                 "each coalition needs a member"
             )
 
-    def draw(self, rng: np.random.Generator) -> CoalitionStructure:
+    def draw(self, rng: np.random.Generator, tables: int = 1) -> CoalitionStructure:
+        """With several `tables`, one structure of all their agents, a table after the other."""
+        fixed = isinstance(self.coalitions, CoalitionStructure)
+        if fixed and tables == 1:
+            return self.coalitions  # type: ignore[return-value]
+        labels = self._draw_labels(rng, tables)
+        offsets = (labels.max() + 1) * np.arange(tables)[:, None]
+        return CoalitionStructure.from_labels((labels + offsets).ravel())
+
+    def _draw_labels(self, rng: np.random.Generator, tables: int) -> Ints:
         n = self.n_agents
         if isinstance(self.coalitions, CoalitionStructure):
-            return self.coalitions
+            return self.coalitions.labels
         if self.coalitions == "random-partition":
             # Stam's method: throw the agents into a random number of urns.
             terms = _dobinski_log_terms(n)
             weights = np.exp(terms - terms.max())
-            urns = 1 + rng.choice(len(weights), p=weights / weights.sum())
-            return CoalitionStructure.from_labels(rng.integers(urns, size=n))
-        count = self.coalitions if isinstance(self.coalitions, int) else int(rng.integers(n)) + 1
-        labels = np.concatenate([np.arange(count), rng.integers(count, size=n - count)])
-        return CoalitionStructure.from_labels(rng.permutation(labels))
+            urns = 1 + rng.choice(len(weights), (tables, 1), p=weights / weights.sum())
+            return rng.integers(urns, size=(tables, n))
+        if isinstance(self.coalitions, int):
+            counts = np.full(tables, self.coalitions)
+        else:
+            counts = rng.integers(n, size=tables) + 1
+        labels = np.tile(np.arange(n), (tables, 1))
+        joining = labels >= counts[:, None]
+        labels[joining] = rng.integers(counts.repeat(n - counts))
+        return rng.permuted(labels, axis=1)
 
 
 @cache

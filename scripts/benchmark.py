@@ -1,6 +1,6 @@
 """Measures the speed and memory targets, each as a ratio taken within this run.
 
-python scripts/benchmark.py [auction] [environments] [large] [workers]
+python scripts/benchmark.py [auction] [environments] [vectors] [large] [workers]
 """
 
 import json
@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pettingzoo
 
+from csl_env import vector_env
 from csl_env.games.kinds import KINDS
 from csl_lab import run_study
 from csl_lab.experiment import Experiment, Settings
@@ -55,7 +56,7 @@ def auction() -> None:
     )
     detail = "{:.1f} and {:.1f} microseconds".format(*np.median(times, axis=0) * 1e6)
     ratio = np.median(times[:, 0] / times[:, 1])
-    show("auction / rng.random(1000).argmax()", ratio, "at most", 10, detail)
+    show("auction / rng.random(1000).argmax()", ratio, "at most", 7, detail)
 
 
 def agent_steps_per_second(env: Any, steps: int = 2000) -> float:
@@ -79,6 +80,27 @@ def environments() -> None:
         detail = "{:,.0f} and {:,.0f} a second".format(*np.median(rates, axis=0))
         ratio = np.median(rates[:, 0] / rates[:, 1])
         show(f"agent-steps of {kind.env_id} / rps-v2", ratio, "at least", 4, detail)
+
+
+def rows_per_second(envs: Any, episodes: int = 2) -> float:
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    actions, start = envs.action_space.sample(), time.perf_counter()
+    for _ in range(episodes * (envs.max_cycles + 1)):  # the step that resets is timed, not counted
+        envs.step(actions)
+    return episodes * envs.max_cycles * envs.num_envs / (time.perf_counter() - start)
+
+
+def vectors() -> None:
+    rps = pettingzoo.make("parallel", "classic/rps-v2")
+    for game in KINDS:
+        envs = vector_env(game, tables=1024, n_agents=16)
+        rates = np.array(
+            [(rows_per_second(envs), agent_steps_per_second(rps)) for _ in range(ROUNDS)]
+        )
+        detail = "{:,.0f} and {:,.0f} a second".format(*np.median(rates, axis=0))
+        ratio = np.median(rates[:, 0] / rates[:, 1])
+        show(f"agent-steps of 1,024 {game} tables / rps-v2", ratio, "at least", 100, detail)
 
 
 def ig_in_a_new_process(agents: int) -> tuple[float, float]:
@@ -113,7 +135,7 @@ def workers() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (auction, environments, large, workers)}
+    parts = {part.__name__: part for part in (auction, environments, vectors, large, workers)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {min(unknown)!r}; valid ones: {', '.join(parts)}")
     for name in sys.argv[1:] or parts:

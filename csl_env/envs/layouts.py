@@ -1,6 +1,7 @@
 """How seats appear as each agent's observation and action, and the way back.
 
-Observations are one float32 row for each agent. Actions are stacked the same way.
+Observations are one float32 row for each agent. Actions are stacked the same way. Where a game
+spans several tables, so do the rows.
 """
 
 from abc import ABC, abstractmethod
@@ -45,7 +46,7 @@ class Layout(ABC):
     def moves(self, seats: Any, actions: Array) -> Array:
         """The moves that these actions make."""
 
-    def stack(self, actions: list[Any]) -> Array:
+    def stack(self, actions: list[Any] | Array) -> Array:
         """One action for each agent as an array, or an error that names a bad one."""
         stacked = self._stack_if_valid(actions)
         if stacked is None:
@@ -61,10 +62,10 @@ class Layout(ABC):
                 f"the action {action!r} of agent_{agent} is outside its space {self.action_space}"
             )
 
-    def _stack_if_valid(self, actions: list[Any]) -> Array | None:
+    def _stack_if_valid(self, actions: list[Any] | Array) -> Array | None:
         # Trainers hand over bools, whole floats, tensors and arrays with an extra axis.
         try:
-            stacked = np.array(actions).reshape(len(actions), *(self.action_space.shape or ()))
+            stacked = np.asarray(actions).reshape(len(actions), *(self.action_space.shape or ()))
         except (TypeError, ValueError):
             return None
         return self._within_space(stacked) if stacked.dtype.kind in "biuf" else None
@@ -101,9 +102,9 @@ class ProductLayout(_GadgetLayout):
 
     def observations(self, seats: GadgetSeats) -> Floats:
         n, pairs = self.n_agents, seats.game.pairs
-        table = np.zeros((n, n, len(SEAT_FEATURES)), dtype=np.float32)
-        table[pairs, pairs[:, ::-1]] = seats.features()
-        return table.reshape(n, -1)
+        table = np.zeros((seats.game.n_agents, n, len(SEAT_FEATURES)), dtype=np.float32)
+        table[pairs, pairs[:, ::-1] % n] = seats.features()
+        return table.reshape(len(table), -1)
 
     def seats(self, observations: Floats, structure: CoalitionStructure) -> GadgetSeats:
         table = observations.reshape(self.n_agents, self.n_agents, -1)
@@ -116,7 +117,7 @@ class ProductLayout(_GadgetLayout):
         return actions
 
     def moves(self, seats: GadgetSeats, actions: Ints) -> Ints:
-        return self._playable(seats, actions[seats.agents, seats.agents[:, ::-1]])
+        return self._playable(seats, actions[seats.agents, seats.agents[:, ::-1] % self.n_agents])
 
 
 class MatchingLayout(_GadgetLayout):
@@ -129,9 +130,9 @@ class MatchingLayout(_GadgetLayout):
 
     def observations(self, seats: GadgetSeats) -> Floats:
         pairs = seats.game.pairs
-        table = np.zeros((self.n_agents, len(SEAT_FEATURES) + 1), dtype=np.float32)
+        table = np.zeros((seats.game.n_agents, len(SEAT_FEATURES) + 1), dtype=np.float32)
         table[pairs, :-1] = seats.features()
-        table[pairs, -1] = pairs[:, ::-1] / self.n_agents
+        table[pairs, -1] = pairs[:, ::-1] % self.n_agents / self.n_agents
         return table
 
     def seats(self, observations: Floats, structure: CoalitionStructure) -> GadgetSeats:

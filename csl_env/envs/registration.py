@@ -9,6 +9,7 @@ import pettingzoo
 
 from csl_env.envs.aec import CoalitionAECEnv
 from csl_env.envs.parallel import CoalitionEnv
+from csl_env.envs.vector import CoalitionVectorEnv
 from csl_env.games.kinds import KINDS
 
 SEATS = {
@@ -25,6 +26,11 @@ def parallel_env(game: str = "normal-form", **arguments: Any) -> CoalitionEnv:
 def env(game: str = "normal-form", **arguments: Any) -> CoalitionAECEnv:
     """A game as a PettingZoo AEC environment."""
     return CoalitionAECEnv(game, **arguments)
+
+
+def vector_env(game: str = "normal-form", **arguments: Any) -> CoalitionVectorEnv:
+    """So many `tables` of a game as one Gymnasium vector environment."""
+    return CoalitionVectorEnv(game, **arguments)
 
 
 def register_environments() -> None:

@@ -104,8 +104,9 @@ class Auction:
         if moves.dtype.kind == "f":
             return moves
         bids = self.values * (moves == 0)
-        tops = self.seats(structure).coalition_tops()
-        return np.where(moves == int(Bid.COALITION_TOP), tops, bids)
+        if moves.item(moves.argmax()) == Bid.COALITION_TOP:
+            np.copyto(bids, structure.highest(self.values), where=moves == Bid.COALITION_TOP.value)
+        return bids
 
     def payoffs(
         self,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from csl_env.arrays import Floats, Ints
+from csl_env.arrays import Bools, Floats, Ints
 from csl_env.games.collusion import best_collusion
 from csl_env.structure import CoalitionStructure
 
@@ -44,10 +44,13 @@ class AuctionSeats:
 
     n_actions = len(Bid)
 
-    def __init__(self, structure: CoalitionStructure, values: Floats, reserves: Floats) -> None:
+    def __init__(
+        self, structure: CoalitionStructure, values: Floats, reserves: Floats, tables: int = 1
+    ) -> None:
         self.structure = structure
         self.values = values
         self._reserves = reserves
+        self._tables = tables  # auctions side by side, each among as many consecutive bidders
 
     @property
     def agents(self) -> Ints:
@@ -60,34 +63,34 @@ class AuctionSeats:
 
     def coalition_tops(self) -> Floats:
         """For each agent, the highest value in its coalition."""
-        tops = np.zeros(len(self.structure.sizes))
-        np.maximum.at(tops, self.structure.labels, self.values)
-        return tops[self.structure.labels]
+        return self.structure.highest(self.values)
 
     def features(self) -> Floats:
-        values, reserves = self.values, self._reserves
-        labels, sizes = self.structure.labels, self.structure.sizes
-        last = sizes.cumsum() - 1
-        by_value = np.lexsort((values, labels))
-        holders = by_value[last]
-        cheapest = np.lexsort((values, -reserves, labels))[last]
-        tops = values[holders]
-        leader, highest = tops.argmax(), tops.copy()
-        highest[leader] = 0
-        outside = np.empty(len(tops))
-        outside.fill(tops[leader])
-        outside[leader] = highest[highest.argmax()]
+        values, reserves, highest = self.values, self._reserves, self.structure.highest
+        # Among equals, the last member counts as the holder or as the cheapest.
+        numbers = np.arange(1.0, len(values) + 1)
+        tops, least = highest(values), -highest(-reserves)
+        holds = highest(numbers * (values == tops)) == numbers
+        cheap_values = np.where(reserves == least, values, -1)
+        cheapest = highest(numbers * (cheap_values == highest(cheap_values))) == numbers
 
-        table = np.zeros((len(BIDDER_FEATURES), len(values)))
+        table = np.empty((len(BIDDER_FEATURES), len(values)))
         table[0] = table[4] = values
         table[1] = table[5] = reserves
-        table[2] = tops[labels]
-        table[3] = table[6] = outside[labels]
-        table[7] = reserves[cheapest][labels]
-        table[8] = (values[by_value[last - 1]] * (sizes > 1))[labels]
-        table[4:9] = table[2] - table[4:9]
-        table[9][holders] = table[10][cheapest] = 1
+        table[2] = tops
+        table[3] = table[6] = self._outside_bids(tops, holds)
+        table[7] = least
+        table[8] = highest(values * ~holds)
+        np.subtract(tops, table[4:9], out=table[4:9])
+        table[9], table[10] = holds, cheapest
         return table.T.astype(np.float32, order="C")
+
+    def _outside_bids(self, tops: Floats, holds: Bools) -> Floats:
+        """The best of the coalitions' tops, or the second best for the coalition that has it."""
+        offers = (tops * holds).reshape(self._tables, -1)
+        offers.sort()
+        best, second = offers[:, -1:], offers[:, -2:-1] if offers.shape[1] > 1 else 0
+        return np.where(tops.reshape(offers.shape) == best, second, best).ravel()
 
     def situations(self) -> Ints:
         """One of eight for each bidder: can its coalition profit, and what is its part in that."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -23,6 +23,7 @@ from csl_env.games.gadget import (
 )
 from csl_env.games.items import value_table
 from csl_env.games.product import SEAT_FEATURES, GadgetGame, checked_pairs
+from csl_env.games.tables import Auctions
 
 MAX_COVER_WIDTH = 50_000  # wider games cost memory and save few games
 
@@ -76,6 +77,38 @@ class Kind(ABC):
             widest = self.max_width(n_agents)
             width = min(widest, 1 + int(rng.random() * widest))
         return self._arrange(order, width, directed, rng, values)
+
+    def random_games(
+        self,
+        tables: int,
+        n_agents: int,
+        rng: np.random.Generator,
+        *,
+        values: Floats | None = None,
+        directed_share: float = 0,
+    ) -> list[Game]:
+        """A `random_game` at each table, as one game for each gadget in use."""
+        order = rng.random((tables, n_agents)).argsort() + n_agents * np.arange(tables)[:, None]
+        widest = self.max_width(n_agents)
+        widths = np.minimum(widest, 1 + (rng.random(tables) * widest).astype(int))
+        if not directed_share:
+            return [self._arrange_tables(order, widths, False, rng, values)]
+        directed = rng.random(tables) < directed_share
+        return [
+            self._arrange_tables(order, widths * (directed == each), each, rng, values)
+            for each in (False, True)
+        ]
+
+    @abstractmethod
+    def _arrange_tables(
+        self,
+        order: Ints,
+        widths: Ints,
+        directed: bool,
+        rng: np.random.Generator,
+        values: Floats | None,
+    ) -> Game:
+        """`_arrange`, with a row of `order` and a width for each table."""
 
     @abstractmethod
     def _arrange(
@@ -153,6 +186,15 @@ class ProductKind(Kind):
         gadget = self.gadgets[directed]
         return GadgetGame.star(gadget, order[0], order[1 : width + 1], len(order), directed)
 
+    def _arrange_tables(self, order: Ints, widths: Ints, directed: bool, *_: object) -> Game:
+        first, second = self._candidate_pairs(order)
+        chosen = np.arange(second.shape[1]) < widths[:, None]
+        pairs = np.column_stack([first[chosen], second[chosen]])
+        return GadgetGame(self.gadgets[directed], pairs, order.size, directed)
+
+    def _candidate_pairs(self, order: Ints) -> Sequence[Ints]:
+        return np.broadcast_arrays(order[:, :1], order[:, 1:])
+
 
 class MatchingKind(ProductKind):
     """No agent is in two pairs."""
@@ -178,6 +220,9 @@ class MatchingKind(ProductKind):
         pairs = order[: 2 * width].reshape(-1, 2)
         pairs = pairs[pairs[:, 0].argsort()]
         return GadgetGame(self.gadgets[directed], pairs, len(order), directed)
+
+    def _candidate_pairs(self, order: Ints) -> Sequence[Ints]:
+        return order[:, :-1:2], order[:, 1::2]
 
 
 class AuctionKind(Kind):
@@ -207,6 +252,22 @@ class AuctionKind(Kind):
     def _arrange(self, order: Ints, width: int, *_: object) -> Game:
         return self.probe(int(order[0]), order[1 : width + 1], len(order))
 
+    def _arrange_tables(
+        self,
+        order: Ints,
+        widths: Ints,
+        directed: bool,
+        rng: np.random.Generator,
+        values: Floats | None,
+    ) -> Game:
+        values = self._table_values(order, rng) if values is None else values
+        return Auctions.gadgets(values, order, widths)
+
+    def _table_values(self, order: Ints, rng: np.random.Generator) -> Floats:
+        values = np.zeros(order.size)
+        values[order[:, 0]] = 1
+        return values
+
 
 class ArrivingItemKind(AuctionKind):
     """Items arrive with values of their own, so only each item's top bidder can be tested."""
@@ -218,6 +279,9 @@ class ArrivingItemKind(AuctionKind):
 
     def value_table(self, given: ArrayLike) -> Floats:
         return value_table(given)
+
+    def _table_values(self, order: Ints, rng: np.random.Generator) -> Floats:
+        return rng.random(order.size)
 
     def turns_needed(self, games: Ints, n_agents: int) -> float:
         return float(n_agents * games.max())  # each block waits for its own top bidder
