@@ -1,36 +1,66 @@
 """Real training with RLlib."""
 
 import json
+import shutil
 import signal
 import subprocess
 import time
+from contextlib import suppress
 
 import numpy as np
 import psutil
 import pytest
 
 from csl_agents.rationality import measure_rationality
+from csl_agents.storage import read_arrays
 from csl_agents.training.settings import TrainingSettings
 from csl_agents.weights import describe_game
 from csl_env.games.rules import Rules
 from csl_env.structure import StructureSampler
-from support import CSL, GAMES, make_env
+from support import CSL, GAMES, ROOT, csl, make_env
 
 pytestmark = pytest.mark.rl
 
 
-def test_training_survives_an_interruption_and_improves_the_policy(tmp_path):
-    out = tmp_path / "run"
-    command = [*CSL, "train", "--game", "graphical", "--steps", "6144", "--out", out]
+SHORT = ["train", "--game", "graphical", "--steps", "6144"]
+
+
+def start(out, *arguments):
+    """A training that has saved its first checkpoint."""
     process = subprocess.Popen(
-        command,
+        [*CSL, *arguments, "--out", out],
+        stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     while not (out / "checkpoint.npz").exists():
         assert process.poll() is None, process.stderr.read()
-        time.sleep(0.05)
+        time.sleep(0.02)
+    return process
+
+
+def end_workers(process):
+    for child in psutil.Process(process.pid).children(recursive=True):
+        with suppress(psutil.Error):
+            if "TrainingWorker" in " ".join(child.cmdline()):
+                child.kill()
+                return True
+    return False
+
+
+def regret(out, stage):
+    population = f"trained:path={out},sample=true,stage={stage}"
+    sampler = StructureSampler("random-count", 30)
+    return measure_rationality(population, Rules("graphical"), sampler, 200, 0).regret
+
+
+def weights(out):
+    return {name: array.tolist() for name, array in read_arrays(out / "weights.npz").items()}
+
+
+def test_training_survives_an_interruption_and_improves_the_policy(tmp_path):
+    process = start(tmp_path, *SHORT, "--workers", "1")
     ray_processes = psutil.Process(process.pid).children()
     listening = [c for p in ray_processes for c in p.net_connections() if c.status == "LISTEN"]
     assert listening
@@ -38,21 +68,45 @@ def test_training_survives_an_interruption_and_improves_the_policy(tmp_path):
     process.send_signal(signal.SIGINT)
     assert "resumes" in process.communicate(timeout=120)[1]
     assert not psutil.wait_procs(ray_processes, timeout=30)[1]
-    assert not (out / "policy.json").exists()
-    early_weights = (out / "early/weights.npz").stat().st_mtime_ns
+    assert not (tmp_path / "policy.json").exists()
+    early_weights = (tmp_path / "early/weights.npz").stat().st_mtime_ns
 
-    resumed = subprocess.run([*command, "--workers", "1"], capture_output=True, text=True)
-    assert resumed.returncode == 0, resumed.stderr
-    assert "left on the table" in resumed.stdout
-    assert (out / "early/weights.npz").stat().st_mtime_ns == early_weights
-    assert json.loads((out / "policy.json").read_text())["steps"] == 6144
-    assert list((out / "tensorboard").glob("events.*"))
-    rules, sampler = Rules("graphical"), StructureSampler("random-count", 30)
-    early, final = (
-        measure_rationality(f"trained:path={out},sample=true,stage={stage}", rules, sampler, 200, 0)
-        for stage in ("early", "final")
-    )
-    assert final.regret < early.regret / 2
+    assert "left on the table" in csl(*SHORT, "--out", tmp_path).stdout
+    assert (tmp_path / "early/weights.npz").stat().st_mtime_ns == early_weights
+    assert json.loads((tmp_path / "policy.json").read_text())["steps"] == 6144
+    assert list((tmp_path / "tensorboard").glob("events.*"))
+    assert regret(tmp_path, "final") < regret(tmp_path, "early") / 2
+
+
+def test_an_unfinished_folder_in_format_1_resumes(tmp_path):
+    out = shutil.copytree(ROOT / "tests/stored/training-1", tmp_path / "run")
+    early = weights(out / "early")
+    csl(*SHORT, "--out", out)
+    assert weights(out / "early") == early
+    assert regret(out, "final") < regret(out, "early") / 2
+
+
+def test_a_lost_worker_changes_nothing(tmp_path):
+    command = ["train", "--game", "auction", "--steps", "8192"]  # with a falling cost
+    process = start(tmp_path / "hit", *command, "--workers", "1")
+    assert end_workers(process)
+    assert not (tmp_path / "hit/policy.json").exists()
+    error = process.communicate(timeout=300)[1]
+    assert process.returncode == 0, error
+    csl(*command, "--out", tmp_path / "calm")
+    assert weights(tmp_path / "hit") == weights(tmp_path / "calm")
+
+
+def test_a_worker_that_is_lost_for_good_stops_the_training(tmp_path):
+    process = start(tmp_path, "train", "--game", "auction", "--workers", "1")
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            end_workers(process)
+        time.sleep(0.1)
+    assert "a worker was lost" in process.communicate()[1]
+    assert process.returncode == 2
+    assert read_arrays(tmp_path / "checkpoint.npz")["iterations"] < 60
+    assert not (tmp_path / "policy.json").exists()
 
 
 @pytest.mark.parametrize("game", GAMES)

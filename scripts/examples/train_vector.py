@@ -14,12 +14,14 @@ def chance_to_cooperate(observations):
 
 
 observations, _ = envs.reset(seed=0)
-for _ in range(500):
+for _ in range(300):
     chance = chance_to_cooperate(observations)
     actions = rng.random(envs.num_envs) < chance
     following, rewards, *_ = envs.step(actions)
-    weights += ((rewards - rewards.mean()) * (actions - chance)) @ observations / envs.num_envs
+    gradient = ((rewards - rewards.mean()) * (actions - chance)) @ observations
+    weights += gradient / envs.tables
     observations = following
 
+observations = observations[observations[:, 0] > 0]  # those who have a partner
 chance, allied = chance_to_cooperate(observations), observations[:, 2] > 0
 print(f"allies cooperate {chance[allied].mean():.0%}, strangers {chance[~allied].mean():.0%}")

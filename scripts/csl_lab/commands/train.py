@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from csl_agents.ray_session import ray_session, require_extra
+from csl_agents.ray_session import require_extra
 from csl_agents.trained import Trained
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env.checks import whole_number
@@ -17,13 +17,13 @@ def run(settings: TrainingSettings, out: Path, workers: int, address: str | None
     with exclusive(out):
         claim_folder(out, settings)
         try:
-            with ray_session(address, workers), progress_bar("Training") as update:
+            with progress_bar("Training") as update:
                 from csl_agents.training.ppo import train
 
                 def show(iteration: int, reward: float) -> None:
                     update(iteration, settings.iterations, f", scaled reward {reward:.2f}")
 
-                train(settings, out.resolve(), workers, show)
+                train(settings, out.resolve(), workers, address, show)
         except KeyboardInterrupt:
             print("Interrupted. The same command resumes the training.", file=sys.stderr)
             raise

@@ -1,0 +1,67 @@
+"""Plays the games of one iteration. It needs only NumPy, so a worker starts quickly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from csl_agents.behaviour import softmax_sample
+from csl_agents.training.settings import TrainingSettings
+from csl_agents.weights import SeatNetwork
+from csl_env.arrays import Bools, Floats, Ints
+from csl_env.envs.vector import CoalitionVectorEnv
+
+DIRECTED_SHARE = 0.25
+
+
+class Share(NamedTuple):
+    """A worker's part of an iteration. It alone decides the games, so any worker can redo it."""
+
+    settings: TrainingSettings
+    network: SeatNetwork
+    iteration: int  # from 1
+    number: int
+    steps: int
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed, self.iteration, self.number])
+
+
+class Samples(NamedTuple):
+    """A row for each choice made."""
+
+    observations: Floats
+    actions: Ints
+    rewards: Floats
+    last: Bools  # whether no later choice depends on this one
+
+
+def seat_env(settings: TrainingSettings, tables: int, iteration: int) -> CoalitionVectorEnv:
+    # Allies who deviate together for a small loss are stuck there, as neither gains by stopping
+    # alone. A cost that falls to its true value lets them approach such games from the safe side.
+    factor = np.interp(iteration, [0, settings.iterations], [settings.ppo.first_cost, 1])
+    return CoalitionVectorEnv(
+        settings.game,
+        tables=tables,
+        n_agents=settings.ppo.agents,
+        directed_share=DIRECTED_SHARE if settings.rules.gadgets else 0,
+        gadget=settings.gadget,
+        switching_cost=settings.switching_cost * float(factor),
+        reward_sharing=settings.reward_sharing,
+    )
+
+
+def play(share: Share) -> Samples:
+    """One game at each of so many tables."""
+    settings, rng = share.settings, share.rng
+    envs = seat_env(settings, share.steps, share.iteration)
+    observations, _ = envs.reset(seed=int(rng.integers(2**63)))
+    features, seats = len(settings.rules.kind.features), envs.single_action_space.shape or ()
+    seen = observations.reshape(envs.num_envs, *seats, -1)[..., :features]
+    logits = share.network.logits(seen)
+    if seats:  # as in `SeatModule`
+        logits *= seen[..., :1] > 0
+    actions = softmax_sample(logits, rng)
+    rewards = settings.ppo.reward_scale * envs.step(actions)[1]
+    shaped = np.arcsinh(rewards) if settings.ppo.squash else rewards
+    return Samples(observations, actions, shaped, np.ones(len(actions), dtype=bool))
