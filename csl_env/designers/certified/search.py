@@ -45,13 +45,16 @@ class Search:
 
     def mend(self) -> Plan:
         designer = self._designer
-        if not self._contract:
+        if self._contract:  # it judges the pairs, so the hunt needs only the rate of flipped bits
+            self.background = Background()
+            yield from run_errands(designer, map(self._sample, [NO_PAIRS] * SAMPLES))
+        else:
             yield from run_errands(designer, [self._vouch(link) for link in self.links()])
         fruitless, measured = 0, None
         while fruitless < COLD_TRAILS:
-            # Allies found since then no longer inflate the background. A contract needs none.
-            outdated = fruitless and not self._contract and self._changed_since(measured)
-            if measured is None or outdated:
+            # Allies found since then no longer inflate the background.
+            outdated = fruitless and self._changed_since(measured)
+            if not self._contract and (measured is None or outdated):
                 measured = self._labels.copy()
                 yield from self._measure()
             before = self._labels.copy(), self.width
