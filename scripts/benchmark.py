@@ -1,6 +1,8 @@
 """Measures the speed and memory targets, each as a ratio taken within this run.
 
-python scripts/benchmark.py [auction] [environments] [vectors] [large] [workers]
+python scripts/benchmark.py [PART ...]
+
+The parts are auction, environments, vectors, large, designers, workers and training.
 """
 
 import json
@@ -18,9 +20,11 @@ import pettingzoo
 
 from csl_env import vector_env
 from csl_env.games.kinds import KINDS
-from csl_lab import run_study
+from csl_lab import learn, run_study
 from csl_lab.experiment import Experiment, Settings
 
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE_0_1 = "8b78f63"
 ROUNDS = 7  # the two sides of a ratio take turns, and the median ratio counts
 STUDY_SECONDS = 140  # on one worker, so that even two take over a minute
 STUDY = """
@@ -119,6 +123,41 @@ def large() -> None:
     show("MB for ig at n = 10,000", memory, "at most", 500, "the whole process")
 
 
+def designers() -> None:
+    for name in ("thrifty", "robust", "certified"):
+        settings = {"designer": name, "coalitions": "random-partition"}
+        small, big = (seconds_per_game(learn(agents=n, **settings)) for n in (1000, 10_000))
+        detail = f"{big * 1e6:.0f} and {small * 1e6:.0f} microseconds"
+        show(f"game of {name} at n = 10,000 / at n = 1000", big / small, "at most", 10, detail)
+
+
+def seconds_to_train(game: str, source: Path, out: Path) -> float:
+    paths = os.pathsep.join(str(source / part) for part in (".", "agents", "scripts"))
+    command = [ROOT / "scripts/loopback-only", sys.executable, "-m", "csl_lab", "train"]
+    start = time.perf_counter()
+    subprocess.run(
+        [*command, "--game", game, "--out", out],
+        env={**os.environ, "PYTHONPATH": paths},
+        cwd=source,
+        capture_output=True,
+        check=True,
+    )
+    return time.perf_counter() - start
+
+
+def training() -> None:
+    """The whole process, against release 0.1 from the repository's history."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        archive = subprocess.check_output(["git", "archive", RELEASE_0_1], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        for game in KINDS:
+            old = seconds_to_train(game, folder, folder / f"old-{game}")
+            new = seconds_to_train(game, ROOT, folder / f"new-{game}")
+            detail = f"{old:.0f} and {new:.0f} seconds"
+            show(f"csl train --game {game}, release 0.1 / now", old / new, "at least", 4, detail)
+
+
 def workers() -> None:
     with tempfile.TemporaryDirectory() as folder:
         spec, seconds = Path(folder, "study.toml"), []
@@ -135,7 +174,10 @@ def workers() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (auction, environments, vectors, large, workers)}
+    parts = {
+        part.__name__: part
+        for part in (auction, environments, vectors, large, designers, workers, training)
+    }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {min(unknown)!r}; valid ones: {', '.join(parts)}")
     for name in sys.argv[1:] or parts:
