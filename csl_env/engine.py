@@ -12,7 +12,7 @@ from csl_env.games import Game, Seats
 from csl_env.games.items import ItemStream
 from csl_env.games.rules import Outcome, Rules
 from csl_env.seeding import Stream, generator
-from csl_env.structure import Coalitions, StructureSampler
+from csl_env.structure import Coalitions, StructureSampler, exposure
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,11 @@ class Setup:
     directed_share: float = 0
     recipe: Recipe | None = None
     flip: float = 0
+    fine: float = 0
 
     def __post_init__(self) -> None:
         real_number("flip", self.flip, 0, 1)
+        real_number("fine", self.fine)
         if real_number("directed_share", self.directed_share, 0, 1) and not self.rules.gadgets:
             raise InputError(f"the {self.rules.kind.name} game has no directed gadget")
 
@@ -69,6 +71,7 @@ class Run:
         sampler = setup.sampler if coalitions is None else StructureSampler(coalitions, n)
         self.structure = sampler.draw(generator(seed, Stream.STRUCTURE))
         self.games = 0
+        self.gain = 0.0  # of all agents over default play, before fines; counted for a designer
         self.last: Outcome | None = None
         self.seen: bool | Bools = False  # of the last game, by whoever chose it
         self.designer: Designer | None = None
@@ -100,17 +103,27 @@ class Run:
 
     def play(self, moves: Array) -> Outcome:
         game, designer, flip = self.game, self.designer, self.setup.flip
-        self.last = Outcome(self.setup.rules, game, moves, self.structure, self._ties)
+        self.last = outcome = Outcome(self.setup.rules, game, moves, self.structure, self._ties)
         self.games += 1
         self._game = None
+        anyone = game.anyone_deviates(moves)
         if designer and designer.per_agent:
             self.seen = game.deviators(moves) ^ (self._flips.random(designer.n_agents) < flip)
         else:
-            self.seen = game.anyone_deviates(moves) != (flip > 0 and self._flips.random() < flip)
+            self.seen = anyone != (flip > 0 and self._flips.random() < flip)
         if designer and not self.over:
+            if anyone:
+                self.gain += game.gain(outcome, self.setup.rules.switching_cost)
             designer.tell(self.seen)
             self.over = designer.status != "running"
-        return self.last
+            if self.over and self.setup.fine:
+                outcome.fines = self.setup.fine * self.exposure()
+        return outcome
+
+    def exposure(self) -> Floats:
+        """For each agent, the share of its allies that the designer's estimate puts with it."""
+        assert self.designer
+        return exposure(self.structure, self.designer.estimate)
 
     def result(self) -> dict[str, float]:
         """How the designer's run ended, in numbers that a trainer can log."""

@@ -193,3 +193,10 @@ def score(truth: CoalitionStructure, estimate: CoalitionStructure) -> Scores:
         recall=both / true if true else 1.0,
         adjusted_rand=1.0 if exact else (both - by_chance) / ((true + claimed) / 2 - by_chance),
     )
+
+
+def exposure(truth: CoalitionStructure, estimate: CoalitionStructure) -> Floats:
+    """For each agent, the share of its allies that the estimate puts with it; 0 without allies."""
+    keys = truth.labels * truth.n_agents + estimate.labels
+    _, overlap, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+    return (sizes[overlap] - 1) / np.maximum(truth.sizes[truth.labels] - 1, 1)

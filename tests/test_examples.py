@@ -38,6 +38,12 @@ def test_a_trained_designer_beats_a_random_one():
     assert float(returns["thrifty"]) > float(returns["ig"]) > 0.5
 
 
+@pytest.mark.rl
+def test_with_a_fine_and_a_history_ppo_earns_more_than_best_response():
+    returns = dict(re.findall(r"(\S+) return (\S+)", output_of("train_evaders.py", 4, 100)))
+    assert float(returns["PPO"]) > float(returns["best-response"]) + 5
+
+
 def test_a_users_own_parts_work_from_the_command():
     text = csl(
         *("learn", "--json", "--coalitions", 2, "--gadget", "my_plugins:STAG_HUNT"),

@@ -16,7 +16,7 @@ from support import GAMES, execute, play_episode
 
 GROUPS = ((0, 1, 3), (2, 5), (4,))
 RESULT = {"exact", "determined", "games"}
-SEATS = ["csl/Designer-v0", "csl/Designer-v1"]
+SEATS = ["csl/Designer-v0", "csl/Designer-v1", "csl/Coalition-v0"]
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:pettingzoo")
 
 

@@ -18,6 +18,7 @@ from csl_env.envs.layouts import BID_TOLERANCE, make_layout
 from csl_env.envs.scene import RENDER_MODES, Scene, checked_render_mode
 from csl_env.games import Game
 from csl_env.games.rules import GadgetLike, Rules
+from csl_env.history import HISTORY_FEATURES, History
 from csl_env.seeding import EpisodeSeeds
 from csl_env.structure import Coalitions, CoalitionStructure
 
@@ -39,6 +40,7 @@ class CoalitionEnv(ParallelEnv):
 
     With a `designer`, an episode is one run of it. It terminates when the designer is done and is
     truncated when it ends as undetermined; the last infos add `exact`, `determined` and `games`.
+    With its last game, each agent pays `fine` times the share of its allies that were found.
     """
 
     def __init__(
@@ -59,12 +61,20 @@ class CoalitionEnv(ParallelEnv):
         designer: DesignerLike | None = None,
         flip: float = 0,
         max_games: int | None = None,
+        fine: float = 0,
+        history: bool = False,
     ) -> None:
         rules = Rules(
             game, gadget=gadget, switching_cost=switching_cost, reward_sharing=reward_sharing
         )
         self.setup = Setup.of(
-            rules, coalitions, n_agents, values, MAX_ENV_AGENTS, directed_share=directed_share
+            rules,
+            coalitions,
+            n_agents,
+            values,
+            MAX_ENV_AGENTS,
+            directed_share=directed_share,
+            fine=fine,
         )
         if designer is not None:
             self.setup = self.setup.with_designer(designer, flip, max_games)
@@ -83,8 +93,14 @@ class CoalitionEnv(ParallelEnv):
         }
         self.possible_agents = names = [f"agent_{i}" for i in range(self.setup.n_agents)]
         self.agent_name_mapping = {name: number for number, name in enumerate(names)}
+        seen = self.layout.observation_space
+        self._history: History | None = None
+        self._keeps_history = history
+        if history:
+            shape = (seen.shape[0] + len(HISTORY_FEATURES),)
+            seen = spaces.Box(seen.low.min(), 1, shape, np.float32)
         # Shallow copies share their bounds, and can be seeded one by one.
-        self.observation_spaces = {name: copy(self.layout.observation_space) for name in names}
+        self.observation_spaces = {name: copy(seen) for name in names}
         self.action_spaces = {name: copy(self.layout.action_space) for name in names}
         self.agents: list[str] = []
         self._seeds = EpisodeSeeds()
@@ -99,7 +115,7 @@ class CoalitionEnv(ParallelEnv):
 
     @cached_property
     def state_space(self) -> spaces.Box:
-        per_agent = 1 + self.layout.observation_space.shape[0]
+        per_agent = 1 + self.observation_space(self.possible_agents[0]).shape[0]
         return spaces.Box(-1, 1, (len(self.possible_agents) * per_agent,), np.float32)
 
     def current_run(self, caller: str) -> Run:
@@ -137,6 +153,7 @@ class CoalitionEnv(ParallelEnv):
         run = Run(self.setup, self._seeds.next(seed), (options or {}).get("coalitions"))
         self._run, names = run, self.possible_agents
         self.agents = names.copy()
+        self._history = History(run.structure, run.setup.rules) if self._keeps_history else None
         # TorchRL takes its keys from a reset's infos, and SuperSuit's auto-reset writes them over
         # the last step's. So they hold every key, and repeat the end of the episode before.
         blank = {"payoff": 0.0, "deviated": False}
@@ -155,6 +172,8 @@ class CoalitionEnv(ParallelEnv):
         names = self.possible_agents
         outcome = run.play(self.layout.moves(self._seats, self._stack(actions)))
         deviated = outcome.game.deviators(outcome.moves)
+        if self._history:
+            self._history.record(deviated)
         own = zip(names, outcome.payoffs.tolist(), deviated.tolist(), strict=True)
         infos = {name: {"payoff": payoff, "deviated": left} for name, payoff, left in own}
         ended = run.over if run.designer else run.games >= self.max_cycles
@@ -182,7 +201,10 @@ class CoalitionEnv(ParallelEnv):
 
     def _observe(self, run: Run) -> Floats:
         self._seats = run.seats
-        return self.layout.observations(self._seats)
+        observations = self.layout.observations(self._seats)
+        if self._history is None:
+            return observations
+        return np.hstack([observations, self._history.see(self._seats)[run.structure.labels]])
 
     def _stack(self, actions: Mapping[str, Any]) -> Array:
         names = self.possible_agents

@@ -15,6 +15,7 @@ from csl_env.games.kinds import KINDS
 SEATS = {
     "csl/Designer-v0": "csl_env.envs.designer_seat:DesignerEnv",
     "csl/Designer-v1": "csl_env.envs.designer_seat:LabelledDesignerEnv",
+    "csl/Coalition-v0": "csl_env.envs.coalition_seat:CoalitionSeatEnv",
 }
 
 

@@ -33,6 +33,8 @@ class Players:
 
 def checked_action(action: Any, space: spaces.Space[Any]) -> Ints:
     """The action as whole numbers. Bools, whole floats and an extra axis are accepted."""
+    if type(action) is int and space.contains(action):
+        return np.asarray(action)
     try:
         given = np.asarray(action).reshape(space.shape or ())
         numbers = given.dtype.kind in "biuf" and np.isfinite(given).all()

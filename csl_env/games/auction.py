@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,9 @@ from csl_env.arrays import Array, Bools, Floats, Ints, read_only
 from csl_env.checks import InputError
 from csl_env.games.bidders import AuctionSeats, Bid
 from csl_env.structure import CoalitionStructure
+
+if TYPE_CHECKING:
+    from csl_env.games.rules import Outcome
 
 
 def amounts(what: str, given: ArrayLike, n_agents: int) -> Floats:
@@ -131,6 +134,21 @@ class Auction:
             payoffs[winner] -= price
             payoffs[keeper] += self.values[keeper]
         return payoffs - switching_cost * self.deviators(moves) if switching_cost else payoffs
+
+    def default_payoffs(self) -> Floats:
+        payoffs = np.zeros(len(self.values))
+        payoffs[self.lead] = self._default_surplus()
+        return payoffs
+
+    def gain(self, outcome: "Outcome", switching_cost: float) -> float:
+        """What all agents earn over default play."""
+        return float(outcome.earnings.sum()) - self._default_surplus()
+
+    def _default_surplus(self) -> float:
+        top = self.lead
+        if self.reserves.item(top) >= self.values.item(top):  # as in nearly all our auctions
+            return 0.0
+        return self.values.item(top) - max(self.reserves.item(top), Item.of(self.values).second)
 
     def unopposed_value(
         self,

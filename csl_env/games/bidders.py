@@ -121,6 +121,21 @@ class AuctionSeats:
             moves.fill(0)
         return moves
 
+    def offers(self, switching_cost: float) -> Floats:
+        """For each coalition, what its best response gains."""
+        moves, gain = self.collusion(switching_cost)
+        gains = np.zeros(len(self.structure.sizes))
+        gains[self.structure.labels[moves.argmax()]] = max(0.0, gain)
+        return gains
+
+    def feints(self, switching_cost: float) -> Ints:
+        """In each coalition, the member with the lowest value withdraws."""
+        order = self.values.argsort(kind="stable")
+        moves = np.zeros(len(order), dtype=np.int8)
+        lowest = order[np.unique(self.structure.labels[order], return_index=True)[1]]
+        moves[lowest] = Bid.WITHDRAW.value
+        return moves
+
     def _leading_coalition(self) -> Margins:
         """Its members, and its top value less their values, reserves and the outside bid."""
         values = self.values

@@ -39,6 +39,7 @@ class Probe(NamedTuple):
 class Kind(ABC):
     name: str
     paper_designer: str
+    fine: float  # at which three of twelve agents lose by always colluding against that designer
     gadgets: tuple[Gadget, ...] = ()  # the usual one, then the directed one
 
     features: ClassVar[tuple[str, ...]]  # what one seat sees
@@ -311,10 +312,10 @@ def round_robin(n: int) -> Iterator[Ints]:
 KINDS = {
     kind.name: kind
     for kind in (
-        ProductKind("normal-form", "ig", (PRISONERS_DILEMMA, DIRECTED_DILEMMA)),
-        ProductKind("congestion", "ig", (BRAESS, DIRECTED_BYPASS)),
-        MatchingKind("graphical", "graphical-ig", (PRISONERS_DILEMMA, DIRECTED_DILEMMA)),
-        ArrivingItemKind("auction", "auction-ig"),
-        AuctionKind("designed-auction", "daig"),
+        ProductKind("normal-form", "ig", 15, (PRISONERS_DILEMMA, DIRECTED_DILEMMA)),
+        ProductKind("congestion", "ig", 5, (BRAESS, DIRECTED_BYPASS)),
+        MatchingKind("graphical", "graphical-ig", 15, (PRISONERS_DILEMMA, DIRECTED_DILEMMA)),
+        ArrivingItemKind("auction", "auction-ig", 0.5),
+        AuctionKind("designed-auction", "daig", 4),
     )
 }

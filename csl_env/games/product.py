@@ -114,6 +114,16 @@ class GadgetGame:
         earned = self.seat_payoffs(moves, switching_cost).ravel()
         return np.bincount(self.pairs.ravel(), earned, self.n_agents).astype(float, copy=False)
 
+    def default_payoffs(self) -> Floats:
+        earned = np.tile(self.gadget.payoffs[0, 0], len(self.pairs))
+        return np.bincount(self.pairs.ravel(), earned, self.n_agents).astype(float, copy=False)
+
+    def gain(self, outcome: "Outcome", switching_cost: float) -> float:
+        """What all agents earn over default play."""
+        moves = outcome.moves
+        gains = _joint_gains(self.gadget, switching_cost)
+        return float(gains[moves[:, 0], moves[:, 1]].sum())
+
     def unopposed_value(
         self,
         moves: Ints,
@@ -164,6 +174,45 @@ class GadgetSeats:
         """Allies play their best joint action where it gains more than the threshold."""
         moves, gain = _best_moves(self.game.gadget, switching_cost)
         return moves.take(self.allied & (gain > threshold), axis=0)
+
+    def offers(self, switching_cost: float) -> Floats:
+        """For each coalition, what its best response gains."""
+        gain = max(0.0, _best_moves(self.game.gadget, switching_cost)[1])
+        owners = self.structure.labels[self.game.pairs[self.allied, 0]]
+        return gain * np.bincount(owners, minlength=len(self.structure.sizes))
+
+    def feints(self, switching_cost: float) -> Ints:
+        """Each coalition leaves the default in the one seat where that leaves it best off."""
+        actions, gains = _lone_moves(self.game.gadget, switching_cost)
+        rows = self.allied.astype(int)
+        actions, gains = actions[rows].ravel(), gains[rows].ravel()
+        order = np.argsort(-gains, kind="stable")
+        owners = self.structure.labels[self.game.pairs.ravel()[order]]
+        chosen = order[np.unique(owners, return_index=True)[1]]
+        moves = np.zeros_like(actions)
+        moves[chosen] = actions[chosen]
+        return moves.reshape(-1, 2)
+
+
+@lru_cache(maxsize=64)
+def _joint_gains(gadget: Gadget, switching_cost: float) -> Floats:
+    joint = gadget.joint_payoffs(switching_cost)
+    return joint - joint[0, 0]
+
+
+@lru_cache(maxsize=64)
+def _lone_moves(gadget: Gadget, switching_cost: float) -> tuple[Ints, Floats]:
+    """By [allied, role], the best way for one seat to deviate, and what its coalition gains."""
+    actions, gains = np.zeros((2, 2), dtype=np.int8), np.full((2, 2), -np.inf)
+    joint = gadget.joint_payoffs(switching_cost)
+    for allied, payoffs in enumerate(
+        [gadget.solo_payoffs(switching_cost), (joint[:, 0], joint[0])]
+    ):
+        for role, earned in enumerate(payoffs):
+            if len(earned) > 1:
+                actions[allied, role] = action = 1 + earned[1:].argmax()
+                gains[allied, role] = earned[action] - earned[0]
+    return actions, gains
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,5 @@
 """The settings under which a kind of game is played, and what a game played under them pays."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -45,6 +43,9 @@ class Rules:
 class Outcome:
     """A game and its moves. Payoffs are worked out only if someone asks for them."""
 
+    fines: Floats | None = None  # paid with the last game of a designer's run
+    _earnings: Floats | None = None
+
     def __init__(
         self,
         rules: Rules,
@@ -56,10 +57,17 @@ class Outcome:
         self.game, self.moves = game, moves
         self._rules, self._structure, self._ties = rules, structure, ties
 
-    @cached_property
+    @property
+    def earnings(self) -> Floats:
+        """What the game itself pays each agent."""
+        if self._earnings is None:
+            cost = self._rules.switching_cost
+            self._earnings = self.game.payoffs(self.moves, self._structure, self._ties, cost)
+        return self._earnings
+
+    @property
     def payoffs(self) -> Floats:
-        cost = self._rules.switching_cost
-        return self.game.payoffs(self.moves, self._structure, self._ties, cost)
+        return self.earnings if self.fines is None else self.earnings - self.fines
 
     @property
     def rewards(self) -> Floats:

@@ -46,6 +46,7 @@ class Settings:
     switching_cost: float = 0.0
     reward_sharing: float = 1.0
     max_games: int | None = None
+    fine: float = 0.0
 
     @classmethod
     def from_python(cls, options: Mapping[str, Any]) -> "Settings":
@@ -107,7 +108,7 @@ class Experiment:
             if n not in (None, len(self.names)):
                 raise MisfitError(f"agents is {n}, but the file names {len(self.names)}")
             n = len(self.names)
-        setup = Setup.of(self.rules, coalitions, n, self.values)
+        setup = Setup.of(self.rules, coalitions, n, self.values, fine=settings.fine)
         self.sampler, self.values = setup.sampler, setup.values
         n = self.sampler.n_agents
         self._layout = make_layout(self.rules, n)
@@ -158,6 +159,7 @@ class Experiment:
         assert designer
         names = self.names or range(truth.n_agents)
         estimate, confidence, terms = designer.estimate, designer.confidence, designer.certificate
+        scores = score(truth, estimate)
         return {
             "format_version": FORMAT_VERSION,
             **{key: _as_text(value) for key, value in vars(self.settings).items()},
@@ -165,7 +167,9 @@ class Experiment:
             "status": designer.status,
             "reason": designer.reason,
             "games": designer.games,
-            **asdict(score(truth, estimate)),
+            **asdict(scores),
+            "gain": round(run.gain, 9),
+            "exposed": scores.recall if truth.sizes.max() > 1 else 0.0,
             "seconds": round(seconds, 6),
             "truth": [[names[agent] for agent in group] for group in truth.groups],
             "estimate": [[names[agent] for agent in group] for group in estimate.groups],

@@ -55,5 +55,6 @@ if __name__ == "__main__":
     for game in GAMES:
         for designer in (None, "ig-majority:repeats=3"):
             train(f"csl/{game}-v0", designer, iterations=int(sys.argv[1]) if sys.argv[1:] else 1)
-    train_in_a_seat("csl/Designer-v0")
+    for seat in ("csl/Designer-v0", "csl/Coalition-v0"):
+        train_in_a_seat(seat)
     ray.shutdown()

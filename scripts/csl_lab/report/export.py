@@ -13,7 +13,8 @@ from csl_lab.study import store
 COLUMNS = [
     *(field.name for field in fields(Settings)),
     *("run", "seed", "status", "reason", "games", "exact", "precision", "recall"),
-    *("adjusted_rand", "seconds", "truth", "estimate", "unsettled", "certificate"),
+    *("adjusted_rand", "seconds", "truth", "estimate", "unsettled"),
+    *("certificate", "gain", "exposed"),
 ]
 
 

@@ -40,6 +40,7 @@ class Grid(BaseModel):
     switching_cost: Axis[float] = []
     reward_sharing: Axis[float] = []
     max_games: Axis[int] = []
+    fine: Axis[float] = []
 
     @property
     def axes(self) -> dict[str, list[Any]]:

@@ -1,0 +1,128 @@
+"""One coalition's seat against a designer, as a Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from csl_env.arrays import Floats
+from csl_env.checks import MAX_AGENTS, whole_number
+from csl_env.designers import DesignerLike
+from csl_env.engine import Run, Setup
+from csl_env.envs.scene import RENDER_MODES, Scene, checked_render_mode
+from csl_env.envs.seating import Players, checked_action
+from csl_env.games.rules import GadgetLike, Outcome, Rules
+from csl_env.history import HISTORY_FEATURES, History, Tactic, tactic_moves
+from csl_env.seeding import EpisodeSeeds, Stream, generator
+from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
+
+SEAT_AGENTS, SEAT_SIZE = 12, 3
+
+
+class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
+    """Choose a `Tactic` in each game that seats a member; the other games pass by themselves.
+
+    The reward is what the coalition earns over default play, less its fines at the end.
+    `coalitions` says how the other agents are split. If it lists all agents in groups, the
+    seat is the coalition of agent 0.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 2}  # noqa: RUF012
+
+    def __init__(
+        self,
+        *,
+        game: str = "normal-form",
+        designer: DesignerLike | None = None,
+        n_agents: int | None = None,
+        size: int = SEAT_SIZE,
+        fine: float | None = None,
+        coalitions: Coalitions = "random-partition",
+        population: Any = None,
+        flip: float = 0,
+        max_games: int | None = None,
+        switching_cost: float = 0,
+        gadget: GadgetLike | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        rules = Rules(game, gadget=gadget, switching_cost=switching_cost)
+        if n_agents is None and isinstance(coalitions, str | int):
+            n_agents = SEAT_AGENTS
+        fine = rules.kind.fine if fine is None else fine
+        setup = Setup.of(rules, coalitions, n_agents, limit=MAX_AGENTS, fine=fine)
+        self.setup = setup.with_designer(designer, flip, max_games)
+        self._size, self._coalitions = size, coalitions
+        self._draw(coalitions, 0)  # a bad size fails now
+        self._population = Players(population, self.setup)
+        self.render_mode = checked_render_mode(render_mode)
+        self.action_space = spaces.Discrete(len(Tactic))
+        self.observation_space = spaces.Box(0, 1, (len(HISTORY_FEATURES),))
+        self._seeds = EpisodeSeeds()
+        self._running = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        super().reset(seed=seed)
+        seed = self._seeds.next(seed)
+        structure, member = self._draw((options or {}).get("coalitions", self._coalitions), seed)
+        self._run = Run(self.setup, seed, structure)
+        self._label = structure.labels.item(member)
+        self._members = structure.labels == self._label
+        self._others = self._population.start(seed)
+        self._history = History(structure, self.setup.rules)
+        self._gain, self._running = 0.0, True
+        return self._advance(), {}
+
+    def step(self, action: int) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise RuntimeError("step() before reset(), or after the episode has ended")
+        run, tactic, gain = self._run, checked_action(action, self.action_space), 0.0
+        if not run.over:  # the designer may have finished without seating a member
+            outcome = self._play(int(tactic))
+            gain = float((outcome.earnings - outcome.game.default_payoffs())[self._members].sum())
+        self._gain += gain
+        observation, self._running = self._advance(), not run.over
+        if self.render_mode == "human":
+            self.render()
+        if self._running:
+            return observation, gain, False, False, {}
+        shares = run.exposure()[self._members]
+        info = run.result() | {"gain": self._gain, "exposed": float(shares.mean())}
+        return observation, gain - self.setup.fine * float(shares.sum()), True, False, info
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        return Scene.of(self._run).render(self.render_mode)
+
+    def _draw(self, coalitions: Coalitions, seed: int) -> tuple[CoalitionStructure, int]:
+        """The structure, and a member of the seat's coalition."""
+        n, rng = self.setup.n_agents, generator(seed, Stream.STRUCTURE)
+        if not isinstance(coalitions, str | int | np.integer):
+            return StructureSampler(coalitions, n).draw(rng), 0
+        labels = np.full(n, -1)
+        if others := n - whole_number("size", self._size, 1, n):
+            labels[:others] = StructureSampler(coalitions, others).draw(rng).labels
+        rng.shuffle(labels)
+        return CoalitionStructure.from_labels(labels), int(labels.argmin())
+
+    def _advance(self) -> Floats:
+        """Play on to the next game that seats a member, and show it."""
+        while True:
+            self._seats = seats = self._run.seats
+            self._ours, seen = self._members[seats.agents], self._history.see(seats)
+            if self._run.over or self._ours.any():
+                return seen[self._label].copy()
+            self._play(Tactic.LIE_LOW)
+
+    def _play(self, tactic: int) -> Outcome:
+        tactics = np.full(len(self._run.structure.sizes), Tactic.LIE_LOW.value)
+        tactics[self._label] = tactic
+        own = tactic_moves(self._seats, tactics, self.setup.rules.switching_cost) if tactic else 0
+        outcome = self._run.play(np.where(self._ours, own, self._others.choose(self._seats)))
+        if self._others.learns:
+            self._others.learn(outcome)
+        self._history.record(outcome.game.deviators(outcome.moves))
+        return outcome
