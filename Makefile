@@ -2,6 +2,7 @@ PYTHON ?= python3
 TORCH := torch==2.13.0
 OFFLINE := scripts/loopback-only
 GAMES := normal-form congestion graphical auction designed-auction
+EVADERS := normal-form/ig normal-form/thrifty normal-form/robust normal-form/certified auction/robust
 
 # Packages are installed uncompiled, and would be compiled again by every process.
 unexport PYTHONDONTWRITEBYTECODE
@@ -42,6 +43,11 @@ policies: .venv-test/ready
 			to=agents/csl_agents/policies/$$game/$$stage; mkdir -p $$to; \
 			cp out/policies/$$game/$$stage/policy.json out/policies/$$game/$$stage/weights.npz $$to; \
 		done; \
+	done
+	set -e; for pair in $(EVADERS); do \
+		$(OFFLINE) .venv-test/bin/csl train --game $${pair%/*} --against $${pair#*/} --out out/policies/against/$$pair; \
+		to=agents/csl_agents/policies/$${pair%/*}/against/$${pair#*/}; mkdir -p $$to; \
+		cp out/policies/against/$$pair/policy.json out/policies/against/$$pair/weights.npz $$to; \
 	done
 	rm -r out/policies
 

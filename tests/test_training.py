@@ -83,6 +83,7 @@ def test_an_unfinished_folder_in_format_1_resumes(tmp_path):
     early = weights(out / "early")
     csl(*SHORT, "--out", out)
     assert weights(out / "early") == early
+    assert json.loads((out / "policy.json").read_text())["training"]["ppo"]["epochs"] == 6
     assert regret(out, "final") < regret(out, "early") / 2
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from csl_agents.behaviour import Behaviour
 from csl_agents.custom import CallablePolicy, ModulePolicy, Policy
+from csl_agents.evader import Evader
 from csl_agents.mix import Mix
 from csl_agents.q_learning import QLearning
 from csl_agents.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling, Wary
@@ -24,6 +25,7 @@ POPULATIONS: dict[str, type[Behaviour]] = {
     "wary": Wary,
     "q-learning": QLearning,
     "trained": Trained,
+    "evader": Evader,
 }
 
 PopulationLike = str | Behaviour | Callable[..., Any] | list[Any]

@@ -33,12 +33,14 @@ class Population:
             self._behaviour.learn(run.last)
         self._run, self._awaited_game = run, run.game
         stacked = self._stack(observations)
-        actions = self._behaviour.act(env.layout.seats(stacked, run.structure), stacked)
+        of_game = stacked[:, : env.layout.observation_space.shape[0]]  # without the history
+        actions = self._behaviour.act(env.layout.seats(of_game, run.structure), stacked)
         listed = actions.tolist() if actions.ndim == 1 else actions
         return dict(zip(env.possible_agents, listed, strict=True))
 
     def _stack(self, observations: Mapping[str, Floats]) -> Floats:
-        names, shape = self._env.possible_agents, self._env.layout.observation_space.shape
+        names = self._env.possible_agents
+        shape = self._env.observation_space(names[0]).shape
         if bad := [name for name in names if np.shape(observations.get(name, ())) != shape]:
             raise InputError(f"act() needs an observation of shape {shape} for {brief_list(bad)}")
         return np.array([observations[name] for name in names], dtype=np.float32)

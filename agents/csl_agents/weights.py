@@ -10,6 +10,7 @@ from csl_agents.storage import read_arrays, read_json, write_arrays, write_json
 from csl_env.arrays import Floats
 from csl_env.checks import InputError, MisfitError
 from csl_env.games.rules import Rules
+from csl_env.history import HISTORY_FEATURES, Tactic
 
 FORMAT_VERSION = 1
 METADATA_FILE = "policy.json"
@@ -17,11 +18,11 @@ WEIGHTS_FILE = "weights.npz"
 STAGES = ("early", "middle", "final")
 
 
-def describe_game(rules: Rules) -> dict[str, Any]:
+def describe_game(rules: Rules, evader: bool = False) -> dict[str, Any]:
     """The part of a policy's metadata that has to match the game that it plays."""
     return {
         "game": rules.kind.name,
-        "observation_layout": list(rules.kind.features),
+        "observation_layout": list(HISTORY_FEATURES if evader else rules.kind.features),
         "gadget": next((gadget.payoffs.tolist() for gadget in rules.gadgets), None),
     }
 
@@ -54,20 +55,26 @@ def save_policy(folder: Path, network: SeatNetwork, metadata: dict[str, Any]) ->
     write_json(folder / METADATA_FILE, {"format_version": FORMAT_VERSION, **metadata})
 
 
-def load_policy(folder: Path, rules: Rules) -> SeatNetwork:
+def load_policy(folder: Path, rules: Rules, evader: bool = False) -> SeatNetwork:
     metadata = read_json(folder / METADATA_FILE, FORMAT_VERSION)
-    expected = describe_game(rules)
-    for key, wanted in expected.items():
-        if metadata.get(key) != wanted:
+    expected = describe_game(rules, evader)
+    if evader != (metadata.get("observation_layout") == list(HISTORY_FEATURES)):
+        wanted, other = ("an evader", "trained") if evader else ("a seat's policy", "evader")
+        raise MisfitError(
+            f"the policy in {folder} has another observation layout than {wanted}: "
+            f"try {other}:path={folder}"
+        )
+    for key, value in expected.items():
+        if metadata.get(key) != value:
             raise MisfitError(
                 f"the policy in {folder} is for another {key.replace('_', ' ')}: "
-                f"{metadata.get(key)}, not {wanted}"
+                f"{metadata.get(key)}, not {value}"
             )
     network = SeatNetwork(read_arrays(folder / WEIGHTS_FILE))
     try:
         shape = network.logits(np.zeros((7, len(expected["observation_layout"])))).shape
     except (KeyError, ValueError):
         shape = ()
-    if shape != (7, rules.n_actions):
+    if shape != (7, len(Tactic) if evader else rules.n_actions):
         raise InputError(f"{folder / WEIGHTS_FILE} is damaged: its layers do not fit the game")
     return network

@@ -61,6 +61,7 @@ def learn(
     switching_cost: SwitchingCost = 0.0,
     reward_sharing: RewardSharing = 1.0,
     max_games: Annotated[int | None, Option(help="End as undetermined after so many.")] = None,
+    fine: Annotated[float, Option(help="What an agent pays if all its allies are found.")] = 0.0,
     runs: Annotated[int, Option(help="Repeat with the following seeds, and summarise.")] = 1,
     seed: Seed = 0,
     trace: Annotated[bool, Option("--trace", help="Show each game and its outcome.")] = False,
@@ -84,6 +85,7 @@ def learn(
         switching_cost=switching_cost,
         reward_sharing=reward_sharing,
         max_games=max_games,
+        fine=fine,
     )
     learn.run(settings, runs, seed, trace, animate, json)
 
@@ -100,10 +102,14 @@ def train(
     ] = None,
     reward_sharing: RewardSharing = 1.0,
     gadget: Gadget = None,
+    against: Annotated[
+        str | None, Option(metavar="DESIGNER", help="Train a coalition to evade this designer.")
+    ] = None,
+    fine: Annotated[float | None, Option(help="With --against. Default: the game's.")] = None,
     workers: Annotated[int, Option(help="Remote workers that play the games.")] = 0,
     ray: Ray = None,
 ) -> None:
-    """Train one policy for all seats with RLlib's PPO. Needs the extra `rl`."""
+    """Train agents or an evader with RLlib's PPO. Needs the extra `rl`."""
     from csl_agents.training.settings import TrainingSettings
     from csl_lab.commands import train
 
@@ -115,6 +121,8 @@ def train(
         gadget=gadget,
         agents=agents,
         steps=steps,
+        against=against,
+        fine=fine,
     )
     train.run(settings, out, workers, ray)
 

@@ -12,6 +12,7 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import NUM_ENV_STEPS_SAMPLED_LIFETIME
 
+from csl_agents.training.credit import credit
 from csl_agents.training.module import SeatModule
 from csl_agents.training.sampling import Samples
 from csl_agents.training.settings import TrainingSettings
@@ -26,8 +27,9 @@ class Learner:
         self, settings: TrainingSettings, seat: tuple[spaces.Space[Any], ...], done: int
     ) -> None:
         torch.set_num_threads(1)  # more only slow down networks this small
-        # RLlib warns every user of its default API stack that it is the new one.
-        logging.getLogger("ray.rllib.algorithms.algorithm_config").setLevel(logging.ERROR)
+        # RLlib warns every user of its default API stack, and of its own deprecated calls.
+        for name in ("ray.rllib.algorithms.algorithm_config", "ray._common.deprecation"):
+            logging.getLogger(name).setLevel(logging.ERROR)
         self._ppo, self._steps = settings.ppo, 0
         self._learner = _config(settings, seat, done).build_learner(spaces={POLICY: seat})
         self.module: SeatModule = self._learner.module[POLICY]
@@ -44,8 +46,9 @@ class Learner:
             )
             batch[Columns.ACTION_LOGP] = choices.logp(batch[Columns.ACTIONS])
             values = self.module.compute_values(batch)
-        targets = torch.as_tensor(samples.rewards, dtype=torch.float32)
-        advantages = targets - values
+        targets, advantages = (
+            torch.as_tensor(each, dtype=torch.float32) for each in credit(samples, values.numpy())
+        )
         batch[Columns.VALUE_TARGETS] = targets
         batch[Columns.ADVANTAGES] = (advantages - advantages.mean()) / advantages.std().clamp(1e-4)
         self._steps += self._ppo.batch
@@ -70,7 +73,7 @@ def _config(
         now = float(np.interp(done, [0, span], [start, floor]))
         return [[0, now], [max(1, round((span - done) * ppo.batch)), floor]]
 
-    model = {"features": settings.rules.kind.features, "hidden": ppo.hidden}
+    model = {"features": settings.description["observation_layout"], "hidden": ppo.hidden}
     return (
         PPOConfig()
         .multi_agent(policies={POLICY}, policy_mapping_fn=lambda *_, **__: POLICY)

@@ -1,5 +1,6 @@
 """The RLlib module that all seats share."""
 
+import math
 from typing import Any
 
 import torch
@@ -11,6 +12,9 @@ from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import nn
 
 from csl_agents.weights import SeatNetwork
+from csl_env.history import Tactic
+
+STEEP = 10.0  # a weight that saturates tanh, and as a logit leaves 1 chance in 20,000
 
 
 def _dense(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
@@ -25,6 +29,20 @@ def _dense(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
         layers[-1].weight.mul_(0.01)
         layers[-1].bias.zero_()
     return layers
+
+
+def _start_wary(actor: Any, narrowness: int) -> None:
+    """Make one unit of each layer carry "this game has one pair" to the logit of lying low.
+
+    Silence in such games pays only if it is nearly total, so random play never comes upon it.
+    """
+    threshold = (math.asinh(1) + math.asinh(1 / 2)) / 2
+    with torch.no_grad():
+        for layer in actor[:4:2]:
+            layer.weight[0], layer.bias[0] = 0, 0
+        actor[0].weight[0, narrowness], actor[0].bias[0] = STEEP, -STEEP * threshold
+        actor[2].weight[0, 0] = STEEP
+        actor[4].weight[Tactic.LIE_LOW, 0] = actor[4].bias[Tactic.LIE_LOW] = STEEP / 2
 
 
 class SeatModule(TorchRLModule, ValueFunctionAPI):
@@ -43,6 +61,8 @@ class SeatModule(TorchRLModule, ValueFunctionAPI):
         self.register_buffer("input_scale", torch.tensor(scale))
         self.actor = _dense(len(features), hidden, int(n_actions))
         self.critic = _dense(len(features), hidden, 1)
+        if "narrowness" in features:
+            _start_wary(self.actor, features.index("narrowness"))
 
     def _seats(self, batch: dict[str, Any]) -> torch.Tensor:
         observations, width = batch[Columns.OBS], len(self.input_scale)

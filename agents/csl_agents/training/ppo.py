@@ -9,10 +9,10 @@ import numpy as np
 from tensorboardX import SummaryWriter
 
 from csl_agents.storage import read_arrays, write_arrays
-from csl_agents.training.sampling import Samples, Share, play, seat_env
+from csl_agents.training.sampling import Samples, Share, play, spaces_of
 from csl_agents.training.settings import TrainingSettings
 from csl_agents.training.workers import playing
-from csl_agents.weights import SeatNetwork, describe_game, save_policy, stage_folder
+from csl_agents.weights import SeatNetwork, save_policy, stage_folder
 
 CHECKPOINT_FILE = "checkpoint.npz"
 STAGE_SHARES = {"early": 0.05, "middle": 0.4, "final": 1.0}
@@ -29,6 +29,7 @@ def train(
     checkpoint = out / CHECKPOINT_FILE
     state = read_arrays(checkpoint) if checkpoint.exists() else {}
     done = int(state.pop("iterations", 0))
+    steps = int(state.pop("steps", done * settings.ppo.batch))
     if done >= settings.iterations:
         return
     sizes = [len(part) for part in np.array_split(range(settings.ppo.batch), workers or 1)]
@@ -38,33 +39,34 @@ def train(
     ):
         from csl_agents.training.learner import Learner  # Ray's session must import Ray first
 
-        envs = seat_env(settings, 1, 0)
-        learner = Learner(settings, (envs.single_observation_space, envs.single_action_space), done)
+        learner = Learner(settings, spaces_of(settings), done)
         if state:
             learner.module.set_state(state)
         for iteration in range(done + 1, settings.iterations + 1):
             network = learner.module.export()
             parts = play_all([Share(settings, network, iteration, *s) for s in enumerate(sizes)])
             samples = Samples(*map(np.concatenate, zip(*parts, strict=True)))
+            steps += settings.ppo.batch if settings.against is None else len(samples.last)
             reward = float(samples.rewards.sum() / samples.last.sum())
             for name, value in {"scaled_reward": reward, **learner.update(samples)}.items():
-                log.add_scalar(name, value, iteration * settings.ppo.batch)
-            _save_stages(learner.module.export(), settings, out, iteration)
+                log.add_scalar(name, value, steps)
+            _save_stages(learner.module.export(), settings, out, iteration, steps)
             # RLlib's own checkpoints are pickles.
-            write_arrays(checkpoint, {**learner.module.get_state(), "iterations": iteration})
+            progress = {"iterations": iteration, "steps": steps}
+            write_arrays(checkpoint, learner.module.get_state() | progress)
             on_progress(iteration, reward)
 
 
 def _save_stages(
-    network: SeatNetwork, settings: TrainingSettings, out: Path, iteration: int
+    network: SeatNetwork, settings: TrainingSettings, out: Path, iteration: int, steps: int
 ) -> None:
     for stage, share in STAGE_SHARES.items():
         if iteration == math.ceil(share * settings.iterations):
             metadata = {
-                **describe_game(settings.rules),
+                **settings.description,
                 "seed": settings.seed,
                 "stage": stage,
-                "steps": iteration * settings.ppo.batch,
+                "steps": steps,
                 "training": asdict(settings),
             }
             save_policy(stage_folder(out, stage), network, metadata)

@@ -1,8 +1,9 @@
 """Plays the games of one iteration. It needs only NumPy, so a worker starts quickly."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium import Space
 
 from csl_agents.behaviour import softmax_sample
 from csl_agents.training.settings import TrainingSettings
@@ -36,7 +37,19 @@ class Samples(NamedTuple):
     last: Bools  # whether no later choice depends on this one
 
 
-def seat_env(settings: TrainingSettings, tables: int, iteration: int) -> CoalitionVectorEnv:
+def spaces_of(settings: TrainingSettings) -> tuple[Space[Any], Space[Any]]:
+    if settings.against is not None:
+        seat = settings.coalition_seat()
+        return seat.observation_space, seat.action_space
+    envs = _tables(settings, 1, 0)
+    return envs.single_observation_space, envs.single_action_space
+
+
+def play(share: Share) -> Samples:
+    return _play_games(share) if share.settings.against is None else _play_runs(share)
+
+
+def _tables(settings: TrainingSettings, tables: int, iteration: int) -> CoalitionVectorEnv:
     # Allies who deviate together for a small loss are stuck there, as neither gains by stopping
     # alone. A cost that falls to its true value lets them approach such games from the safe side.
     factor = np.interp(iteration, [0, settings.iterations], [settings.ppo.first_cost, 1])
@@ -51,10 +64,10 @@ def seat_env(settings: TrainingSettings, tables: int, iteration: int) -> Coaliti
     )
 
 
-def play(share: Share) -> Samples:
+def _play_games(share: Share) -> Samples:
     """One game at each of so many tables."""
     settings, rng = share.settings, share.rng
-    envs = seat_env(settings, share.steps, share.iteration)
+    envs = _tables(settings, share.steps, share.iteration)
     observations, _ = envs.reset(seed=int(rng.integers(2**63)))
     features, seats = len(settings.rules.kind.features), envs.single_action_space.shape or ()
     seen = observations.reshape(envs.num_envs, *seats, -1)[..., :features]
@@ -65,3 +78,17 @@ def play(share: Share) -> Samples:
     rewards = settings.ppo.reward_scale * envs.step(actions)[1]
     shaped = np.arcsinh(rewards) if settings.ppo.squash else rewards
     return Samples(observations, actions, shaped, np.ones(len(actions), dtype=bool))
+
+
+def _play_runs(share: Share) -> Samples:
+    """Whole runs of the designer, until the coalition has made so many choices."""
+    seat, rng, over = share.settings.coalition_seat(), share.rng, True
+    rows: list[tuple[Floats, int, float, bool]] = []
+    while not over or len(rows) < share.steps:
+        if over:
+            observation, _ = seat.reset(seed=int(rng.integers(2**63)))
+        tactic = int(softmax_sample(share.network.logits(observation), rng))
+        following, reward, over, *_ = seat.step(tactic)
+        rows.append((observation, tactic, reward, over))
+        observation = following
+    return Samples(*map(np.array, zip(*rows, strict=True)))

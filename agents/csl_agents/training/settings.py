@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from csl_agents.storage import read_json, write_json
+from csl_agents.weights import describe_game
 from csl_env.checks import InputError, whole_number
 from csl_env.designers.base import GADGET_GAMES
+from csl_env.envs.coalition_seat import SEAT_AGENTS, SEAT_SIZE, CoalitionSeatEnv
 from csl_env.games.rules import Rules
 
 FORMAT_VERSION = 1
@@ -34,8 +36,8 @@ GADGET = Hyperparameters(
     agents=4,
     steps=30_720,
     batch=512,
-    minibatch=512,
-    epochs=6,
+    minibatch=1024,
+    epochs=4,
     learning_rate=1e-2,
     entropy=0.15,
     entropy_share=0.5,
@@ -58,6 +60,20 @@ AUCTION = Hyperparameters(
     squash=True,
     first_cost=2,
 )
+EVADER = Hyperparameters(
+    agents=SEAT_AGENTS,
+    steps=409_600,  # choices, in whole runs of the designer
+    batch=4096,
+    minibatch=1024,
+    epochs=6,
+    learning_rate=1e-2,
+    entropy=0.02,
+    entropy_share=0.7,
+    hidden=32,
+    reward_scale=1,
+    squash=False,
+    first_cost=1,
+)
 # Each game's hyperparameters and switching cost. At no cost, losing bidders have no reason to
 # stay truthful.
 DEFAULTS = {
@@ -75,6 +91,8 @@ class TrainingSettings:
     switching_cost: float
     gadget: str | None
     ppo: Hyperparameters
+    against: str | None = None  # the designer, if this trains an evader
+    fine: float | None = None
 
     @classmethod
     def choose(
@@ -87,12 +105,21 @@ class TrainingSettings:
         gadget: str | None = None,
         agents: int | None = None,
         steps: int | None = None,
+        against: str | None = None,
+        fine: float | None = None,
     ) -> "TrainingSettings":
         """Check the settings, and fill in the game's defaults."""
-        Rules(
+        rules = Rules(
             game, gadget=gadget, switching_cost=switching_cost or 0, reward_sharing=reward_sharing
         )
         defaults, default_cost = DEFAULTS[game]
+        if against is not None:
+            defaults, default_cost = EVADER, 0.0
+            fine = rules.kind.fine if fine is None else fine
+            if reward_sharing != 1:
+                raise InputError("an evader acts for its whole coalition: leave out reward sharing")
+        elif fine is not None:
+            raise InputError("a fine needs a designer to train against: add --against")
         ppo = asdict(defaults)
         switching_cost = default_cost if switching_cost is None else switching_cost
         if agents is not None:
@@ -100,7 +127,26 @@ class TrainingSettings:
         if steps is not None:
             ppo["steps"] = whole_number("steps", steps, 1)
         seed = whole_number("seed", seed, 0, 2**31 - 1)
-        return cls(game, seed, reward_sharing, switching_cost, gadget, Hyperparameters(**ppo))
+        chosen = Hyperparameters(**ppo)
+        settings = cls(game, seed, reward_sharing, switching_cost, gadget, chosen, against, fine)
+        if against is not None:
+            settings.coalition_seat()  # a bad designer or fine fails now
+        return settings
+
+    def coalition_seat(self) -> CoalitionSeatEnv:
+        return CoalitionSeatEnv(
+            game=self.game,
+            designer=self.against,
+            n_agents=self.ppo.agents,
+            size=min(SEAT_SIZE, self.ppo.agents),
+            fine=self.fine,
+            switching_cost=self.switching_cost,
+            gadget=self.gadget,
+        )
+
+    @property
+    def description(self) -> dict[str, Any]:
+        return describe_game(self.rules, evader=self.against is not None)
 
     @property
     def rule_options(self) -> dict[str, Any]:
@@ -116,16 +162,24 @@ class TrainingSettings:
         return -(-self.ppo.steps // self.ppo.batch)
 
 
-def claim_folder(out: Path, settings: TrainingSettings) -> None:
-    """Make `out` this run's folder, unless it holds anything else."""
-    wanted = {"format_version": FORMAT_VERSION, **asdict(settings)}
-    if (out / SETTINGS_FILE).exists():
-        found = read_json(out / SETTINGS_FILE, FORMAT_VERSION)
-        found, wanted = ({**each.pop("ppo", {}), **each} for each in (found, wanted))
-        if changed := [key for key in wanted if found.get(key) != wanted[key]]:
-            differences = "; ".join(f"{k} {found.get(k)}, not {wanted[k]}" for k in changed)
-            raise InputError(f"{out} holds another run ({differences}): choose another folder")
-    elif any(not entry.name.startswith(".") for entry in out.iterdir()):
-        raise InputError(f"{out} holds other files: choose an empty or new folder")
-    else:
-        write_json(out / SETTINGS_FILE, wanted)
+def claim_folder(out: Path, settings: TrainingSettings) -> TrainingSettings:
+    """Make `out` this run's folder, unless it holds anything else. Returns the settings to train
+    with: a run keeps the hyperparameters that it began with, whatever the defaults are now."""
+    path = out / SETTINGS_FILE
+    if not path.exists():
+        if any(not entry.name.startswith(".") for entry in out.iterdir()):
+            raise InputError(f"{out} holds other files: choose an empty or new folder")
+        write_json(path, {"format_version": FORMAT_VERSION, **asdict(settings)})
+        return settings
+    found, wanted = read_json(path, FORMAT_VERSION), asdict(settings)
+    try:
+        ppo = Hyperparameters(**found["ppo"])
+    except (KeyError, TypeError):
+        raise InputError(f"{path} is damaged: its hyperparameters are not all there") from None
+    del wanted["ppo"]
+    wanted |= {"agents": settings.ppo.agents, "steps": settings.ppo.steps}
+    found |= asdict(ppo)
+    if changed := [key for key in wanted if found.get(key) != wanted[key]]:
+        differences = "; ".join(f"{k} {found.get(k)}, not {wanted[k]}" for k in changed)
+        raise InputError(f"{out} holds another run ({differences}): choose another folder")
+    return replace(settings, ppo=ppo)

@@ -14,20 +14,23 @@ from csl_lab.folders import exclusive
 def run(settings: TrainingSettings, out: Path, workers: int, address: str | None) -> None:
     whole_number("workers", workers, 0, 256)
     require_extra("csl train", "ray", "torch", "tensorboardX")
+    measure = "scaled reward" if settings.against is None else "return"
     with exclusive(out):
-        claim_folder(out, settings)
+        settings = claim_folder(out, settings)
         try:
             with progress_bar("Training") as update:
                 from csl_agents.training.ppo import train
 
                 def show(iteration: int, reward: float) -> None:
-                    update(iteration, settings.iterations, f", scaled reward {reward:.2f}")
+                    update(iteration, settings.iterations, f", {measure} {reward:.2f}")
 
                 train(settings, out.resolve(), workers, address, show)
         except KeyboardInterrupt:
             print("Interrupted. The same command resumes the training.", file=sys.stderr)
             raise
-    from csl_lab.commands import rationality  # SciPy is slow to load, so bad input comes first
+    if settings.against is None:
+        from csl_lab.commands import rationality  # SciPy is slow to load, so bad input comes first
 
-    rationality.run(Trained(str(out)), settings.rules, agents=16)
-    print(f"Play it with --population trained:path={out}; TensorBoard logs: {out / 'tensorboard'}")
+        rationality.run(Trained(str(out)), settings.rules, agents=16)
+    print(f"Play it with --population {'evader' if settings.against else 'trained'}:path={out}")
+    print(f"TensorBoard logs: {out / 'tensorboard'}")

@@ -1,0 +1,51 @@
+"""Coalitions that were trained against a designer, played on NumPy alone."""
+
+from pathlib import Path
+
+import numpy as np
+
+from csl_agents.behaviour import Behaviour, softmax_sample
+from csl_agents.trained import SHIPPED
+from csl_agents.weights import load_policy
+from csl_env.arrays import Ints
+from csl_env.checks import InputError, MisfitError
+from csl_env.envs.layouts import Layout
+from csl_env.games import Seats
+from csl_env.history import History, tactic_moves
+
+
+class Evader(Behaviour):
+    """Each coalition lies low, colludes or feints, as it was trained to against a designer."""
+
+    def __init__(self, against: str = "", path: str = "") -> None:
+        if bool(against) == bool(path):
+            raise InputError("give evader either against=DESIGNER or path=DIR")
+        self.against, self.path = against, path
+
+    def start(self, layout: Layout, rng: np.random.Generator) -> None:
+        super().start(layout, rng)
+        game = self.rules.kind.name
+        shipped = {each.name: each for each in sorted((SHIPPED / game).glob("against/*"))}
+        if not self.path and self.against not in shipped:
+            raise MisfitError(
+                f"no evader against {self.against!r} is shipped for the {game} game (there are: "
+                f"{', '.join(shipped) or 'none'}); csl train --against makes one"
+            )
+        self.folder = Path(self.path).expanduser() if self.path else shipped[self.against]
+        self._network = load_policy(self.folder, self.rules, evader=True)
+        self.forget()
+
+    def forget(self) -> None:
+        self._history: History | None = None
+
+    def choose(self, seats: Seats) -> Ints:
+        structure = seats.structure
+        if self._history is None or self._history.structure is not structure:
+            self._history = History(structure, self.rules)
+        tactics = softmax_sample(self._network.logits(self._history.see(seats)), self.rng)
+        # An agent without allies has nothing to hide.
+        moves = tactic_moves(seats, tactics * (structure.sizes > 1), self.rules.switching_cost)
+        deviated = np.zeros(structure.n_agents, dtype=bool)
+        deviated[seats.agents[moves != 0]] = True
+        self._history.record(deviated)
+        return moves

@@ -1,0 +1,28 @@
+"""How much better than expected each choice turned out."""
+
+import numpy as np
+
+from csl_agents.training.sampling import Samples
+from csl_env.arrays import Bools, Floats
+
+TRACE = 0.95  # the lambda of generalised advantage estimation; rewards are not discounted
+
+
+def credit(samples: Samples, values: Floats) -> tuple[Floats, Floats]:
+    """The critic's targets, and the advantages."""
+    rewards, last = samples.rewards, samples.last
+    if last.all():  # one game does not affect the next
+        return rewards, rewards - values
+    # An evader's returns may grow a hundredfold, so the critic works in this batch's units.
+    returns = _sums_ahead(rewards, last, 1)
+    centre, spread = returns.mean(), returns.std() or 1
+    expected = centre + spread * values
+    surprises = rewards + np.roll(expected, -1) * ~last - expected
+    return (returns - centre) / spread, _sums_ahead(surprises, last, TRACE)
+
+
+def _sums_ahead(terms: Floats, last: Bools, decay: float) -> Floats:
+    sums, ahead = np.empty(len(terms)), 0.0
+    for row in reversed(range(len(terms))):
+        sums[row] = ahead = terms[row] + (0 if last[row] else decay * ahead)
+    return sums
