@@ -13,6 +13,7 @@ from csl_env.games import AuctionSeats, Seats
 from csl_env.games.product import SITUATIONS
 
 SHIPPED = Path(__file__).parent / "policies"
+SAMPLED_AT_ONCE = 2**18  # rows; the widest games have millions
 
 
 class Trained(Behaviour):
@@ -37,7 +38,8 @@ class Trained(Behaviour):
                 self._logits_by_situation = self._network.logits(SITUATIONS)
             logits, rows = self._logits_by_situation, seats.situations()
         if self.sample:
-            moves = softmax_sample(logits.take(rows, axis=0), self.rng)
+            parts = np.array_split(rows, 1 + len(rows) // SAMPLED_AT_ONCE)
+            moves = np.concatenate([softmax_sample(logits[part], self.rng) for part in parts])
         else:
-            moves = logits.argmax(axis=-1).take(rows)
+            moves = logits.argmax(axis=-1).astype(np.int8)[rows]
         return moves * (moves < seats.n_actions)

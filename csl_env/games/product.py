@@ -33,13 +33,18 @@ def checked_pairs(pairs: ArrayLike, n_agents: int) -> Ints:
         raise InputError("pairs must be a k x 2 table of agents' numbers")
     if listed.min() < 0 or listed.max() >= n_agents:
         raise InputError(f"pairs must name agents from 0 to {n_agents - 1}")
-    first, second = listed.astype(int).T
+    first, second = listed.astype(np.int32, copy=False).T  # millions of pairs must fit in memory
     if (first == second).any():
         raise InputError(f"agent {first[first == second][0]} is paired with itself")
-    keys = np.sort(np.minimum(first, second) * n_agents + np.maximum(first, second))
+    keys = np.minimum(first, second) * n_agents + np.maximum(first, second)
+    keys.sort()
     if len(twice := keys[1:][keys[1:] == keys[:-1]]):
         raise InputError(f"the pair {divmod(int(twice[0]), n_agents)} is listed twice")
-    return listed.astype(int)[np.argsort(first * n_agents + second)]
+    keys = first * n_agents + second
+    keys.sort()
+    ordered = np.empty((len(keys), 2), dtype=int)
+    np.divmod(keys, n_agents, out=(ordered[:, 0], ordered[:, 1]))
+    return ordered
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +165,8 @@ class GadgetSeats:
         return self.game.width
 
     def situations(self) -> Ints:
-        return (2 * self.allied + 4 * self.game.directed)[:, None] + _ROLES
+        rows = np.arange(4, dtype=np.int8).reshape(2, 2) + 4 * self.game.directed
+        return rows.take(self.allied, axis=0)
 
     def features(self) -> Floats:
         return SITUATIONS.take(self.situations(), axis=0)
