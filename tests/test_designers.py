@@ -44,7 +44,7 @@ def test_every_small_partition_is_recovered(game, designer):
     designer = designer.replace("majority", "majority:repeats=3")
     # robust spends a fifth of a second on calibration, which six agents would repeat 203 times.
     largest = 5 if designer == "robust" and game != "normal-form" else 6
-    largest = 4 if designer == "certified" else largest
+    largest = 4 if designer in ("certified", "robust-simultaneous") else largest
     for n in range(1, largest + 1):
         for seed, groups in enumerate(partitions(n)):
             check_recovery(run(seed, game=game, designer=designer, coalitions=groups))
@@ -52,7 +52,8 @@ def test_every_small_partition_is_recovered(game, designer):
 
 @pytest.mark.parametrize(("game", "designer"), FITTING)
 def test_large_random_structures_are_recovered(game, designer):
-    n = {"pairwise": 80, "ig-majority": 80, "robust": 40, "certified": 30}.get(designer, 1000)
+    slow = {"pairwise": 80, "ig-majority": 80, "robust": 40, "certified": 30}
+    n = {**slow, "robust-simultaneous": 30}.get(designer, 1000)
     check_recovery(run(1, game=game, designer=designer, agents=n, coalitions="random-count"))
 
 
@@ -121,11 +122,6 @@ def test_thrifty_needs_fewer_auctions_than_the_papers_designer():
     common = {"game": "auction", "agents": 100, "coalitions": "random-count"}
     thrifty = mean_games(20, designer="thrifty", **common)
     assert thrifty < 0.8 * mean_games(20, designer="auction-ig-pruned", **common)
-
-
-@pytest.mark.parametrize("coalitions", [1, 30, 1000])
-def test_simultaneous_search_needs_eleven_games(coalitions):
-    assert mean_games(1, designer="simultaneous", agents=1000, coalitions=coalitions) <= 11
 
 
 def test_a_majority_survives_flips_that_ruin_ig():

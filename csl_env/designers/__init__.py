@@ -11,7 +11,7 @@ from csl_env.designers.graphical_ig import GraphicalIG
 from csl_env.designers.ig import IterativeGrouping
 from csl_env.designers.ig_majority import MajorityIG
 from csl_env.designers.pairwise import Pairwise
-from csl_env.designers.robust import Robust
+from csl_env.designers.robust import Robust, RobustSimultaneous
 from csl_env.designers.simultaneous import Simultaneous
 from csl_env.designers.thrifty import Thrifty
 from csl_env.games.kinds import Kind
@@ -31,6 +31,7 @@ DESIGNERS: dict[str, type[Designer]] = {
     "robust": Robust,
     "certified": Certified,
     "simultaneous": Simultaneous,
+    "robust-simultaneous": RobustSimultaneous,
 }
 
 DesignerLike = str | type[Designer]

@@ -23,7 +23,8 @@ class ShortAudit:
 
     def __init__(self, boldness: float, earlier: Games) -> None:
         self._background, self._earlier = Background(), earlier
-        self._hunt = Hunt(self._background, max(SHYEST, SHYNESS * boldness))
+        self.boldness = max(SHYEST, SHYNESS * boldness)  # of the allies that it looks for
+        self._hunt = Hunt(self._background, self.boldness)
         self._wide: list[bool] = []
         self._findings: list[Ints] = []
 
@@ -40,7 +41,7 @@ class ShortAudit:
         for width, alarm, count in self._earlier:
             if not (width and telling):
                 self._background.record(width, alarm, count)
-        yield from runner(designer, [self._count_flips()] * telling)
+        yield from runner(designer, [self._count_flip() for _ in range(EMPTY_GAMES * telling)])
 
         def enough() -> bool:
             # One block is followed to its end. Many would multiply the cost, so they share it.
@@ -63,9 +64,8 @@ class ShortAudit:
             self._wide.append((yield block))
             self._background.record(len(block), self._wide[-1])
 
-    def _count_flips(self) -> Errand[None]:
-        for _ in range(EMPTY_GAMES):
-            self._background.record(0, (yield NO_PAIRS))
+    def _count_flip(self) -> Errand[None]:
+        self._background.record(0, (yield NO_PAIRS))
 
     def _search(self, block: Ints, tries: int) -> Errand[None]:
         """Where slips are rare, a trail that went cold is worth a second try."""

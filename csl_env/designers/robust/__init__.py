@@ -1,5 +1,6 @@
-"""A designer for agents whose play is noisy."""
+"""Designers for agents whose play is noisy."""
 
 from csl_env.designers.robust.designer import Robust
+from csl_env.designers.robust.simultaneous import RobustSimultaneous
 
-__all__ = ["Robust"]
+__all__ = ["Robust", "RobustSimultaneous"]

@@ -1,5 +1,6 @@
 """Where each agent belongs, given the evidence and the noise."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +21,14 @@ class Belief(NamedTuple):
     odds: Floats  # the probability of each of `groups`; the rest is for none of them
     doubt: float
 
-    def best_test(self, noise: NoiseModel, stake: float, widest: float) -> Ints:
-        """The likeliest groups' anchors, as many as make the game most informative."""
+    def best_test(self, rates: Callable[[Ints], tuple[Floats, Floats]], widest: float) -> Ints:
+        """The likeliest groups' anchors, as many as make the game most informative. For some
+        widths, `rates` gives the chance of an alarm without and with an ally."""
         order = np.argsort(-self.odds, kind="stable")[: int(min(widest, len(self.odds)))]
         if not len(order):
             return NOBODY
         odds = self.odds[order]
-        conditions = noise.condition(np.arange(1, len(order) + 1), stake)
-        null, ally = noise.null[conditions], noise.ally[conditions]
+        null, ally = rates(np.arange(1, len(order) + 1))
         if self.odds.sum() > RULING_OUT:
             gain = information(odds.cumsum().clip(1e-9, 1 - 1e-9), null, ally)
         else:
@@ -61,7 +62,7 @@ class Beliefs:
             sizes = evidence.sizes * self.placed
             sizes[home] = 0 if home == agent else evidence.sizes[home] - 1
             groups = sizes.nonzero()[0]
-            scores = np.append(support[groups] + _log_prior(sizes[groups]), 0)
+            scores = np.append(support[groups] + group_log_prior(sizes[groups]), 0)
             here = len(groups) if home == agent else int(groups.searchsorted(home))
             best = int(scores.argmax())
             better = may_move and scores[best] > scores[here] + 1e-9
@@ -93,7 +94,7 @@ class Beliefs:
             evidence.move(member, agent)
 
 
-def _log_prior(sizes: Ints) -> Floats:
+def group_log_prior(sizes: Ints) -> Floats:
     """The log-odds of being in each known group rather than in none of them."""
     if not len(sizes):
         return np.zeros(0)

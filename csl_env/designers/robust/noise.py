@@ -22,10 +22,14 @@ LONGEST_SEARCH = 30  # games, after which noise is blamed for alarms that have l
 _WIDTH_BOUNDS = np.sqrt(WIDTHS[1:] * WIDTHS[:-1])
 
 
-def _rates(high: float) -> tuple[Floats, Floats]:
+def width_condition(width: Ints | int) -> Ints | int:
+    return _WIDTH_BOUNDS.searchsorted(width)
+
+
+def _rates(high: float, coarseness: int = 1) -> tuple[Floats, Floats]:
     """Error rates up to `high` and their prior: some mass near zero, the rest falling off."""
-    tiny = np.geomspace(1e-5, 0.04, 13)
-    rates = np.append(tiny, np.linspace(0.065, high, round(high / 0.04)))
+    tiny = np.geomspace(1e-5, 0.04, 13)[::coarseness]
+    rates = np.append(tiny, np.linspace(0.065, high, round(high / 0.04 / coarseness**0.5)))
     prior = np.gradient(rates) * (1.05 - rates) ** 2
     prior[: len(tiny)] += 0.3 * prior.sum() / len(tiny)
     return rates, prior / prior.sum()
@@ -49,10 +53,10 @@ def _points(*axes: tuple[Floats, Floats]) -> tuple[list[Floats], Floats]:
 
 
 @cache
-def gadget_grid(chance: float) -> Grid:
+def gadget_grid(chance: float, coarseness: int = 1) -> Grid:
     """Each pair of strangers may slip, at most as often as random play does (`chance`);
     allies may miss their chance; and the bit may be flipped."""
-    (flip, slip, miss), prior = _points(_rates(0.5), _rates(chance), _rates(0.98))
+    (flip, slip, miss), prior = _points(*(_rates(high, coarseness) for high in (0.5, chance, 0.98)))
     quiet = np.stack([(1 - slip) ** WIDTHS, miss * (1 - slip) ** np.maximum(WIDTHS - 1, 0)], axis=1)
     return Grid.of(flip[:, None] + (1 - 2 * flip[:, None]) * (1 - quiet), prior)
 
@@ -121,6 +125,10 @@ class NoiseModel(ABC):
     @abstractmethod
     def _typical(self, by_condition: Floats) -> float: ...
 
+    def rates(self, widths: Ints, stake: float = 1) -> tuple[Floats, Floats]:
+        conditions = self.condition(widths, stake)
+        return self.null[conditions], self.ally[conditions]
+
     def typical_bits(self) -> float:
         return self._typical(information(0.5, *self.expected))
 
@@ -153,7 +161,7 @@ class GadgetNoise(NoiseModel):
         super().__init__(gadget_grid(chance))
 
     def condition(self, width: Ints | int, stake: float) -> Ints | int:
-        return _WIDTH_BOUNDS.searchsorted(width)
+        return width_condition(width)
 
     def _typical(self, by_condition: Floats) -> float:
         return float(by_condition[1])

@@ -1,6 +1,7 @@
 """Bayesian placement of each agent, under noise that is estimated along the way."""
 
 import math
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -92,7 +93,7 @@ class Placement(Designer):
             belief = self._beliefs.reconsider(agent)
             if belief.doubt <= tolerance:
                 return
-            yield from self._test(agent, belief.best_test(self.noise, 1, self.kind.max_degree))
+            yield from self._test(agent, belief.best_test(self.noise.rates, self.kind.max_degree))
         self._stalls += 1
         if self._stalls > self.n_agents / 2 + self._narrow_games() / MAX_GAMES_PER_VISIT:
             self.give_up(
@@ -110,7 +111,8 @@ class Placement(Designer):
                 anchor = self.labels.item(top)
                 if anchor != top and belief.doubt < self._doubts[anchor]:
                     belief = self._beliefs.reconsider(anchor)
-                others = belief.best_test(self.noise, item.stake, self.kind.max_degree)
+                rates = partial(self.noise.rates, stake=item.stake)
+                others = belief.best_test(rates, self.kind.max_degree)
                 if anchor == top:
                     member = (self._doubts * (self.labels == top)).argmax()
                     if member != top and self._doubts[member] > belief.doubt:

@@ -1,0 +1,75 @@
+"""Runs errands in the same games, for a designer that sees who deviated."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from csl_env.arrays import Ints
+from csl_env.designers.audit.errands import NO_PAIRS, Errand
+from csl_env.designers.audit.hunt import LEAD
+from csl_env.designers.audit.odds import DISMISSED, log_odds, with_ally
+from csl_env.designers.base import Designer
+from csl_env.designers.dialogue import Plan
+
+
+class SideBySide:
+    """Takes the place of `run_errands`. An errand's pairs have one second agent, whose bit it gets.
+
+    It lasts as long as it takes to rule out allies of this `boldness`. After that, only agents go
+    on who deviate more than `null(agent, width)` explains.
+    """
+
+    def __init__(self, boldness: float, null: Callable[[int, int], float], n_agents: int) -> None:
+        self._boldness, self._null = boldness, null
+        self._games_left = DISMISSED / np.log1p(-boldness)
+        self._odds = np.zeros(n_agents)
+        self._striking = LEAD + np.log(n_agents)  # among many, some always look odd
+
+    def __call__(
+        self,
+        designer: Designer,
+        errands: Iterable[Errand[Any]],
+        until: Callable[[], bool] = lambda: False,
+    ) -> Plan:
+        waiting: deque[tuple[Errand[Any], Ints]] = deque()
+
+        def resume(errand: Errand[Any], alarm: Any) -> None:
+            with suppress(StopIteration):
+                waiting.append((errand, errand.send(alarm)))
+
+        for errand in errands:
+            resume(errand, None)
+        while not until() and (seated := self._seat(designer, waiting)):
+            pairs = np.vstack([NO_PAIRS, *(pairs for _, pairs in seated.values())])
+            deviated = yield designer.product(pairs, directed=True)
+            self._games_left -= 1
+            for agent, (errand, pairs) in seated.items():
+                alarm, null = bool(deviated[agent]), self._null(agent, len(pairs))
+                if len(pairs):
+                    self._odds[agent] += log_odds(alarm, with_ally(null, self._boldness), null)
+                resume(errand, alarm)
+
+    def _seat(
+        self, designer: Designer, waiting: deque[tuple[Errand[Any], Ints]]
+    ) -> dict[int, tuple[Errand[Any], Ints]]:
+        """Take out the errands that fit into one game, by the agent whose bit they need."""
+        seated: dict[int, tuple[Errand[Any], Ints]] = {}
+        degrees, controls = np.zeros(designer.n_agents, dtype=int), []
+        for errand, pairs in [waiting.popleft() for _ in range(len(waiting))]:
+            if not len(pairs):
+                controls.append((errand, pairs))
+                continue
+            agent = pairs.item(1)
+            if self._games_left <= 0 and self._odds[agent] < self._striking:
+                continue
+            wider = degrees + np.bincount(pairs.ravel(), minlength=designer.n_agents)
+            if agent in seated or wider.max() > designer.kind.max_degree:
+                waiting.append((errand, pairs))
+            else:
+                seated[agent], degrees = (errand, pairs), wider
+        idle = [agent for agent in designer.rng.permutation(len(degrees)) if agent not in seated]
+        waiting.extendleft(controls[len(idle) :])
+        return seated | dict(zip(idle, controls, strict=False))
