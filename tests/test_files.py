@@ -101,7 +101,7 @@ def test_thousands_separators_are_read_where_they_are_clear(saved):
     ("content", "cause"),
     [
         ("", "is empty"),
-        ("name,team\nA,1\n", "line 1: expected a header"),
+        ("who,side\nA,1\n", "line 1: expected a header"),
         ("agent,coalition\n", "no rows"),
         ("agent,coalition\nA,1\nA,2\n", "line 3: 'A' is already on line 2"),
         ("agent,coalition\nA,\n", "line 2: 'A' has no coalition"),
@@ -120,7 +120,7 @@ def test_a_doubtful_structure_is_refused(saved, content, cause):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("A,B\n1,NaN\n", "line 2: 'NaN' is not a number"),
+        ("A,B\n1,2\n1,two\n", "line 3: 'two' is not a number"),
         ("A,B\n1,-2\n", "line 2: '-2' is not a value"),
         ("A,B\n1,1e999\n", "line 2: '1e999' is not a value"),
         ("A;B\n1.5;2\n1;2,5\n", "line 3: '2,5' has a decimal comma, but line 2"),

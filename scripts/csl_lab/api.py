@@ -11,9 +11,13 @@ def learn(*, seed: int = 0, **options: Any) -> dict[str, Any]:
     A designer, population or gadget may be the object itself, and `coalitions` a list of groups.
     """
     from csl_env.seeding import settle_seed
-    from csl_lab.experiment import Experiment, Settings
+    from csl_lab.experiment import DRAWN, Experiment, Settings
+    from csl_lab.files.text import note
 
-    return Experiment(Settings.from_python(options)).run(settle_seed(seed))
+    experiment = Experiment(Settings.from_python(options))
+    if experiment.settings.draws_among_real_names:
+        note(DRAWN)
+    return experiment.run(settle_seed(seed))
 
 
 def run_study(

@@ -6,24 +6,26 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from os import PathLike, fspath
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from csl_agents.catalogue import make_behaviour
-from csl_env.arrays import Floats
-from csl_env.checks import InputError, MisfitError, brief_list, one_of
+from csl_env.checks import InputError, MisfitError, one_of
 from csl_env.designers.certificate import Certificate
 from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import make_layout
 from csl_env.games.rules import Rules
 from csl_env.structure import Coalitions, CoalitionStructure, score
-from csl_lab.files.structure_file import read_structure
-from csl_lab.files.values_file import read_values
+from csl_lab.files.headers import columns_as_text
+from csl_lab.files.inputs import Files, Inputs, read_inputs
 
 FORMAT_VERSION = 1
+DRAWN = (
+    "The coalitions were drawn at random for this simulation. They say nothing about the real "
+    "bidders. To set them, give a structure file."
+)
 
 Record = dict[str, Any]
 Watcher = Callable[[Run], None]  # called after each game
@@ -47,6 +49,19 @@ class Settings:
     reward_sharing: float = 1.0
     max_games: int | None = None
     fine: float = 0.0
+    columns: str | None = None
+    lowest_wins: bool = False
+    repeats: str | None = None
+
+    @property
+    def files(self) -> Files:
+        return Files(*(getattr(self, key) for key in Files._fields))
+
+    @property
+    def draws_among_real_names(self) -> bool:
+        """Whether the results could be mistaken for an accusation."""
+        named_alone = self.values is not None and self.structure is None
+        return named_alone and isinstance(parse_coalitions(self.coalitions), int | str)
 
     @classmethod
     def from_python(cls, options: Mapping[str, Any]) -> "Settings":
@@ -62,7 +77,7 @@ class Settings:
                 groups = CoalitionStructure(groups)
             text = "/".join(",".join(map(str, group)) for group in groups.groups)
             plain["coalitions"] = text if groups.n_agents > 1 else "[[0]]"
-        return cls(**plain)
+        return cls(**plain | {"columns": columns_as_text(plain.get("columns"))})
 
 
 def parse_coalitions(given: int | str | None) -> Coalitions:
@@ -83,32 +98,38 @@ def parse_coalitions(given: int | str | None) -> Coalitions:
         ) from None
 
 
-class Experiment:
-    """Checked settings, with their files read from `folder`. `run` may be called many times."""
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. The `record` has the estimate so far."""
 
-    def __init__(self, settings: Settings, folder: Path = Path()) -> None:
+    def __init__(self, record: Record) -> None:
+        self.record = record
+
+
+class Experiment:
+    """Checked settings, and what `read` finds in their files. `run` may be called many times."""
+
+    def __init__(self, settings: Settings, read: Callable[[Files], Inputs] = read_inputs) -> None:
         self.rules = Rules(
             settings.game,
             gadget=settings.gadget,
             switching_cost=settings.switching_cost,
             reward_sharing=settings.reward_sharing,
         )
-        self.names: list[str] | None = None
-        self.values: Floats | None = None
         coalitions = parse_coalitions(settings.coalitions)
-        if settings.structure is not None:
-            if settings.coalitions is not None:
-                raise InputError("give either a structure file or coalitions, not both")
-            self.names, coalitions = read_structure(folder / settings.structure, settings.encoding)
+        if settings.structure is not None and settings.coalitions is not None:
+            raise InputError("give either a structure file or coalitions, not both")
         if settings.values is not None:
             self.rules.kind.value_table([[0]])  # a game without items refuses before any reading
-            self._read_values(folder / settings.values, settings.encoding)
+        self._run: Run | None = None
+        self.inputs = read(settings.files)
+        self.names, listed, values = self.inputs
+        coalitions = coalitions if listed is None else listed
         n = settings.agents
         if self.names is not None:
             if n not in (None, len(self.names)):
                 raise MisfitError(f"agents is {n}, but the file names {len(self.names)}")
             n = len(self.names)
-        setup = Setup.of(self.rules, coalitions, n, self.values, fine=settings.fine)
+        setup = Setup.of(self.rules, coalitions, n, values, fine=settings.fine)
         self.sampler, self.values = setup.sampler, setup.values
         n = self.sampler.n_agents
         self._layout = make_layout(self.rules, n)
@@ -118,18 +139,6 @@ class Experiment:
             settings = replace(settings, coalitions="random-count")
         designer = settings.designer or self.rules.kind.paper_designer
         self.settings = replace(settings, designer=designer, agents=n)
-
-    def _read_values(self, path: Path, encoding: str | None) -> None:
-        bidders, values = read_values(path, encoding, self.names)
-        self.names = self.names or bidders
-        columns = {bidder.casefold(): column for column, bidder in enumerate(bidders)}
-        order = [columns.pop(name.casefold(), -1) for name in self.names]
-        if missing := [name for name, column in zip(self.names, order, strict=True) if column < 0]:
-            raise InputError(f"{path} has no values for these agents: {brief_list(missing)}")
-        if columns:
-            extra = brief_list([bidders[column] for column in columns.values()])
-            raise InputError(f"{path} has bidders who are missing from the structure: {extra}")
-        self.values = values[:, order]
 
     @property
     def fingerprint(self) -> str:
@@ -146,26 +155,38 @@ class Experiment:
         # With one thread, sums are taken in the same order whatever the number of workers.
         with _thread_pools().limit(limits=1):
             start = time.perf_counter()
-            run = Run(self._setup, seed)
-            while not run.over:
-                agents.play(run)
-                if watcher:
-                    watcher(run)
+            self._run = run = Run(self._setup, seed)
+            try:
+                while not run.over:
+                    agents.play(run)
+                    if watcher:
+                        watcher(run)
+            except KeyboardInterrupt:
+                raise Interrupted(self.record(run, seed, time.perf_counter() - start)) from None
             seconds = time.perf_counter() - start
         return self.record(run, seed, seconds)
+
+    def progress(self) -> str:
+        """Of the present run. Another thread may ask."""
+        if self._run is None or (designer := self._run.designer) is None:
+            return "starting"
+        n = designer.n_agents
+        groups, settled = len(np.unique(designer.labels)), np.count_nonzero(designer.settled)
+        return f"{designer.games:,} games, {groups:,} groups, {settled:,} of {n:,} agents settled"
 
     def record(self, run: Run, seed: int, seconds: float) -> Record:
         designer, truth = run.designer, run.structure
         assert designer
         names = self.names or range(truth.n_agents)
-        estimate, confidence, terms = designer.estimate, designer.confidence, designer.certificate
+        estimate, terms = designer.estimate, designer.certificate
+        confidence = designer.confidence if run.over else None  # it may be half updated
         scores = score(truth, estimate)
         return {
             "format_version": FORMAT_VERSION,
             **{key: _as_text(value) for key, value in vars(self.settings).items()},
             "seed": seed,
-            "status": designer.status,
-            "reason": designer.reason,
+            "status": designer.status if run.over else "undetermined",
+            "reason": designer.reason if run.over else "interrupted",
             "games": designer.games,
             **asdict(scores),
             "gain": round(run.gain, 9),

@@ -1,15 +1,24 @@
-"""Numbers as people write them, with one decimal mark for a whole file."""
+"""Numbers as people and their programs write them, with one decimal mark for a whole file."""
 
 import math
 import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from csl_env.arrays import Floats
-from csl_lab.files.text import Table
+from csl_lab.files.problems import Problems
+from csl_lab.files.rows import Typed
 
-BLANKS = {"", "na", "n/a", "#n/a"}
-_CURRENCY = re.compile(r"^[$€£¥] ?| ?[$€£¥]$")
+CURRENCY_SIGNS = "$¢£¥\u20a0-\u20bf"
+_SIGN = (
+    f"(?:[A-Z]{{0,2}}[{CURRENCY_SIGNS}]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|BRL|SEK|NOK|DKK|PLN)"
+)
+_CURRENCY = re.compile(f"^{_SIGN} ?| ?{_SIGN}$")
+# Of spreadsheets, R, pandas and SQL; Stata has "." and ".a" to ".z".
+_MISSING = re.compile(r"|#?n/a|#?na|<na>|nan|nat|none|null|\.[a-z]?|[-\u2013\u2014]", re.IGNORECASE)
 _PATTERNS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
@@ -21,45 +30,73 @@ _PATTERNS = {
 _TO_PLAIN = {mark: str.maketrans(mark, ".", other + " '\u2019") for mark, other in (".,", ",.")}
 
 
-def _read(cell: str, mark: str) -> float:
-    """NaN if the cell is not a number with this decimal mark."""
-    if cell.casefold() in BLANKS:
-        return 0.0
-    cell = _CURRENCY.sub("", cell)
-    return float(cell.translate(_TO_PLAIN[mark])) if _PATTERNS[mark].fullmatch(cell) else math.nan
+def is_missing(cell: str) -> bool:
+    return not cell or bool(_MISSING.fullmatch(cell))
+
+
+@lru_cache(maxsize=2**12, typed=True)
+def _read(cell: str) -> tuple[float, float]:
+    """With a decimal point, and with a decimal comma; NaN where it is no such number."""
+    if isinstance(cell, Typed):
+        return float(cell), float(cell)
+    bare = _CURRENCY.sub("", cell)
+    point, comma = (
+        float(bare.translate(_TO_PLAIN[mark])) if _PATTERNS[mark].fullmatch(bare) else math.nan
+        for mark in ".,"
+    )
+    return point, comma
 
 
 def is_number(cell: str) -> bool:
-    return cell.casefold() not in BLANKS and any(not math.isnan(_read(cell, m)) for m in ".,")
+    return not all(map(math.isnan, _read(cell)))
 
 
-def read_numbers(table: Table, cells: list[str], lines: list[int]) -> Floats:
-    """Non-negative numbers, up to a common scale; a blank is 0."""
+def read_numbers(
+    cells: Sequence[str], lines: Sequence[int], delimiter: str | None, problems: Problems
+) -> Floats:
+    """Non-negative numbers, up to a common scale, from cells that are not missing."""
 
-    def refuse(position: np.intp, cause: str) -> Exception:
-        return table.error(lines[position], f"{cells[position]!r} {cause}")
+    def report(faulty: Floats, kind: str, cause: str, remedy: str) -> None:
+        for place in np.flatnonzero(faulty).tolist():
+            problems.add(kind, lines[place], f"{cells[place][:60]!r} {cause}", remedy)
 
-    numbers = with_point = np.array([_read(cell, ".") for cell in cells])
-    if table.delimiter != "," or any("," in cell for cell in cells) or np.isnan(numbers).any():
-        with_comma = np.array([_read(cell, ",") for cell in cells])
-        not_point, not_comma = np.isnan(with_point), np.isnan(with_comma)
-        if (neither := not_point & not_comma).any():
-            raise refuse(neither.argmax(), "is not a number; leave an absent bidder's cell blank")
-        if not_point.any() and not_comma.any():
-            raise refuse(
-                not_point.argmax(),
-                f"has a decimal comma, but line {lines[not_comma.argmax()]} has a decimal point",
+    pairs = np.fromiter(map(_read, cells), np.dtype((float, 2)), len(cells))
+    numbers, with_comma = pairs.T
+    not_point, not_comma = np.isnan(pairs.T)
+    report(
+        not_point & not_comma, "unreadable value", "is not a number", "leave an absent bidder blank"
+    )
+    only_point, only_comma = not_comma & ~not_point, not_point & ~not_comma
+    if only_point.any() and only_comma.any():
+        cause = f"has a decimal comma, but line {lines[only_point.argmax()]} has a decimal point"
+        report(only_comma, "decimal comma", cause, "use one decimal mark")
+    elif only_comma.any():
+        numbers = with_comma
+    elif not only_point.any() and (delimiter != "," or any("," in cell for cell in cells)):
+        either, other = np.nan_to_num(pairs.T)
+        if not np.allclose(either * other.max(initial=0), other * either.max(initial=0), atol=0):
+            report(
+                either != other,
+                "doubtful number",
+                "may have a decimal mark or a thousands separator",
+                "remove the separators, or write one number with another count of decimals",
             )
-        if not_point.any():
-            numbers = with_comma
-        elif not not_comma.any() and not np.allclose(
-            with_point * with_comma.max(), with_comma * with_point.max(), atol=0
-        ):
-            raise refuse(
-                (with_point != with_comma).argmax(),
-                "may have a decimal mark or a thousands separator; remove the separators, "
-                "or write one number with another count of decimals",
-            )
-    if (bad := (numbers < 0) | np.isinf(numbers)).any():
-        raise refuse(bad.argmax(), "is not a value: values are finite and not negative")
+    bad = (numbers < 0) | np.isinf(numbers)
+    report(bad, "impossible value", "is not a value", "values are finite and not negative")
+    require_one_currency([*map(_currency, cells)], lines, problems)
     return numbers
+
+
+def require_one_currency(units: Sequence[str], lines: Sequence[int], problems: Problems) -> None:
+    for usual, _ in Counter(filter(None, units)).most_common(1):
+        for unit, line in zip(units, lines, strict=True):
+            if unit not in ("", usual):
+                detail = f"the currency is {unit}, but elsewhere it is {usual}"
+                problems.add("foreign amount", line, detail, "convert all to one currency")
+
+
+def _currency(cell: str) -> str:
+    if isinstance(cell, Typed):
+        return cell.currency
+    sign = _CURRENCY.search(cell)
+    return sign[0].strip() if sign else ""

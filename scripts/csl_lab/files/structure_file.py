@@ -1,61 +1,63 @@
-"""A coalition structure from a table with the columns `agent` and `coalition`."""
+"""A coalition structure from a table with a row for each agent."""
 
-import re
-import unicodedata
 from pathlib import Path
 
-from csl_env.checks import MAX_AGENTS, whole_number
+from csl_env.checks import MAX_AGENTS
 from csl_env.structure import CoalitionStructure
-from csl_lab.files.text import Table
+from csl_lab.files.headers import Columns
+from csl_lab.files.names import NO_NAME, Spellings, first_few
+from csl_lab.files.problems import counted
+from csl_lab.files.table import Table
+from csl_lab.files.text import keyword, note
+
+ROLES = ("agent", "coalition")
+NO_COALITION = NO_NAME | {"none", "null", "na", "-"}
+YES_OR_NO = [{"0", "1"}, {"no", "yes"}, {"n", "y"}, {"false", "true"}]
 
 
-def read_structure(path: Path, encoding: str | None = None) -> tuple[list[str], CoalitionStructure]:
+def read_structure(
+    path: Path, encoding: str | None = None, columns: Columns | None = None
+) -> tuple[list[str], CoalitionStructure]:
     """The agents' names, in the file's order, and their structure."""
-    table = Table(path, encoding)
-    rows = table.select("agent", "coalition")
-    if rows is None:
-        first = table.rows[0]
-        raise table.error(
-            first.line, f"expected a header with the columns agent and coalition, not {first.cells}"
-        )
-    whole_number(f"the number of agents in {path}", len(rows), 1, MAX_AGENTS)
-    lines: dict[str, int] = {}
-    spellings = Spellings(table, "coalition")
-    agents = Spellings(table, "agent")
-    for line, (agent, coalition) in rows:
-        agents.add(line, agent)
+    table = Table(path, encoding, ROLES, columns or {})
+    if (header := table.find_header()) is None:
+        widest = max(table.head, key=lambda row: row.extent)
+        raise table.lacks(widest, "expected a header with the columns agent and coalition")
+    problems, labels = table.problems, list[int]()
+    lines: dict[int, int] = {}  # where each agent is first listed
+    loners: dict[str, list[str]] = {}  # by the mark for a missing coalition
+    agents, coalitions = Spellings(problems, "agent"), Spellings(problems, "coalition")
+    for line, (agent, coalition) in table.select(header):
+        if len(labels) == MAX_AGENTS:
+            raise table.error(line, f"the number of agents is above the limit of {MAX_AGENTS:,}")
+        if (first := lines.setdefault(agents.add(line, agent), line)) != line and agent:
+            detail = f"{agent!r} is already on line {first}"
+            problems.add("repeated agent", line, detail, "coalitions cannot overlap")
         if not coalition:
-            raise table.error(line, f"{agent!r} has no coalition; a lone agent needs its own")
-        if agent in lines:
-            raise table.error(
-                line, f"{agent!r} is already on line {lines[agent]}: coalitions cannot overlap"
-            )
-        lines[agent] = line
-        spellings.add(line, coalition)
-    labels = [spellings.numbers[row.cells[1]] for row in rows]
-    return list(lines), CoalitionStructure.from_labels(labels)
-
-
-class Spellings:
-    """Numbers names in order, and refuses two that may or may not be meant as one."""
-
-    def __init__(self, table: Table, what: str) -> None:
-        self._table, self._what = table, what
-        self._first: dict[str, tuple[str, int]] = {}
-        self.numbers: dict[str, int] = {}
-
-    def add(self, line: int, name: str) -> int:
-        if name not in self.numbers:
-            if not name:
-                raise self._table.error(line, f"the {self._what} is blank")
-            key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-            key = re.sub(r"^(\d+)[.,]0+$", r"\1", key)
-            other, other_line = self._first.setdefault(key, (name, line))
-            if other != name:
-                raise self._table.error(
-                    line,
-                    f"is the {self._what} {name!r} the same as {other!r} on line {other_line}? "
-                    "Spell them alike, or clearly apart",
-                )
-            self.numbers[name] = len(self.numbers)
-        return self.numbers[name]
+            detail = f"{agent!r} has no coalition"
+            problems.add("blank coalition", line, detail, "write NA for an agent who is alone")
+        elif coalition in NO_COALITION:
+            loners.setdefault(coalition, []).append(agent)
+        labels.append(-line if coalition in NO_COALITION else coalitions.add(line, coalition))
+    problems.check()
+    if not labels:
+        raise table.error(header.row.line, "there are no rows below the header")
+    column = header.name("coalition")
+    named = "coalition" in table.columns or keyword(column) == "coalition"
+    if not named and set(map(keyword, coalitions.numbers)) in YES_OR_NO:
+        raise table.error(
+            header.row.line,
+            f"{column!r} may name two coalitions, or only say who is in one. For two, give "
+            f"--columns 'coalition={column}'; otherwise write NA for the agents who are alone",
+        )
+    names, structure = list(agents.numbers), CoalitionStructure.from_labels(labels)
+    note(
+        f"{path}: {counted(len(names), 'agent')} in {counted(len(structure.sizes), 'coalition')}, "
+        f"one a row. {header.describe()} Agents: {first_few(names)}."
+    )
+    for mark, alone in loners.items():
+        note(
+            f"{path}: the coalition {mark!r} was read as missing, so these are alone: "
+            f"{first_few(alone)}. If it is a coalition, rename it."
+        )
+    return names, structure

@@ -9,7 +9,7 @@ import time
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
-from functools import cache, lru_cache
+from functools import cache
 from importlib.metadata import version
 from itertools import islice
 from typing import NamedTuple
@@ -36,14 +36,6 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}
 
 
-@lru_cache(maxsize=256)
-def _experiment(cell: Cell) -> Experiment:
-    experiment = Experiment(cell.settings, cell.folder)
-    if experiment.fingerprint != cell.fingerprint:
-        raise RuntimeError("a structure or values file changed while the study was running")
-    return experiment
-
-
 def _stamped(task: Task, record: Record) -> Record:
     return {**record, "cell": task.cell.key, "run": task.run, "versions": _versions()}
 
@@ -64,7 +56,9 @@ def play(task: Task) -> Record:
     try:
         if os.path.isdir(task.working_directory):
             os.chdir(task.working_directory)
-        return _stamped(task, _experiment(task.cell).run(task.seed))
+        return _stamped(
+            task, Experiment(task.cell.settings, lambda _: task.cell.inputs).run(task.seed)
+        )
     except (Exception, SystemExit) as error:
         return failure(task, error)
 

@@ -5,12 +5,15 @@ import json
 import math
 from collections import Counter
 from dataclasses import asdict, dataclass, field
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from csl_env.checks import InputError, MisfitError, whole_number
-from csl_lab.experiment import Experiment, Settings
+from csl_lab.experiment import DRAWN, Experiment, Settings
+from csl_lab.files.inputs import Inputs, read_inputs
+from csl_lab.files.text import note
 from csl_lab.study.schema import read_study_file
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
@@ -27,7 +30,7 @@ class Cell:
     """One combination of settings."""
 
     settings: Settings
-    folder: Path  # where its files are
+    inputs: Inputs  # what its files say
     fingerprint: str
 
     @property
@@ -67,21 +70,24 @@ def load_study(spec: str) -> Study:
     whole_number(f"the number of runs x combinations in {path}", size * file.runs, 1, MAX_RUNS)
 
     study = Study(path.stem, built_in, file.seed, file.runs)
-    folder, sections = path.resolve().parent, dict[str, dict[str, Cell]]()
+    read = cache(partial(read_inputs, folder=path.parent))
+    sections: dict[str, dict[str, Cell]] = {}
     for number, grid in enumerate(file.grid, 1):
         title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
         for combination in product(*grid.axes.values()):
             settings = Settings(**dict(zip(grid.axes, combination, strict=True)))
             try:
-                experiment = Experiment(settings, folder)
+                experiment = Experiment(settings, read)
             except MisfitError as misfit:
                 study.skipped[str(misfit).partition("; these do")[0]] += 1
                 continue
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
-            cell = Cell(experiment.settings, folder, experiment.fingerprint)
+            cell = Cell(experiment.settings, experiment.inputs, experiment.fingerprint)
             study.cells[cell.key] = sections.setdefault(title, {})[cell.key] = cell
     if not study.cells:
         raise InputError(f"{path}: no combination fits: {'; '.join(study.skipped)}")
+    if any(cell.settings.draws_among_real_names for cell in study.cells.values()):
+        note(DRAWN)
     study.sections = [{"title": title, "cells": list(cells)} for title, cells in sections.items()]
     return study

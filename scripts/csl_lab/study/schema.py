@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from csl_env.checks import InputError
+from csl_lab.files.headers import columns_as_text
 from csl_lab.files.text import keyword, read_text
 
 FORMAT_VERSION = 1
@@ -41,6 +42,9 @@ class Grid(BaseModel):
     reward_sharing: Axis[float] = []
     max_games: Axis[int] = []
     fine: Axis[float] = []
+    columns: Axis[Annotated[str, BeforeValidator(columns_as_text)]] = []
+    lowest_wins: Axis[bool] = []
+    repeats: Axis[str] = []
 
     @property
     def axes(self) -> dict[str, list[Any]]:

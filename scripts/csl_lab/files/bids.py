@@ -1,0 +1,39 @@
+"""A table of amounts as either form of file gives it."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from csl_env.arrays import Floats
+from csl_env.checks import MAX_AGENTS
+from csl_lab.files.table import Table
+
+MAX_CELLS = 25_000_000
+SUMMARY = re.compile(r"(grand |sub[ -]?)?(totals?|sum|mean|average):?", re.IGNORECASE)
+
+
+class Bids(NamedTuple):
+    bidders: list[str]
+    amounts: Floats  # an item a row; NaN where a bidder is absent
+    form: str
+    remarks: str
+
+
+def require_room(table: Table, line: int, items: int, bidders: int) -> None:
+    if bidders > MAX_AGENTS:
+        raise table.error(line, f"the number of bidders is above the limit of {MAX_AGENTS:,}")
+    if items * bidders > MAX_CELLS:
+        raise table.error(
+            line, f"{items:,} items x {bidders:,} bidders are above the limit of {MAX_CELLS:,}"
+        )
+
+
+def report_summary(table: Table, line: int, label: str) -> None:
+    table.problems.add("summary row", line, f"{label!r} is not an item", "remove the row")
+
+
+def offers_as_values(offers: Floats) -> Floats:
+    """Each item's offers, mirrored: the cheapest gets the dearest's amount, and gaps are kept."""
+    cheapest, dearest = (each.reduce(offers, axis=1, keepdims=True) for each in (np.fmin, np.fmax))
+    return dearest - offers + cheapest

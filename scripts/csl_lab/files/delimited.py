@@ -1,0 +1,118 @@
+"""Rows of cells from text, read no further than they are asked for."""
+
+import csv
+import io
+import re
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from csl_lab.files.rows import Row
+from csl_lab.files.text import MAX_TABLE_BYTES, normalised
+
+DELIMITERS = "\t;|,"  # the comma last: in the other kinds of file it may be a decimal mark
+SAMPLE_BYTES, SAMPLE_LINES = 2**19, 200
+_QUOTED = r'"(?:[^"]|"")*"'
+
+
+class Delimited:
+    def __init__(self, content: bytes, delimiter: str) -> None:
+        self._content, self.delimiter = content, delimiter
+
+    @classmethod
+    def of(cls, content: bytes, is_header: Callable[[list[str]], bool]) -> "Delimited":
+        """The delimiter is the one declared, or the one that gives a known header, or else the
+        likeliest."""
+        sample = normalised(content[:SAMPLE_BYTES].decode(errors="ignore"))
+        if declared := re.match(r'"?sep=(.)"?\n', sample, re.IGNORECASE):
+            return cls(content[content.index(b"\n") :], declared[1])
+        lines = [line for line in sample.split("\n") if line.strip()]
+        if len(content) > SAMPLE_BYTES:
+            lines = lines[:-1] or lines
+        lines = lines[:SAMPLE_LINES] or [""]
+        likeliest = _likeliest_delimiter(lines)
+        for delimiter in dict.fromkeys(likeliest + DELIMITERS):
+            head = islice(cls("\n".join(lines).encode(), delimiter).rows(), 50)
+            if any(is_header(row.cells) for row in head):
+                return cls(content, delimiter)
+        return cls(content, likeliest)
+
+    def count_rows(self) -> int:
+        filled = self._content.translate(None, b' \t"' + self.delimiter.encode())
+        ends = np.frombuffer(b"\n" + filled + b"\n", np.uint8) == ord("\n")
+        return int(np.count_nonzero(ends[1:] > ends[:-1]))
+
+    def names_rows(self, first_cells: list[str]) -> bool:
+        """Whether these look like R's row names: in quotes, or else counting from 1."""
+        lines = islice(filter(str.strip, self._lines()), len(first_cells) + 1)
+        counting = first_cells == [str(number + 1) for number in range(len(first_cells))]
+        return all(line.startswith('"') for line in lines) or (counting and self.delimiter != ",")
+
+    def rows(self) -> Iterator[Row]:
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_TABLE_BYTES))
+        source, ahead, line = self._lines(), deque[str](), 1
+
+        def feed(taken: list[str]) -> Iterator[str]:
+            while (text := ahead.popleft() if ahead else next(source, None)) is not None:
+                taken.append(text)
+                yield text
+
+        while True:
+            taken: list[str] = []
+            try:
+                cells, misquoted = next(self._reader(feed(taken))), False
+            except StopIteration:
+                return
+            except csv.Error:  # one bad quote must not swallow the rows below it
+                ahead.extendleft(reversed(taken[1:]))
+                del taken[1:]
+                cells, misquoted = self._split_leniently(taken[0])
+            if any(tidy := [cell and " ".join(cell.split()) for cell in cells]):
+                yield Row(line, tidy, misquoted)
+            line += len(taken)
+
+    def _lines(self) -> Iterator[str]:
+        # Spaces around quotes are stray, but the strict reader would refuse those after one.
+        mark = re.escape(self.delimiter)
+        stray = re.compile(f'(?<=[^"\\s{mark}]") +(?=[{mark}\n]|$)')
+        for raw in io.BytesIO(self._content):
+            line = normalised(raw.decode())
+            if self.delimiter == " ":
+                line = line.strip() + "\n"
+            yield stray.sub("", line) if '" ' in line else line
+
+    def _reader(self, lines: Iterator[str], escape: str | None = None) -> Iterator[list[str]]:
+        return csv.reader(
+            lines, delimiter=self.delimiter, skipinitialspace=True, strict=True, escapechar=escape
+        )
+
+    def _split_leniently(self, line: str) -> tuple[list[str], bool]:
+        with suppress(csv.Error):
+            return next(self._reader(iter([line]), "\\")), False  # as R escapes quotes
+        mark = re.escape(self.delimiter)
+        cells = re.findall(f" *(?:({_QUOTED})|([^{mark}]*)){mark}", line.rstrip() + self.delimiter)
+        return [quoted[1:-1].replace('""', '"') or plain for quoted, plain in cells], True
+
+
+def _likeliest_delimiter(lines: list[str]) -> str:
+    if re.fullmatch(f"{_QUOTED}( +{_QUOTED})+", lines[0].strip()):
+        return " "
+    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines]
+    counts = {delimiter: sum(delimiter in line for line in lines) for delimiter in DELIMITERS}
+    if not (most := max(counts.values())):
+        return " " if all(len(line.split()) > 1 for line in lines) else ","
+    # A title may hold any of them; the delimiter is in the header and in every row below it.
+    close = [d for d in DELIMITERS if counts[d] >= 0.6 * most and d in lines[-1]]
+    tabs_only_pad = not any("\t" in re.sub(r"\t*([,;])\t*", r"\1", x.strip()) for x in lines)
+    if tabs_only_pad and len(close) > 1 and close[0] == "\t":
+        close = close[1:]
+    for delimiter in close:
+        first = next(i for i, line in enumerate(lines) if delimiter in line)
+        above = lines[max(0, first - 1) :] if first else []
+        # It is only in some cells if another one cuts these rows, and a header above, alike.
+        if not any(len({line.count(other) for line in above}) == 1 for other in close):
+            return delimiter
+    return close[0] if close else max(reversed(DELIMITERS), key=counts.__getitem__)

@@ -1,0 +1,77 @@
+"""A run's structure and values files, read together."""
+
+import difflib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from csl_env.arrays import Floats
+from csl_env.checks import InputError, MisfitError, brief_list
+from csl_env.structure import CoalitionStructure
+from csl_lab.files import structure_file, values_file
+from csl_lab.files.headers import parse_columns
+from csl_lab.files.names import first_few
+from csl_lab.files.problems import counted
+from csl_lab.files.text import note
+
+
+class Files(NamedTuple):
+    """The settings that decide what is read."""
+
+    structure: str | None
+    values: str | None
+    encoding: str | None
+    columns: str | None
+    lowest_wins: bool
+    repeats: str | None
+
+
+class Inputs(NamedTuple):
+    names: list[str] | None = None
+    structure: CoalitionStructure | None = None
+    values: Floats | None = None
+
+
+def read_inputs(files: Files, folder: Path = Path()) -> Inputs:
+    columns, names, structure = parse_columns(files.columns), None, None
+    if not isinstance(files.lowest_wins, bool):
+        raise InputError(f"lowest_wins must be true or false, not {files.lowest_wins!r}")
+    for_values = files.lowest_wins or files.repeats or set(columns) & set(values_file.ROLES)
+    if for_values and files.values is None:
+        raise MisfitError("lowest wins, repeats and the columns of bids need a file of values")
+    if set(columns) & set(structure_file.ROLES) and files.structure is None:
+        raise MisfitError("the columns agent and coalition need a structure file")
+    if files.structure is not None:
+        path = folder / files.structure
+        names, structure = structure_file.read_structure(path, files.encoding, columns)
+    if files.values is None:
+        return Inputs(names, structure)
+    path = folder / files.values
+    bidders, values = values_file.read_values(
+        path, files.encoding, names, columns, files.lowest_wins, files.repeats
+    )
+    if names is None or structure is None:
+        return Inputs(bidders, None, values)
+    return _join(Inputs(names, structure), bidders, values, path)
+
+
+def _join(listed: Inputs, bidders: list[str], values: Floats, path: Path) -> Inputs:
+    assert listed.names
+    assert listed.structure
+    unlisted = {bidder.casefold(): column for column, bidder in enumerate(bidders)}
+    order = [unlisted.pop(name.casefold(), -1) for name in listed.names]
+    alone = [bidders[column] for column in unlisted.values()]
+    # A misspelt member would otherwise pass for a bidder who is alone.
+    if missing := [name for name, column in zip(listed.names, order, strict=True) if column < 0]:
+        close = difflib.get_close_matches(missing[0], alone, 1)
+        hint = f" (is {missing[0]!r} its {close[0]!r}?)" if close else ""
+        raise InputError(f"{path} has no values for these agents: {brief_list(missing)}{hint}")
+    if alone:
+        note(
+            f"alone, as the structure file leaves them out: {counted(len(alone), 'bidder')} "
+            f"({first_few(alone)})."
+        )
+    labels = np.append(listed.structure.labels, -1 - np.arange(len(alone)))
+    columns = [*order, *unlisted.values()]
+    return Inputs(listed.names + alone, CoalitionStructure.from_labels(labels), values[:, columns])

@@ -1,0 +1,106 @@
+"""Rows of cells from one sheet of an .xlsx workbook. Formulas are never evaluated."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+
+from csl_env.checks import InputError, brief_list
+from csl_lab.files.numbers import CURRENCY_SIGNS
+from csl_lab.files.rows import Row, Typed
+from csl_lab.files.text import normalised
+
+MAX_UNPACKED_BYTES = 100 * 2**20
+UNCALCULATED = "#UNCALCULATED!"
+
+
+class Sheet:
+    delimiter = None
+
+    def __init__(self, path: Path, content: bytes, name: str | None) -> None:
+        self._path, self._content = path, content
+        with self._reading():
+            if sum(e.file_size for e in zipfile.ZipFile(io.BytesIO(content)).infolist()) > (
+                MAX_UNPACKED_BYTES
+            ):
+                raise InputError(
+                    f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MB: "
+                    "save the sheet as CSV"
+                )
+            self._book = self._open(results=False)
+            filled = [
+                sheet.title
+                for sheet in self._book.worksheets
+                if sheet.sheet_state == "visible" or sheet.title == name
+                if any(cell.value is not None for row in _cells(sheet) for cell in row)
+            ]
+        if not filled:
+            raise InputError(f"{path} is empty")
+        if name not in filled and (name is not None or len(filled) > 1):
+            raise InputError(
+                f"{path} has the sheets {brief_list(filled)}: name one, as in '{path}#{filled[0]}'"
+            )
+        self._name = name or filled[0]
+
+    def count_rows(self) -> int:
+        return 0  # the size that a sheet declares counts empty rows
+
+    def rows(self) -> Iterator[Row]:
+        formulas, results_read = _cells(self._book[self._name]), 0
+        for line in range(1, 2**20 + 1):
+            with self._reading():
+                if (row := next(formulas, None)) is None:
+                    return
+                results = row
+                if any(cell.data_type == "f" for cell in row):
+                    results = next(islice(self._results, line - results_read - 1, None))
+                    results_read = line
+                cells = [*map(_text, row, results)]
+            if any(cells):
+                yield Row(line, cells)
+
+    @cached_property
+    def _results(self) -> Iterator[Any]:
+        """The same rows, with what the spreadsheet last calculated for each formula."""
+        return _cells(self._open(results=True)[self._name])
+
+    def _open(self, results: bool) -> Any:
+        content = io.BytesIO(self._content)
+        return openpyxl.load_workbook(content, read_only=True, data_only=results, keep_links=False)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of styles that openpyxl lacks
+                yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # openpyxl passes on whatever its parsers raise
+            raise InputError(
+                f"{self._path} is damaged, or is not an .xlsx workbook ({error}): save it as CSV"
+            ) from None
+
+
+def _cells(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # some programs declare too few rows
+    return sheet.iter_rows()
+
+
+def _text(cell: Any, result: Any) -> str:
+    if (value := result.value) is None:
+        return UNCALCULATED if cell.data_type == "f" and result.data_type == "n" else ""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return " ".join(normalised(str(value)).split())
+    number = Typed(repr(value).removesuffix(".0"))
+    # A format is like "$"0.00 or [$€-407]0.00, where "[$" only opens a locale.
+    if sign := re.search(f"[{CURRENCY_SIGNS}]", result.number_format.replace("[$", "")):
+        number.currency = sign[0]
+    return number
