@@ -1,32 +1,58 @@
 """Draws a scene: the game on the left, the estimate and the truth beside it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 
 from csl_env.arrays import Floats
+from csl_env.envs.lettering import lettering
 from csl_env.envs.scene import Scene
 from csl_env.structure import CoalitionStructure
 
 PANEL, HEIGHT = 240, 288
 OVERSAMPLING = 2  # Pillow does not smooth its lines, so draw large and shrink
 MAX_LABELLED, MAX_LINES = 30, 2000
+KEY_ROW, KEY_SIZE = 18, 12
 # The colour-blind-safe palette of Okabe and Ito. Allies are also joined by lines.
 GROUP_COLOURS = ("#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#F0E442", "#0072B2")
 DEVIATED, IDLE, INK, LINE = "#D55E00", "#E4E4E4", "#222222", "#888888"
 
 
 def draw(scene: Scene) -> Image.Image:
-    structures = {"Estimate": scene.estimate, "Truth": scene.truth}
+    """Names that do not fit into the circles are numbered, with a key below."""
+    key = []
+    if not all(len(name) <= 2 and name.isascii() for name in scene.names):
+        key = list(scene.names) if len(scene.names) <= MAX_LABELLED else []
+    if key:
+        scene = replace(scene, names=[str(number + 1) for number in range(len(key))])
+    structures = {"Estimate": scene.estimate, scene.truth_title: scene.truth}
     shown = {title: each for title, each in structures.items() if each is not None}
-    size = (PANEL * (1 + len(shown)), HEIGHT)
+    key_rows = -(-len(key) // (1 + len(shown)))
+    size = (PANEL * (1 + len(shown)), HEIGHT + KEY_ROW * key_rows)
     image = Image.new("RGB", (size[0] * OVERSAMPLING, size[1] * OVERSAMPLING), "white")
     canvas = ImageDraw.Draw(image)
     _draw_game(_Panel(canvas, 0, scene))
     for column, (title, structure) in enumerate(shown.items(), 1):
         _draw_structure(_Panel(canvas, column, scene), title, structure)
+    for number, name in enumerate(key):
+        column, row = divmod(number, key_rows)
+        corner = np.array([PANEL * column + 12, HEIGHT + KEY_ROW * row])
+        _write(canvas, corner, f"{number + 1}  {name}", KEY_SIZE, "la")
     return image.resize(size, Image.Resampling.LANCZOS)
+
+
+def _write(
+    canvas: ImageDraw.ImageDraw, point: Floats, words: str, size: float, anchor: str
+) -> None:
+    """Text that is wider than a panel loses its middle: names tend to differ at their ends."""
+    whole, font = lettering(words, size * OVERSAMPLING)
+    text, kept = whole, min(len(whole) // 2, PANEL // 4)
+    while font.getlength(text) > (PANEL - 16) * OVERSAMPLING:
+        kept -= 1
+        text = f"{whole[:kept]}\u2026{whole[len(whole) - kept :]}"
+    canvas.text(tuple(point * OVERSAMPLING), text, INK, font, anchor=anchor)
 
 
 class _Panel:
@@ -41,8 +67,7 @@ class _Panel:
         self.radius = float(np.clip(250 / n, 1.5, 15))
 
     def text(self, point: Floats, words: str, size: float) -> None:
-        font = ImageFont.load_default(size * OVERSAMPLING)
-        self.canvas.text(tuple(point * OVERSAMPLING), words, INK, font, anchor="mm")
+        _write(self.canvas, point, words, size, "mm")
 
     def line(self, x: int, y: int, colour: str) -> None:
         ends = (self.points[[x, y]] * OVERSAMPLING).ravel().tolist()
@@ -52,8 +77,8 @@ class _Panel:
         for point, colour, name in zip(self.points, colours, self.scene.names, strict=True):
             self.canvas.circle(tuple(point * OVERSAMPLING), self.radius * OVERSAMPLING, colour)
             if len(colours) <= MAX_LABELLED:
-                self.text(point, name[:3], min(12, self.radius))
-        self.text(self.centre - (0, 126), title, 15)
+                self.text(point, name, min(12, self.radius))
+        self.text(self.centre - (0, 126), title, 14)
         self.text(self.centre + np.array([0, 126]), note, 12)
 
 
@@ -61,7 +86,7 @@ def _draw_game(panel: _Panel) -> None:
     scene = panel.scene
     game, title = scene.game, scene.title()
     if game.lead is not None:
-        title += f": testing {scene.names[game.lead][:8]}"
+        title += f": testing {scene.names[game.lead]}"
     for x, y in game.pairs[:MAX_LINES].tolist():
         panel.line(x, y, LINE)
     deviated = np.zeros(len(scene.names), bool) if scene.deviated is None else scene.deviated

@@ -1,5 +1,7 @@
 """One moment of a run, and its description in words."""
 
+import json
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -26,6 +28,7 @@ class Scene:
     truth: CoalitionStructure
     estimate: CoalitionStructure | None
     names: Sequence[str]
+    truth_title: str = "Truth"
 
     @classmethod
     def of(
@@ -67,7 +70,7 @@ class Scene:
         return f"deviated: {self.list_agents(np.flatnonzero(self.deviated))}"
 
     def list_agents(self, agents: Iterable[int]) -> str:
-        return brief_list([self.names[agent] for agent in agents]) or "nobody"
+        return brief_list([quoted(self.names[agent]) for agent in agents]) or "nobody"
 
     def text(self) -> str:
         lines = [f"{self.title()}: {self.describe_game()}; {self.describe_play()}"]
@@ -79,4 +82,10 @@ class Scene:
 
 
 def format_groups(groups: Iterable[Iterable[object]]) -> str:
-    return " ".join("{" + ", ".join(map(str, group)) + "}" for group in groups)
+    return " ".join("{" + ", ".join(map(quoted, group)) + "}" for group in groups)
+
+
+def quoted(name: object) -> str:
+    """In quotes if it would otherwise read as several names, or as part of the list."""
+    text = str(name)
+    return json.dumps(text, ensure_ascii=False) if re.search('[,;{}"]', text) else text
