@@ -24,7 +24,9 @@ def test_a_run_shows_both_structures_the_bounds_and_the_scores():
     assert (
         f"bound {6 * math.log2(6) + 18:.0f}; log2 of the Bell number {math.log2(203):.1f}" in text
     )
-    assert "precision 1.000, pairwise recall 1.000, adjusted Rand index 1.000" in text
+    assert "precision 1.000, pairwise recall 1.000, adjusted Rand index 1.000" in " ".join(
+        text.split()
+    )
 
 
 def test_many_runs_give_a_summary_with_intervals():

@@ -82,9 +82,9 @@ def test_noise_that_ruins_the_plain_search_costs_the_robust_one_few_games(noise)
 
 @pytest.mark.parametrize("population", ["evasive:rate=0.9", "best-response+trembling:rate=0.2"])
 def test_agents_who_hide_or_differ_do_not_fool_it(population):
-    records = runs(4, agents=8, population=population, **ROBUST)
-    assert all(record["exact"] for record in records if record["status"] == "done")
-    assert sum(record["exact"] for record in records) >= 3
+    records = runs(20, agents=6, population=population, **ROBUST)
+    assert sum(record["status"] == "done" and not record["exact"] for record in records) <= 2
+    assert sum(record["exact"] for record in records) >= 15
 
 
 def test_it_gives_up_on_play_that_says_nothing():

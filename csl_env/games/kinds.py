@@ -38,6 +38,7 @@ class Probe(NamedTuple):
 @dataclass(frozen=True)
 class Kind(ABC):
     name: str
+    summary: str
     paper_designer: str
     fine: float  # at which three of twelve agents lose by always colluding against that designer
     gadgets: tuple[Gadget, ...] = ()  # the usual one, then the directed one
@@ -309,13 +310,14 @@ def round_robin(n: int) -> Iterator[Ints]:
         yield pairs if n % 2 else np.vstack([pairs, (pivot, n - 1)])
 
 
+_DILEMMAS, _NETWORKS = (PRISONERS_DILEMMA, DIRECTED_DILEMMA), (BRAESS, DIRECTED_BYPASS)
 KINDS = {
     kind.name: kind
     for kind in (
-        ProductKind("normal-form", "ig", 15, (PRISONERS_DILEMMA, DIRECTED_DILEMMA)),
-        ProductKind("congestion", "ig", 5, (BRAESS, DIRECTED_BYPASS)),
-        MatchingKind("graphical", "graphical-ig", 15, (PRISONERS_DILEMMA, DIRECTED_DILEMMA)),
-        ArrivingItemKind("auction", "auction-ig", 0.5),
-        AuctionKind("designed-auction", "daig", 4),
+        ProductKind("normal-form", "Prisoner's dilemmas between any pairs.", "ig", 15, _DILEMMAS),
+        ProductKind("congestion", "Braess networks between any pairs.", "ig", 5, _NETWORKS),
+        MatchingKind("graphical", "Dilemmas with one partner each.", "graphical-ig", 15, _DILEMMAS),
+        ArrivingItemKind("auction", "Auctions of items that arrive at random.", "auction-ig", 0.5),
+        AuctionKind("designed-auction", "Auctions of items that the designer makes.", "daig", 4),
     )
 }

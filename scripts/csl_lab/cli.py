@@ -3,18 +3,21 @@
 import os
 import sys
 import warnings
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import InputError
 from csl_env.designers import DESIGNERS
 from csl_env.games.kinds import KINDS
 from csl_lab.experiment import Settings
-from csl_lab.files.text import FileNote
+from csl_lab.files.text import FileNote, note
 
 app = typer.Typer(
     help="Learn hidden coalitions by posing games.",
@@ -22,11 +25,17 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 
 Game = Annotated[str, Option(help=", ".join(KINDS))]
-Population = Annotated[
-    str, Option(help=f"{', '.join(POPULATIONS)}; options as in logit:rationality=3; A+B mixes.")
+Populations = Annotated[
+    list[str] | None,
+    Option(
+        "--population",
+        help=f"{', '.join(POPULATIONS)}; options as in logit:rationality=3; A+B mixes. Repeat it "
+        "to compare. Default: best-response.",
+    ),
 ]
 Coalitions = Annotated[
     str | None,
@@ -40,13 +49,44 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Ray cluster.")]
 
 
-@app.command()
+class Command(TyperCommand):
+    """Says so when a repeated option overrides itself."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for option, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            if count > 1 and not option.multiple:
+                note(f"{option.opts[0]} is given {count} times, and only the last counts")
+        return super().parse_args(ctx, args)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"csl-env {version('csl-env')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command(cls=Command)
 def learn(
     game: Game = "normal-form",
-    designer: Annotated[
-        str | None, Option(help=f"{', '.join(DESIGNERS)}. Default: the paper's for the game.")
+    designers: Annotated[
+        list[str] | None,
+        Option(
+            "--designer",
+            help=f"{', '.join(DESIGNERS)}. Repeat it to compare. Default: the paper's.",
+        ),
     ] = None,
-    population: Population = "best-response",
+    populations: Populations = None,
     agents: Annotated[int | None, Option(help="How many; 6 by default.")] = None,
     coalitions: Coalitions = None,
     structure: Annotated[
@@ -54,6 +94,19 @@ def learn(
     ] = None,
     values: Annotated[
         str | None, Option(metavar="FILE", help="A table of valuations, for the auction game.")
+    ] = None,
+    columns: Annotated[
+        str | None,
+        Option(
+            metavar="ROLE=HEADER,...",
+            help="The files' columns for item, bidder and value, or agent and coalition.",
+        ),
+    ] = None,
+    lowest_wins: Annotated[
+        bool, Option("--lowest-wins", help="The values are offers, and the cheapest wins.")
+    ] = False,
+    repeats: Annotated[
+        str | None, Option(help="Which of repeated bids counts: highest, lowest or last.")
     ] = None,
     encoding: Annotated[str | None, Option(help="The files' code page, such as cp1250.")] = None,
     gadget: Gadget = None,
@@ -68,13 +121,11 @@ def learn(
     animate: Annotated[Path | None, Option(metavar="FILE.gif", help="Record the run.")] = None,
     json: Json = False,
 ) -> None:
-    """Run a designer against a population, and compare its estimate with the truth."""
+    """Run designers against populations, and score them."""
     from csl_lab.commands import learn
 
     settings = Settings(
         game=game,
-        designer=designer,
-        population=population,
         agents=agents,
         coalitions=coalitions,
         structure=structure,
@@ -86,11 +137,20 @@ def learn(
         reward_sharing=reward_sharing,
         max_games=max_games,
         fine=fine,
+        columns=columns,
+        lowest_wins=lowest_wins,
+        repeats=repeats,
     )
-    learn.run(settings, runs, seed, trace, animate, json)
+    chosen: list[str | None] = [*(designers or [])] or [None]
+    rivals = [
+        replace(settings, designer=designer, population=population)
+        for designer in dict.fromkeys(chosen)
+        for population in dict.fromkeys(populations or [settings.population])
+    ]
+    learn.run(rivals, runs, seed, trace, animate, json)
 
 
-@app.command()
+@app.command(cls=Command)
 def train(
     out: Annotated[Path, Option(metavar="DIR", help="Run it again with the same DIR to resume.")],
     game: Game = "normal-form",
@@ -127,10 +187,10 @@ def train(
     train.run(settings, out, workers, ray)
 
 
-@app.command()
+@app.command(cls=Command)
 def rationality(
     game: Game = "normal-form",
-    population: Population = "best-response",
+    populations: Populations = None,
     agents: Annotated[int, Option(help="How many.")] = 16,
     coalitions: Coalitions = None,
     gadget: Gadget = None,
@@ -139,41 +199,61 @@ def rationality(
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
-    """Measure the payoff that a population leaves on the table, its false alarms and misses."""
+    """Measure a population's regret, false alarms and misses."""
     from csl_env.games.rules import Rules
     from csl_lab.commands import rationality
 
     rules = Rules(game, gadget=gadget, switching_cost=switching_cost)
-    rationality.run(population, rules, agents, coalitions, games, seed, json)
+    for population in populations or ["best-response"]:
+        rationality.run(population, rules, agents, coalitions, games, seed, json)
 
 
-@app.command()
+@app.command(cls=Command)
 def study(
-    spec: Annotated[str, Argument(help="A TOML file, or quick, paper or robustness.")],
+    spec: Annotated[str, Argument(help="A TOML file, or a study from `csl list`.")],
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: out/NAME. The same DIR resumes.")
     ] = None,
     workers: Annotated[int | None, Option(help="Local processes; all cores by default.")] = None,
     ray: Ray = None,
 ) -> None:
-    """Run every combination in a grid of settings, then write the report."""
+    """Run a grid of settings, then write the report."""
     from csl_lab.commands import study
 
-    study.run(spec, out or Path("out", Path(spec).stem), workers, ray)
+    if not study.run(spec, out or Path("out", Path(spec).stem), workers, ray):
+        raise typer.Exit(1)
 
 
-@app.command()
+@app.command(cls=Command)
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]) -> None:
-    """Write report.html, the figures and results.csv for a study, finished or not."""
+    """Write the report of a study, finished or not."""
     from csl_lab.api import write_report
 
     print(f"Report: {write_report(folder)}")
 
 
+@app.command("list")
+def list_choices(
+    what: Annotated[str | None, Argument(help="games, designers, populations or studies.")] = None,
+) -> None:
+    """List the games, designers, populations and studies."""
+    from csl_lab.commands import listing
+
+    listing.run(what)
+
+
+def _complain(text: str) -> None:
+    from csl_lab.commands.terminal import complain
+
+    complain(text)
+
+
 def _show_warning(
     message: Warning | str, category: type[Warning], *_: object, **__: object
 ) -> None:
-    print(f"{'note' if category is FileNote else 'warning'}: {message}", file=sys.stderr)
+    from csl_lab.commands.terminal import say
+
+    say(f"{'note' if category is FileNote else 'warning'}: {message}", sys.stderr, 2)
 
 
 def main() -> None:
@@ -183,15 +263,13 @@ def main() -> None:
     try:
         app()
     except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        _complain(f"error: {error}")
         sys.exit(2)
     except MemoryError:
-        print("error: out of memory; try fewer agents", file=sys.stderr)
+        _complain("error: out of memory; try fewer agents")
         sys.exit(1)
     except Exception as error:  # most likely from a user's own designer or policy
         if os.environ.get("CSL_TRACEBACK"):
             raise
-        print(
-            f"error: {type(error).__name__}: {error} (CSL_TRACEBACK=1 shows where)", file=sys.stderr
-        )
+        _complain(f"error: {type(error).__name__}: {error} (CSL_TRACEBACK=1 shows where)")
         sys.exit(1)

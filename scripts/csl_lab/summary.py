@@ -9,6 +9,12 @@ from scipy import stats
 
 from csl_lab.experiment import Record
 
+OUTCOMES = ("exact", "undetermined", "wrong", "games")
+OUTCOMES_KEY = (
+    "Exact: found the true coalitions. Undetermined: gave up. Wrong: said that it was done, but "
+    "was not exact. Games: the mean."
+)
+
 
 class Estimate(NamedTuple):
     value: float
@@ -43,6 +49,11 @@ def mean(samples: Sequence[float], low: float = 0, high: float = math.inf) -> Es
     return Estimate(centre, max(low, centre - margin), min(high, centre + margin))
 
 
+def _percent(part: float) -> str:
+    """Only none is 0%, and only all is 100%."""
+    return "<1%" if 0 < part < 0.01 else ">99%" if 0.99 < part < 1 else f"{part:.0%}"
+
+
 class Summary:
     """Runs that failed are counted, and left out of everything else."""
 
@@ -55,6 +66,21 @@ class Summary:
         self.game_counts = [record["games"] for record in ran]
         self.games = mean(self.game_counts)
         self._ran = ran
+
+    def outcomes(self) -> list[str]:
+        """The `OUTCOMES`, short enough for a terminal."""
+        if not self.runs:
+            return ["-"] * len(OUTCOMES)
+        shares = self.exact.value, self.undetermined / self.runs, self.wrong / self.runs
+        return [*map(_percent, shares), f"{self.games.value:,.0f}"]
+
+    @property
+    def gain(self) -> Estimate:
+        return mean([record["gain"] for record in self._ran if "gain" in record], -math.inf)
+
+    @property
+    def exposed(self) -> Estimate:
+        return mean([record["exposed"] for record in self._ran if "exposed" in record], 0, 1)
 
     def score(self, name: str) -> Estimate:
         return mean([record[name] for record in self._ran], -1 if "rand" in name else 0, 1)

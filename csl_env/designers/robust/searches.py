@@ -29,7 +29,7 @@ class Searches:
         self._prior = np.exp(grid.log_prior[sensible])
         self._prior /= self._prior.sum()
         self._noise = np.tile(self._prior, (n, 1))
-        # What each agent tells the others: its noise if its place is right, weighted by that chance.
+        # What each agent tells the others: its noise if its place is right, times that chance.
         self._lessons = np.zeros_like(self._noise)
         self._labels = labels
         self._cells = [array("i") for _ in labels]

@@ -7,7 +7,7 @@ from csl_agents.catalogue import PopulationLike
 from csl_agents.rationality import measure_rationality
 from csl_env.games.rules import Rules
 from csl_env.structure import StructureSampler
-from csl_lab.commands.terminal import print_table
+from csl_lab.commands.terminal import print_table, say
 from csl_lab.experiment import parse_coalitions
 from csl_lab.summary import share
 
@@ -24,11 +24,12 @@ def run(
     sampler = StructureSampler(parse_coalitions(coalitions), agents)
     measured = measure_rationality(population, rules, sampler, games, seed)
     if as_json:
-        print(json.dumps(asdict(measured)))
+        print(json.dumps({**asdict(measured), "population": population}))
         return
-    print(
+    say(
         f"Payoff left on the table by {agents} agents in the {rules.kind.name} game: "
         f"{measured.regret_per_coalition:.5f} a coalition, {measured.regret:.5f} a game"
+        + (f" ({population})" if isinstance(population, str) else "")
     )
     print_table(
         ["width", "false alarms [95% interval]", "of games", "misses [95% interval]", "of games"],

@@ -8,7 +8,7 @@ from csl_lab.study import runner
 from csl_lab.study.plan import load_study
 
 
-def run(spec: str, out: Path, workers: int | None, address: str | None) -> None:
+def run(spec: str, out: Path, workers: int | None, address: str | None) -> bool:
     study = load_study(spec)
     for reason, count in study.skipped.items():
         print(f"Skipped {count} combination{'s' * (count > 1)}: {reason}")
@@ -31,3 +31,4 @@ def run(spec: str, out: Path, workers: int | None, address: str | None) -> None:
             "The same command tries them again.",
             file=sys.stderr,
         )
+    return not failed

@@ -1,12 +1,47 @@
-"""Tables and progress bars in which users' text is never markup."""
+"""Text, tables and progress that fit the terminal, and in which users' text is never markup."""
 
+import re
+import shutil
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TextIO
 
 from rich import box, progress
+from rich.cells import cell_len
 from rich.console import Console
+from rich.live import Live
 from rich.table import Table
 from rich.text import Text
+
+PATIENCE = 2  # seconds before a run counts as long
+
+
+def _width() -> int:
+    return shutil.get_terminal_size().columns  # 80 in a pipe
+
+
+def say(text: str, file: TextIO | None = None, indent: int = 0) -> None:
+    """Print with lines broken between words. A path is never broken, so that it can be copied."""
+    width = _width()
+    for paragraph in text.split("\n"):
+        line = ""
+        for word in re.findall(r" *[^ ]+", paragraph):
+            if line.strip() and cell_len(line + word) > width and len(line) >= indent:
+                print(line, file=file)
+                line, word = " " * indent, word.lstrip()
+            line += word
+        print(line, file=file)
+
+
+def complain(text: str) -> None:
+    """To standard error. In a log, an error keeps to its line, where a search will find it."""
+    if sys.stderr.isatty():
+        say(text, sys.stderr, 2)
+    else:
+        print(text, file=sys.stderr)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -15,8 +50,32 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         table.add_column(Text(name), overflow="fold")
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
-    console = Console()
-    (console if console.is_terminal else Console(width=200)).print(table)
+    Console(width=_width()).print(table)
+
+
+@contextmanager
+def status_line(describe: Callable[[], str]) -> Iterator[None]:
+    """Shows how work of unknown length is going. In a log, the lines come ever more rarely."""
+    console, over, start = Console(stderr=True), threading.Event(), time.monotonic()
+
+    def text() -> str:
+        return f"{time.monotonic() - start:.0f} s: {describe()}"
+
+    def show() -> None:
+        if not console.is_terminal:
+            while not over.wait(max(PATIENCE, time.monotonic() - start)):
+                console.out(text())
+        elif not over.wait(PATIENCE):
+            with Live(console=console, transient=True, redirect_stdout=False, get_renderable=text):
+                over.wait()
+
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
 
 
 @contextmanager

@@ -1,13 +1,12 @@
 """`csl train`."""
 
-import sys
 from pathlib import Path
 
 from csl_agents.ray_session import require_extra
 from csl_agents.trained import Trained
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env.checks import whole_number
-from csl_lab.commands.terminal import progress_bar
+from csl_lab.commands.terminal import complain, progress_bar, say
 from csl_lab.folders import exclusive
 
 
@@ -26,11 +25,11 @@ def run(settings: TrainingSettings, out: Path, workers: int, address: str | None
 
                 train(settings, out.resolve(), workers, address, show)
         except KeyboardInterrupt:
-            print("Interrupted. The same command resumes the training.", file=sys.stderr)
+            complain("Interrupted. The same command resumes the training.")
             raise
     if settings.against is None:
         from csl_lab.commands import rationality  # SciPy is slow to load, so bad input comes first
 
         rationality.run(Trained(str(out)), settings.rules, agents=16)
-    print(f"Play it with --population {'evader' if settings.against else 'trained'}:path={out}")
-    print(f"TensorBoard logs: {out / 'tensorboard'}")
+    say(f"Play it with --population {'evader' if settings.against else 'trained'}:path={out}")
+    say(f"TensorBoard logs: {out / 'tensorboard'}")

@@ -1,5 +1,6 @@
 """Follows a run game by game, for `--trace` and `--animate`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
@@ -10,15 +11,21 @@ from csl_env.checks import InputError
 from csl_env.designers import Designer
 from csl_env.engine import Run
 from csl_env.envs.scene import Scene
+from csl_lab.commands.terminal import say
 
 MAX_FRAMES = 240
 
 
 class Spectator:
-    def __init__(self, names: list[str], trace_to: TextIO | None, gif: Path | None) -> None:
+    """`drawn` says that the names are real, but the coalitions are not."""
+
+    def __init__(
+        self, names: list[str], drawn: bool, trace_to: TextIO | None, gif: Path | None
+    ) -> None:
         if gif and (gif.suffix.lower() != ".gif" or not gif.parent.is_dir()):
             raise InputError(f"--animate needs a .gif file in an existing folder, not {gif}")
         self._names, self._trace_to, self._gif = names, trace_to, gif
+        self._truth_title = "Drawn at random, not real" if drawn else "Truth"
         self._groups: set[tuple[int, ...]] = {(agent,) for agent in range(len(names))}
         self._unsettled = set(range(len(names)))
         self._scenes: list[Scene] = []
@@ -32,10 +39,10 @@ class Spectator:
         if self._trace_to:
             flipped = not np.array_equal(seen, deviated if designer.per_agent else deviated.any())
             play = scene.describe_play() + (" (observed wrongly)" if flipped else "")
-            print(f"{scene.title()}: {scene.describe_game()}; {play}", file=self._trace_to)
-            print(f"  -> {self._conclusion(scene, seen, designer)}", file=self._trace_to)
+            say(f"{scene.title()}: {scene.describe_game()}; {play}", self._trace_to, 5)
+            say(f"  -> {self._conclusion(scene, seen, designer)}", self._trace_to, 5)
         if self._gif and (designer.done or designer.games % self._stride == 0):
-            self._scenes.append(scene)
+            self._scenes.append(replace(scene, truth_title=self._truth_title))
             if len(self._scenes) > MAX_FRAMES:  # a long run is thinned out evenly
                 self._scenes, self._stride = self._scenes[::2], 2 * self._stride
 

@@ -10,6 +10,7 @@ import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from csl_agents.storage import write_atomically
+from csl_lab.experiment import DRAWN, Settings
 from csl_lab.report import sections
 from csl_lab.report.export import write_csv
 from csl_lab.report.grid_figures import section_figures
@@ -33,6 +34,7 @@ def write(folder: Path) -> Path:
         finished=len(records),
         planned=manifest["runs"] * len(manifest["cells"]),
         failures=Counter(r["reason"] for r in records if r["status"] == "failed").most_common(20),
+        drawn=DRAWN * any(Settings(**c.settings).draws_among_real_names for c in results.cells),
         parts=parts,
         versions=sorted(versions),
     )

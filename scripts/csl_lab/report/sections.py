@@ -10,7 +10,7 @@ from csl_lab.study import store
 from csl_lab.summary import Summary
 
 _BULKY = ("truth", "estimate", "unsettled", "confidence")
-_USUAL = {"flip": 0, "switching_cost": 0, "reward_sharing": 1}
+_USUAL = {"flip": 0, "switching_cost": 0, "reward_sharing": 1, "fine": 0, "lowest_wins": False}
 
 
 @dataclass

@@ -1,0 +1,108 @@
+"""Runs in words and tables."""
+
+from collections.abc import Sequence
+
+from csl_env.checks import brief_list
+from csl_env.designers.certificate import Certificate
+from csl_env.envs.scene import format_groups, quoted
+from csl_env.structure import log2_bell
+from csl_lab.bounds import paper_bound
+from csl_lab.commands.terminal import print_table, say
+from csl_lab.experiment import Record
+from csl_lab.files.problems import counted
+
+LISTED = 40  # agents; with more, a structure is summarised
+SHOWN = 8  # groups of a summary, and names in each
+SCORES = {
+    "precision": "pairwise precision",
+    "recall": "pairwise recall",
+    "adjusted_rand": "adjusted Rand index",
+}
+
+
+def print_run(record: Record, names: list[str], drawn: bool) -> None:
+    unsettled = set(record["unsettled"])
+    # An agent who was never tested has not been found to be alone.
+    learned = [g for g in record["estimate"] if len(g) > 1 or g[0] not in unsettled]
+    still_open = brief_list([*map(quoted, record["unsettled"])], SHOWN)
+    if len(unsettled) > SHOWN:
+        still_open = f"{len(unsettled):,} of {len(names):,}: {still_open}"
+    lines = {
+        "Learned": _groups(learned) or "nothing",
+        "Status": record["status"] + (f": {record['reason']}" if record["reason"] else ""),
+        "Proved": str(Certificate(**record["certificate"])) if record["certificate"] else "",
+        "Unsettled": still_open,
+        "Drawn" if drawn else "Truth": _groups(record["truth"]),
+        "Games": f"{record['games']:,} ({_bounds(record)})",
+        "Exact": "yes" if record["exact"] else "no",
+        "Scores": ", ".join(f"{label} {record[key]:.3f}" for key, label in SCORES.items()),
+    }
+    if record["fine"]:
+        lines["Coalitions"] = f"gain {record['gain']:,.2f}, {record['exposed']:.0%} exposed"
+    if record["confidence"]:
+        lowest = sorted(zip(record["confidence"], names, strict=True))[:3]
+        lines["Confidence"] = "lowest: " + ", ".join(f"{quoted(n)} {p:.4f}" for p, n in lowest)
+    say(f"{_heading(record)}, seed {record['seed']}")
+    for label, text in lines.items():
+        if text:
+            say(f"{label + ':':<12}{text}", indent=12)
+
+
+def print_summary(records: list[Record]) -> None:
+    from csl_lab.summary import Summary  # SciPy is slow to load, and single runs do without it
+
+    summary, first = Summary(records), records[0]
+    say(f"{_heading(first)}, {_seeds(records)}")
+    rows = [
+        ("exact", summary.exact.text(".0%")),
+        ("games", summary.games.text(",.1f")),
+        *((label, summary.score(key).text(".3f")) for key, label in SCORES.items()),
+        ("undetermined", summary.undetermined),
+        ("done but wrong", summary.wrong),
+    ]
+    if first["fine"]:
+        rows += [("gain", summary.gain.text(",.2f")), ("exposed", summary.exposed.text(".0%"))]
+    print_table([f"{summary.runs} runs", "mean [95% interval]"], rows)
+    say(f"Games: {_bounds(first)}")
+
+
+def print_comparison(rivals: Sequence[list[Record]]) -> None:
+    """A row for each designer and population."""
+    from csl_lab.summary import OUTCOMES, OUTCOMES_KEY, Summary
+
+    first = rivals[0][0]
+    keys = [k for k in ("designer", "population") if any(r[0][k] != first[k] for r in rivals)]
+    same = "".join(f", {first[key]}" for key in ("designer", "population") if key not in keys)
+    say(f"{first['agents']} agents, {first['game']} game{same}, {_seeds(rivals[0])}")
+    rows = [[*(runs[0][key] for key in keys), *Summary(runs).outcomes()] for runs in rivals]
+    print_table([*keys, *OUTCOMES], rows)
+    say(OUTCOMES_KEY)
+
+
+def _groups(groups: list[list[object]]) -> str:
+    if sum(map(len, groups)) <= LISTED:
+        return format_groups(groups)
+    shared = sorted((group for group in groups if len(group) > 1), key=len, reverse=True)
+    parts = ["{" + brief_list([*map(quoted, group)], SHOWN) + "}" for group in shared[:SHOWN]]
+    rest = {"more coalition": len(shared) - len(parts), "lone agent": len(groups) - len(shared)}
+    counts = " and ".join(counted(count, what) for what, count in rest.items() if count)
+    return " ".join(filter(None, [*parts, counts, "(--json lists all)"]))
+
+
+def _heading(record: Record) -> str:
+    return (
+        f"{record['designer']} against {record['agents']} {record['population']} agents, "
+        f"{record['game']} game"
+    )
+
+
+def _seeds(records: list[Record]) -> str:
+    first, last = records[0]["seed"], records[-1]["seed"]
+    return f"seed {first}" if first == last else f"seeds {first} to {last}"
+
+
+def _bounds(record: Record) -> str:
+    n = record["agents"]
+    bound = paper_bound(record["game"], n)
+    expected = " on average, for large n" if record["game"] == "auction" else ""
+    return f"paper's bound {bound:,.0f}{expected}; log2 of the Bell number {log2_bell(n):,.1f}"
