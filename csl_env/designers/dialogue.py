@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from csl_env.arrays import Bools, Ints
 from csl_env.checks import InputError
 from csl_env.games import Auction, GadgetGame, Game
-from csl_env.games.auction import Item, amounts
+from csl_env.games.auction import Item, checked_item
 from csl_env.games.kinds import Kind, Probe
 from csl_env.seeding import Stream, generator
 
@@ -139,8 +139,7 @@ class Dialogue:
             raise InputError("in the auction game, ask() needs the values of the next item")
         if self._question is not NEXT_ITEM:
             raise InputError("in the auction game, a plan needs `item = yield` before each probe")
-        values = amounts("an item's values", given, self.n_agents)
-        item = Item.of(values)
+        values, item = checked_item(given, self.n_agents)
         if item.stake > 0:  # with a tie at the top nobody can gain, so the item is just sold
             self.hear(item)
         tested = self._question.others if isinstance(self._question, Probe) else NOBODY

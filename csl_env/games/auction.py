@@ -17,20 +17,22 @@ if TYPE_CHECKING:
     from csl_env.games.rules import Outcome
 
 
-def amounts(what: str, given: ArrayLike, n_agents: int) -> Floats:
-    """A checked float64 copy of one non-negative number for each agent."""
+def checked_item(given: ArrayLike, n_agents: int) -> tuple[Floats, "Item"]:
+    """A float64 copy of an item's values, which must be one non-negative number an agent."""
+    what = "an item's values"
     try:
-        numbers = np.array(given, dtype=float)
+        values = np.array(given, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be numbers, one for each agent") from None
-    if numbers.shape != (n_agents,):
-        raise InputError(f"{what} must be {n_agents} numbers, not the shape {numbers.shape}")
+    if values.shape != (n_agents,):
+        raise InputError(f"{what} must be {n_agents} numbers, not the shape {values.shape}")
     # argmin and argmax stop at a NaN, and cost less than a pass of isfinite.
-    for agent in (numbers.argmin(), numbers.argmax()):
-        if not 0 <= (number := numbers.item(agent)) < math.inf:
-            shown = "NaN" if math.isnan(number) else number
-            raise InputError(f"{what} must be finite and not negative; agent {agent} has {shown}")
-    return numbers
+    item, lowest = Item.of(values), values.argmin()
+    if not (values.item(lowest) >= 0 and item.highest < math.inf):
+        agent = item.top if values.item(lowest) >= 0 else lowest
+        shown = "NaN" if math.isnan(values[agent]) else values[agent]
+        raise InputError(f"{what} must be finite and not negative; agent {agent} has {shown}")
+    return values, item
 
 
 class Item(NamedTuple):
@@ -106,10 +108,15 @@ class Auction:
     def bids(self, moves: Array, structure: CoalitionStructure) -> Floats:
         if moves.dtype.kind == "f":
             return moves
-        bids = self.values * (moves == 0)
-        if moves.item(moves.argmax()) == Bid.COALITION_TOP:
-            np.copyto(bids, structure.highest(self.values), where=moves == Bid.COALITION_TOP.value)
+        bids = self.values.copy()
+        for agent in moves.astype(bool).nonzero()[0].tolist():  # few, even among many bidders
+            raised = moves.item(agent) == Bid.COALITION_TOP
+            bids[agent] = self.values.item(self._keenest_ally(agent, structure)) if raised else 0
         return bids
+
+    def _keenest_ally(self, agent: int, structure: CoalitionStructure) -> int:
+        allies = structure.members[structure.labels.item(agent)]
+        return int(allies.item(self.values[allies].argmax()))
 
     def payoffs(
         self,
@@ -123,16 +130,13 @@ class Auction:
         winner, highest, second = Item.of(bids)
         if second == highest:
             tied = (bids == highest).nonzero()[0]
-            winner = tied[ties.integers(len(tied))]
-        price = max(self.reserves[winner], second)
-        allies = structure.members[structure.labels[winner]]
-        keeper = allies[self.values[allies].argmax()]
-        if self.values[winner] == self.values[keeper]:
-            keeper = winner
-        payoffs = np.zeros(len(bids))
-        if self.values[keeper] >= price:
-            payoffs[winner] -= price
-            payoffs[keeper] += self.values[keeper]
+            winner = tied.item(ties.integers(len(tied)))
+        price = max(self.reserves.item(winner), second)
+        keeper = self._keenest_ally(winner, structure)
+        worth, payoffs = self.values.item(keeper), np.zeros(len(bids))
+        if worth >= price:
+            payoffs[winner] = 0 - price
+            payoffs[winner if self.values.item(winner) == worth else keeper] += worth
         return payoffs - switching_cost * self.deviators(moves) if switching_cost else payoffs
 
     def default_payoffs(self) -> Floats:
@@ -142,7 +146,7 @@ class Auction:
 
     def gain(self, outcome: "Outcome", switching_cost: float) -> float:
         """What all agents earn over default play."""
-        return float(outcome.earnings.sum()) - self._default_surplus()
+        return float(np.add.reduce(outcome.earnings)) - self._default_surplus()
 
     def _default_surplus(self) -> float:
         top = self.lead

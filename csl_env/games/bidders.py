@@ -105,9 +105,10 @@ class AuctionSeats:
     def collusion(self, switching_cost: float = 0) -> tuple[Ints, float]:
         """The best moves that lower the price, and their gain; the default if there are none."""
         moves = np.zeros(self.structure.n_agents, dtype=np.int8)
-        members, over_value, over_reserve, lead = self._leading_coalition()
-        plan = best_collusion(over_value, over_reserve, lead, switching_cost)
-        if plan is None:
+        if (margins := self._leading_coalition()) is None:
+            return moves, 0.0
+        members, over_value, over_reserve, lead = margins
+        if (plan := best_collusion(over_value, over_reserve, lead, switching_cost)) is None:
             return moves, 0.0
         for member in plan.withdrawn:
             moves[members[member]] = Bid.WITHDRAW.value
@@ -136,16 +137,20 @@ class AuctionSeats:
         moves[lowest] = Bid.WITHDRAW.value
         return moves
 
-    def _leading_coalition(self) -> Margins:
-        """Its members, and its top value less their values, reserves and the outside bid."""
+    def _leading_coalition(self) -> Margins | None:
+        """Its members, and its top value less their values, reserves and the outside bid.
+        None if no member's reserve is below that value, as in most auctions."""
         values = self.values
         holder = values.argmax()
         top = values.item(holder)
-        members = self.structure.members[self.structure.labels[holder]]
+        members = self.structure.members[self.structure.labels.item(holder)]
+        reserves = self._reserves[members]
+        if reserves.item(reserves.argmin()) >= top:
+            return None
         outside = values.copy()
         outside[members] = 0
         lead = top - outside.item(outside.argmax())
-        return members, top - values[members], top - self._reserves[members], lead
+        return members, top - values[members], top - reserves, lead
 
 
 class ObservedAuctionSeats(AuctionSeats):

@@ -10,7 +10,7 @@ import numpy as np
 
 from csl_env.arrays import Array, Floats, Ints
 from csl_env.games.auction import Auction
-from csl_env.games.bidders import AuctionSeats
+from csl_env.games.bidders import AuctionSeats, Bid
 from csl_env.structure import CoalitionStructure
 
 
@@ -31,6 +31,12 @@ class Auctions(Auction):
 
     def seats(self, structure: CoalitionStructure) -> AuctionSeats:
         return AuctionSeats(structure, self.values, self.reserves, self.tables)
+
+    def bids(self, moves: Array, structure: CoalitionStructure) -> Floats:
+        if moves.dtype.kind == "f":
+            return moves
+        raised = moves == Bid.COALITION_TOP.value
+        return np.where(raised, structure.highest(self.values), self.values * (moves == 0))
 
     def payoffs(
         self,
