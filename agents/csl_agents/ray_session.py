@@ -3,9 +3,11 @@
 import importlib.util
 import logging
 import os
-from collections.abc import Iterator
+import socket
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from csl_agents.ray_address import CLIENT, head_of, require_answer
 from csl_env.checks import InputError
 
 
@@ -18,8 +20,14 @@ def require_extra(purpose: str, *modules: str) -> None:
 
 
 @contextmanager
-def ray_session(address: str | None, workers: int = 0) -> Iterator[None]:
-    """Join the cluster at `address`, or start a private one on loopback. Import Ray inside."""
+def ray_session(address: str | None, workers: int = 0) -> Iterator[Callable[[], int]]:
+    """Join the cluster at `address`, or start a private one on loopback. Import Ray inside.
+
+    Yields a function that counts the cluster's CPUs, or raises if its head has gone.
+    """
+    if client := (address or "").startswith(CLIENT):
+        require_extra(f"a {CLIENT} address", "grpc")
+    head = None if address is None else head_of(address)
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     if address is None:
         # Despite its name this works on Linux too. Otherwise Ray swaps a loopback address
@@ -27,9 +35,19 @@ def ray_session(address: str | None, workers: int = 0) -> Iterator[None]:
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     import ray
 
+    def count_cpus() -> int:
+        if head:
+            require_answer(head)
+        return max(1, int(ray.cluster_resources().get("CPU", 0)))
+
     if ray.is_initialized():  # the caller's own, which stays up
-        yield
+        head = None if address == "auto" else head
+        if head:
+            _require_joined(head, client)
+        yield count_cpus
         return
+    if head:
+        require_answer(head)
     local = {
         "_node_ip_address": "127.0.0.1",
         "include_dashboard": False,
@@ -42,6 +60,23 @@ def ray_session(address: str | None, workers: int = 0) -> Iterator[None]:
         action = f"connect to Ray at {address}" if address else "start Ray"
         raise InputError(f"cannot {action}: {error}") from None
     try:
-        yield
+        yield count_cpus
     finally:
         ray.shutdown()
+
+
+def _require_joined(head: tuple[str, int], client: bool) -> None:
+    """A process can join only one cluster."""
+    import ray
+
+    joined = ray.get_runtime_context().gcs_address
+    (host, port), (joined_host, joined_port) = head, head_of(joined) or ("", 0)
+    here = {"127.0.0.1", ray.util.get_node_ip_address()}
+    hosts = {socket.gethostbyname(host), socket.gethostbyname(joined_host)}
+    # A client is not told the port that it came in by.
+    same_door = ray.util.client.ray.is_connected() if client else port == joined_port
+    if not (same_door and (len(hosts) == 1 or hosts <= here)):
+        raise InputError(
+            f"Ray is already running in this process, at {joined}, not at {host}:{port}: call "
+            "ray.shutdown() first, or give the address auto"
+        )
