@@ -21,9 +21,18 @@ def look_up(what: str, spec: object, catalogue: Mapping[str, Any]) -> tuple[Any,
     if not isinstance(spec, str):
         raise InputError(f"a {what} is named by a string, not {spec!r}")
     name, _, options = (part.strip() for part in spec.partition(":"))
-    if name not in catalogue and (plugin := _PLUGIN.fullmatch(spec.strip())):
-        return _import_attribute(what, plugin[1], plugin[2]), plugin[3] or ""
+    if plugin := as_plugin(spec, catalogue):
+        module, attribute, options = plugin
+        return _import_attribute(what, module, attribute), options
     return catalogue[one_of(what, name, catalogue)], options
+
+
+def as_plugin(spec: str, catalogue: Mapping[str, Any]) -> tuple[str, str, str] | None:
+    """The module, attribute and options of a spec that names a user's own code."""
+    plugin = _PLUGIN.fullmatch(spec.strip())
+    if plugin is None or plugin[1] in catalogue:
+        return None
+    return plugin[1], plugin[2], plugin[3] or ""
 
 
 def read_options(label: str, factory: Callable[..., Any], text: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -9,6 +10,7 @@ import time
 import psutil
 import pytest
 
+from csl_agents import ray_address
 from csl_env import InputError
 from csl_lab import run_study
 from support import CSL, ROOT, csl, execute, stored_results
@@ -101,5 +103,25 @@ def test_a_half_written_last_line(spec, undisturbed, tmp_path, cut):
 
 @pytest.mark.rl
 def test_a_ray_cluster_gives_the_same_results(spec, undisturbed, tmp_path):
-    execute([sys.executable, ROOT / "tests/two_node_cluster.py", spec, tmp_path])
-    assert stored_results(tmp_path) == undisturbed
+    execute([sys.executable, ROOT / "tests/two_node_cluster.py", spec], cwd=tmp_path)
+    assert stored_results(tmp_path / "direct") == stored_results(tmp_path / "client") == undisturbed
+
+
+@pytest.mark.rl
+@pytest.mark.parametrize("scheme", ["", "ray://"])
+def test_a_head_that_is_gone_or_frozen_fails_soon(spec, tmp_path, monkeypatch, scheme):
+    monkeypatch.setattr(ray_address, "PATIENCE", 0.2)
+    with socket.socket() as head:
+        head.bind(("127.0.0.1", 0))
+        address = f"{scheme}127.0.0.1:{head.getsockname()[1]}"
+        with pytest.raises(InputError, match=r"cannot connect to Ray at 127.*Is the head running"):
+            run_study(spec, tmp_path, ray=address)
+        head.listen()
+        with pytest.raises(InputError, match="no answer in"):
+            run_study(spec, tmp_path, ray=address)
+
+
+@pytest.mark.parametrize("address", ["nowhere", "127.0.0.1:port", ""])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(InputError, match="a Ray address is HOST:PORT"):
+        ray_address.head_of(address)

@@ -1,20 +1,82 @@
-"""Runs `csl study SPEC --out OUT` on a Ray head and one more node, both on loopback."""
+"""Runs studies on a Ray head and one more node, both on loopback, in the working directory."""
 
 import os
+import shutil
+import socket
 import subprocess
 import sys
+from pathlib import Path
 
 os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
 
+import pytest
+import ray
 from ray.cluster_utils import Cluster
 
-spec, out = sys.argv[1:]
+from csl_agents.trained import SHIPPED
+from csl_env import InputError
+from csl_lab import run_study
+from csl_lab.study import runner
+from csl_lab.study.plan import load_study
+
+PLUGIN = """
+import os, pathlib, time, ray
+def act(seen):
+    pathlib.Path("nodes", ray.get_runtime_context().get_node_id()).touch()
+    deadline = time.time() + 120
+    while len(os.listdir("nodes")) < 2 and time.time() < deadline:
+        time.sleep(0.1)
+    return int(seen[2])
+def die(seen):
+    os._exit(1)
+"""
+OWN = """
+runs = 2
+[grid]
+game = "graphical"
+structure = "firms.csv"
+population = ["mine:act", "trained:path=policy", "mine:die"]
+"""
+
+
+def what_only_the_caller_has_is_sent(address):
+    Path("nodes").mkdir()
+    Path("mine.py").write_text(PLUGIN)
+    Path("firms.csv").write_text("agent,coalition\nA,1\nB,2\nC,1\n")
+    Path("own.toml").write_text(OWN)
+    shutil.copytree(SHIPPED / "graphical", "policy")
+    study = load_study("own.toml")
+    # The nodes share this disk, so what only the caller has must be gone from it.
+    for path in ("mine.py", "firms.csv"):
+        os.remove(path)
+    shutil.rmtree("policy")
+    records = runner.run(study, Path("own"), None, address)
+    assert [record["exact"] for record in records] == [True] * 4 + [None] * 2, records
+    assert "its process died" in records[-1]["reason"]
+    assert len(os.listdir("nodes")) == 2
+
+
+def another_address_is_not_ignored(spec):
+    for other in ("127.0.0.1:1", f"ray://127.0.0.1:{client_port}"):
+        with pytest.raises(InputError, match="already running"):
+            run_study(spec, "never", ray=other)
+
+
+with socket.socket() as free:
+    free.bind(("127.0.0.1", 0))
+    client_port = free.getsockname()[1]
 node = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 100 * 2**20}
-cluster = Cluster(initialize_head=True, head_node_args={**node, "include_dashboard": False})
+head = {**node, "include_dashboard": False, "ray_client_server_port": client_port}
+cluster = Cluster(initialize_head=True, head_node_args=head)
 try:
     cluster.add_node(**node)
     cluster.wait_for_nodes()
-    command = [sys.executable, "-m", "csl_lab", "study", spec, "--out", out]
-    subprocess.run([*command, "--ray", cluster.address], check=True)
+    command = [sys.executable, "-m", "csl_lab", "study", sys.argv[1], "--out"]
+    subprocess.run([*command, "direct", "--ray", cluster.address], check=True)
+    subprocess.run([*command, "client", "--ray", f"ray://127.0.0.1:{client_port}"], check=True)
+    ray.init(cluster.address)
+    what_only_the_caller_has_is_sent(cluster.address)
+    another_address_is_not_ignored(sys.argv[1])
 finally:
+    ray.shutdown()
     cluster.shutdown()

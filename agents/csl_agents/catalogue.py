@@ -39,9 +39,13 @@ def make_behaviour(spec: PopulationLike, layout: Layout, seed: int | None) -> Be
     return behaviour
 
 
+def mix_parts(spec: str) -> list[str]:
+    return _PLUS.split(spec)
+
+
 def _build(spec: Any) -> Behaviour:
-    if isinstance(spec, str) and _PLUS.search(spec):
-        spec = _PLUS.split(spec)
+    if isinstance(spec, str) and len(parts := mix_parts(spec)) > 1:
+        spec = parts
     if isinstance(spec, list | tuple) and spec:
         return Mix([_build(part) for part in spec])
     named, text = look_up("population", spec, POPULATIONS) if isinstance(spec, str) else (spec, "")

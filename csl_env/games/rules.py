@@ -12,6 +12,7 @@ from csl_env.specs import look_up
 from csl_env.structure import CoalitionStructure
 
 GadgetLike = Gadget | ArrayLike | str
+GADGETS = {"prisoners-dilemma": PRISONERS_DILEMMA, "braess": BRAESS}
 
 
 class Rules:
@@ -76,8 +77,7 @@ class Outcome:
 
 def _as_gadget(given: GadgetLike) -> Gadget:
     if isinstance(given, str):
-        named = {"prisoners-dilemma": PRISONERS_DILEMMA, "braess": BRAESS}
-        given, options = look_up("gadget", given, named)
+        given, options = look_up("gadget", given, GADGETS)
         if options:
             raise InputError(f"a gadget takes no options, but got {options!r}")
     return given if isinstance(given, Gadget) else Gadget(given)

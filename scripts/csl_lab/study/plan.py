@@ -15,6 +15,7 @@ from csl_lab.experiment import DRAWN, Experiment, Settings
 from csl_lab.files.inputs import Inputs, read_inputs
 from csl_lab.files.text import note
 from csl_lab.study.schema import read_study_file
+from csl_lab.study.sources import SourceReader, Sources
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
 MAX_COMBINATIONS = 10_000
@@ -31,7 +32,8 @@ class Cell:
 
     settings: Settings
     inputs: Inputs  # what its files say
-    fingerprint: str
+    fingerprint: str  # of the inputs
+    sources: Sources
 
     @property
     def key(self) -> str:
@@ -70,7 +72,7 @@ def load_study(spec: str) -> Study:
     whole_number(f"the number of runs x combinations in {path}", size * file.runs, 1, MAX_RUNS)
 
     study = Study(path.stem, built_in, file.seed, file.runs)
-    read = cache(partial(read_inputs, folder=path.parent))
+    read, reader = cache(partial(read_inputs, folder=path.parent)), SourceReader()
     sections: dict[str, dict[str, Cell]] = {}
     for number, grid in enumerate(file.grid, 1):
         title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
@@ -83,7 +85,9 @@ def load_study(spec: str) -> Study:
                 continue
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
-            cell = Cell(experiment.settings, experiment.inputs, experiment.fingerprint)
+            cell = Cell(
+                experiment.settings, experiment.inputs, experiment.fingerprint, reader.of(settings)
+            )
             study.cells[cell.key] = sections.setdefault(title, {})[cell.key] = cell
     if not study.cells:
         raise InputError(f"{path}: no combination fits: {'; '.join(study.skipped)}")

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from csl_agents.storage import read_json, write_atomically, write_json
-from csl_env.checks import InputError
+from csl_env.checks import InputError, brief_list
 from csl_lab.experiment import FORMAT_VERSION, Record
+from csl_lab.files.text import note
 from csl_lab.study.plan import Study
 
 MANIFEST_FILE = "study.json"
@@ -28,9 +29,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def claim_folder(folder: Path, study: Study) -> None:
-    """Record the study in a folder that is empty or holds this study, perhaps a smaller one."""
-    runs = study.runs
+def claim_folder(folder: Path, study: Study) -> list[Record]:
+    """Record the study in a folder that is empty or holds this study, perhaps a smaller one.
+    Returns the runs that it has finished."""
+    runs, finished = study.runs, []
     if (folder / MANIFEST_FILE).exists():
         found = read_manifest(folder)
         refusal = f"{folder} holds a different study"
@@ -43,6 +45,8 @@ def claim_folder(folder: Path, study: Study) -> None:
                 f"have changed (such as {example}). Choose another folder"
             )
         runs = max(runs, found["runs"])
+        finished = [record for record in read_results(folder) if record["status"] != "failed"]
+        _require_same_sources(folder, found, study, {record["cell"] for record in finished})
     elif any(not entry.name.startswith(".") for entry in folder.iterdir()):
         raise InputError(f"{folder} holds other files: choose an empty or new folder")
     manifest = {
@@ -54,8 +58,33 @@ def claim_folder(folder: Path, study: Study) -> None:
         "sections": study.sections,
         "skipped": study.skipped,
         "cells": {key: asdict(cell.settings) for key, cell in study.cells.items()},
+        "sources": {key: cell.sources.digests for key, cell in study.cells.items()},
     }
     write_json(folder / MANIFEST_FILE, manifest)
+    return finished
+
+
+def _require_same_sources(
+    folder: Path, found: dict[str, Any], study: Study, begun: set[str]
+) -> None:
+    """Only cells with finished runs count, so a plugin that always failed can be mended."""
+    changed: set[str] = set()
+    unknown: set[str] = set()
+    for key in begun & set(study.cells):
+        now = study.cells[key].sources.digests
+        if (before := found.get("sources", {}).get(key)) is None:
+            unknown |= set(now)
+        else:
+            changed |= {name for name, _ in before.items() ^ now.items()}
+    if changed:
+        raise InputError(
+            f"{folder} holds a different study: {brief_list(sorted(changed))} changed since its "
+            "runs were made. Choose another folder"
+        )
+    if unknown:
+        note(
+            f"{folder} is too old to show whether these have changed: {brief_list(sorted(unknown))}"
+        )
 
 
 def read_results(folder: Path) -> Iterator[Record]:

@@ -1,0 +1,67 @@
+"""Hands runs to workers, and replaces the workers that die."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Generator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+from csl_env.checks import InputError
+from csl_lab.experiment import Record
+from csl_lab.files.text import note
+from csl_lab.study.player import Player, Task
+from csl_lab.study.workers import Worker
+
+TRIES = 2  # a run's first loss of its process may have had another cause
+RECOUNT_SECONDS = 5
+
+
+def dispatch(
+    tasks: list[Task], player: Player, new_worker: Callable[[], Worker], room: Callable[[], int]
+) -> Generator[Record, None, None]:
+    """Yields each task's record as it comes. `room` says how many workers there may be."""
+    waiting, losses, unfinished = deque(tasks), Counter[Task](), len(tasks)
+    busy: dict[Future[Any], tuple[Worker, Task | None]] = {}  # without a task, it is starting
+    workers: list[Worker] = []
+    unfit: list[str] = []  # why each could not start. It keeps its place, or another would take it
+    places, counted_at = room(), time.monotonic()
+
+    def dismiss(worker: Worker) -> None:
+        workers.remove(worker)
+        worker.stop()
+
+    try:
+        while unfinished:
+            if time.monotonic() > counted_at + RECOUNT_SECONDS:
+                places, counted_at = room(), time.monotonic()
+            while waiting and len(busy) < min(places - len(unfit), unfinished):
+                worker = new_worker()
+                busy[worker.start(player)] = worker, None
+                workers.append(worker)
+            if not busy:
+                raise InputError(f"no worker can run the study: {unfit[0]}")
+            for future in wait(busy, RECOUNT_SECONDS, FIRST_COMPLETED).done:
+                (worker, task), loss = busy.pop(future), future.exception()
+                if task is None and (cause := worker.cause(loss) if loss else future.result()):
+                    if cause not in unfit and places > 1:
+                        note(f"a worker is left out: {cause}")
+                    unfit.append(cause)
+                    continue
+                record = None if loss or task is None else future.result()
+                if task and loss:
+                    losses[task] += 1
+                    if losses[task] < TRIES:
+                        waiting.appendleft(task)
+                    else:
+                        record = player.failure(task, f"its process died ({worker.cause(loss)})")
+                if waiting and not loss:
+                    task = waiting.popleft()
+                    busy[worker.play(task)] = worker, task
+                else:
+                    dismiss(worker)
+                if record:
+                    unfinished -= 1
+                    yield record
+    finally:
+        for worker in list(workers):
+            dismiss(worker)

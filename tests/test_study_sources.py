@@ -1,0 +1,139 @@
+"""A study runs the code and policies that are there now, and notices when they change."""
+
+import importlib
+import json
+import os
+import shutil
+import sys
+
+import pytest
+
+from csl_agents.trained import SHIPPED
+from csl_env import InputError
+from csl_lab import run_study, write_report
+from csl_lab.study import runner
+from csl_lab.study.modules import collect
+from csl_lab.study.plan import load_study
+from support import ROOT, csl, execute, stored_results
+
+COLLUDE = "def act(seen):\n    return int(seen[2]) * {}\n"
+GRID = "game = 'graphical'\ncoalitions = '0,1/2,3'\npopulation = {}\n"
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """Writes files into a new working directory, and forgets its modules afterwards."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+
+    def write(name, text):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+        os.utime(tmp_path / name, (10**9, 10**9))  # so that a bytecode cache cannot tell an edit
+        importlib.invalidate_caches()
+
+    yield write
+    for name, module in list(sys.modules.items()):
+        if str(vars(module).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
+
+
+def study(project, population, runs=2):
+    project("s.toml", f"runs = {runs}\n[grid]\n" + GRID.format(json.dumps(population)))
+    return "s.toml"
+
+
+def exact(records):
+    return [record["exact"] for record in records]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_edited_plugin_runs_as_edited(project, workers):
+    project("mine.py", COLLUDE.format(1))
+    assert exact(run_study(study(project, "mine:act"), "a", workers=workers)) == [True, True]
+    project("mine.py", COLLUDE.format(0))
+    importlib.reload(sys.modules["mine"])
+    assert exact(run_study("s.toml", "b", workers=workers)) == [False, False]
+
+
+def test_resuming_refuses_a_change_in_whatever_a_plugin_imports(project):
+    project("pack/__init__.py", "")
+    project("pack/front.py", "from .inner import act\n")
+    project("pack/inner.py", "def act(seen):\n    import helper\n    return helper.act(seen)\n")
+    project("pack/unused.py", "")
+    project("helper.py", "import json, numpy, csl_env\n" + COLLUDE.format(1))
+    assert list(collect("pack.front")) == ["helper", "pack", "pack.front", "pack.inner"]
+    first = run_study(study(project, "pack.front:act"), "out", workers=1)
+    project("pack/unused.py", "x = 1")
+    assert run_study(study(project, "pack.front:act", 3), "out", workers=1)[:2] == first
+    project("helper.py", COLLUDE.format(0))
+    with pytest.raises(InputError, match="the module helper changed"):
+        run_study("s.toml", "out")
+    assert len(stored_results("out")) == 3
+
+
+def test_a_plugin_that_always_failed_may_be_mended(project):
+    project("mine.py", COLLUDE.format("oops"))
+    done = csl("study", study(project, ["mine:act", "best-response"]), "--out", "out", expect=1)
+    assert "2 of 4 runs failed, the first with: NameError" in done.stderr
+    project("mine.py", COLLUDE.format(1))
+    assert exact(run_study("s.toml", "out", workers=1)) == [True] * 4
+
+
+def test_resuming_refuses_a_changed_policy(project, tmp_path):
+    shutil.copytree(SHIPPED / "graphical", "policy")
+    spec = "best-response+trained:path=policy,stage=middle"
+    assert run_study(study(project, spec), "out", workers=1)[0]["population"] == spec
+    shutil.copy("policy/weights.npz", "policy/middle")
+    with pytest.raises(InputError, match=r"the policy policy.middle changed"):
+        run_study("s.toml", "out")
+
+
+def test_what_was_there_at_the_start_is_what_runs(project, tmp_path):
+    project("mine.py", COLLUDE.format(1))
+    shutil.copytree(SHIPPED / "graphical", "policy")
+    loaded = load_study(study(project, ["mine:act", "trained:path=policy"]))
+    os.remove("mine.py")
+    shutil.rmtree("policy")
+    assert exact(runner.run(loaded, tmp_path / "out", 1, None)) == [True] * 4
+
+
+def test_a_plugin_in_the_main_script_runs_and_its_changes_are_noticed(project):
+    study(project, "__main__:act")
+    main = "import csl_lab\nprint(csl_lab.run_study('s.toml', 'out')[0]['exact'])\n"
+    project("main.py", COLLUDE.format(1) + main)
+    assert execute([sys.executable, "main.py"]).stdout == "True\n"
+    project("main.py", COLLUDE.format(1) + "# a remark\n" + main)
+    assert execute([sys.executable, "main.py"]).stdout == "True\n"
+    project("main.py", COLLUDE.format(0) + main)
+    assert "__main__:act changed" in execute([sys.executable, "main.py"], expect=1).stderr
+
+
+@pytest.mark.parametrize("death", ["os._exit(3)", "os.kill(os.getpid(), 9)"])
+def test_a_run_that_kills_its_process_fails_alone(project, death):
+    project("mine.py", f"import os\ndef act(seen):\n    {death}\n")
+    spec = study(project, ["mine:act", "best-response"], runs=1 + (death == "os._exit(3)"))
+    done = csl("study", spec, "--out", "out", "--workers", 2, expect=1)
+    for record in stored_results("out"):
+        assert record["status"] == ("failed" if record["population"] == "mine:act" else "done")
+    assert "its process died" in done.stderr
+    assert ("memory" in done.stderr) == ("kill" in death)
+
+
+def test_a_plugin_that_no_worker_can_load_stops_the_study_with_the_cause(project):
+    only_here = f"import os\nassert os.getpid() == {os.getpid()}, 'no licence'\n"
+    project("mine.py", only_here + COLLUDE.format(1))
+    with pytest.raises(InputError, match=r"no worker can run the study.*no licence"):
+        run_study(study(project, "mine:act"), "out", workers=1)
+    assert stored_results("out") == []
+
+
+def test_a_study_resumed_after_an_upgrade_says_that_versions_are_mixed(tmp_path):
+    stored = shutil.copytree(ROOT / "tests/stored/study-1", tmp_path / "stored")
+    assert "mixed" not in write_report(stored / "out").read_text("utf-8")
+    results = stored / "out/results.jsonl"
+    results.write_text("".join(results.read_text().splitlines(True)[:3]))
+    said = csl("study", stored / "study.toml", "--out", stored / "out").stderr
+    for text in (" ".join(said.split()), (stored / "out/report.html").read_text("utf-8")):
+        assert "mixed versions: csl-env 0.1.0 (3 runs), csl-env 0.2" in text
