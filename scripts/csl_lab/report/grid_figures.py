@@ -1,6 +1,5 @@
 """Figures for any grid: recovery and games against one setting, with a series a designer."""
 
-import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,44 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
-from csl_lab.report.sections import CellResults, Section, describe
-from csl_lab.report.style import Picture, plot_series
+from csl_lab.report import words
+from csl_lab.report.sections import CellResults, Section
+from csl_lab.report.style import Picture, file_name, plot_series
+from csl_lab.report.x_axis import XAxis
 
 COLUMNS = 3
 MAX_FIGURES = 8  # for one section; its table still shows everything
-X_PREFERENCE = ("flip", "population", "agents", "coalitions", "switching_cost", "max_games")
-
-
-class XAxis:
-    """One setting's values, evenly spaced. A population's varying option stands in for it."""
-
-    def __init__(self, section: Section) -> None:
-        varying = [key for key in section.varying if key != "designer"]
-        self.key = next((k for k in (*X_PREFERENCE, *varying) if k in varying), "designer")
-        self.label = "flip rate" if self.key == "flip" else self.key.replace("_", " ")
-        values = list(dict.fromkeys(cell.settings[self.key] for cell in section.cells))
-        self.ordered = all(isinstance(value, int | float) for value in values)
-        self.values = sorted(values) if self.ordered else values
-        self.ticks = ["default" if value is None else str(value) for value in self.values]
-        options = [re.fullmatch(r"([^+]*[:,]\w+)=([^,]*)", tick) for tick in self.ticks]
-        if len(stems := {option and option[1] for option in options}) == 1 and (
-            stem := stems.pop()
-        ):
-            self.label, self.ordered = f"population {stem}", True
-            self.ticks = [option[2] for option in options if option]
-
-    def draw(self, axes: Axes) -> None:
-        slanted = sum(map(len, self.ticks)) > 36
-        ticks = [textwrap.shorten(tick, 40, placeholder="") or tick[:40] for tick in self.ticks]
-        step = 1 + len(ticks) // 15
-        axes.set_xticks(
-            range(0, len(ticks), step),
-            ticks[::step],
-            rotation=25 * slanted,
-            ha="right" if slanted else "center",
-        )
-        axes.set_xlim(-0.5, len(ticks) - 0.5)
-        axes.set_xlabel(self.label)
+DODGE = 2.5  # points between the designers at one place, so that none hides another
 
 
 def section_figures(section: Section, number: int, designers: list[str]) -> Iterator[Picture]:
@@ -58,7 +27,7 @@ def section_figures(section: Section, number: int, designers: list[str]) -> Iter
     facets = defaultdict(list)
     for cell in section.cells:
         if cell.summary.runs:
-            facets[describe({key: cell.settings[key] for key in facet_keys})].append(cell)
+            facets[words.panel_title({key: cell.settings[key] for key in facet_keys})].append(cell)
     titles = list(facets)
     for part, start in enumerate(range(0, len(titles), COLUMNS)[:MAX_FIGURES], 1):
         shown = {title: facets[title] for title in titles[start : start + COLUMNS]}
@@ -70,8 +39,7 @@ def section_figures(section: Section, number: int, designers: list[str]) -> Iter
         )
         if len(titles) > COLUMNS * MAX_FIGURES:
             caption += f" Only {COLUMNS * MAX_FIGURES} of {len(titles)} panels are drawn."
-        slug = re.sub(r"[^a-z0-9]+", "-", section.title.lower()).strip("-")[:40]
-        name = "-".join(filter(None, [f"{number:02}", slug, str(part) * (len(titles) > COLUMNS)]))
+        name = file_name(number, section.title, str(part) * (len(titles) > COLUMNS))
         yield Picture(name, _draw(shown, x, designers), caption)
 
 
@@ -86,24 +54,25 @@ def _draw(facets: dict[str, list[CellResults]], x: XAxis, designers: list[str]) 
         for place, designer in enumerate(present):
             points = sorted(
                 (
-                    (x.values.index(c.settings[x.key]), c.summary)
+                    (x.places[c.settings[x.key]], c.summary)
                     for c in cells
                     if c.settings["designer"] == designer
                 ),
                 key=lambda point: point[0],
             )
-            shift = 0 if x.key == "designer" else 0.3 * (place + 0.5) / len(present) - 0.15
-            xs, number = [position + shift for position, _ in points], designers.index(designer)
-            plot_series(recovery, xs, [s.exact for _, s in points], number, x.ordered)
-            handles[designer] = plot_series(
-                games, xs, [s.games for _, s in points], number, x.ordered
-            )
+            xs, number = [position for position, _ in points], designers.index(designer)
+            shift = DODGE * (place - (len(present) - 1) / 2) * (x.key != "designer")
+            plot_series(recovery, xs, [s.exact for _, s in points], number, x.ordered, shift)
+            means = [s.games for _, s in points]
+            handles[designer] = plot_series(games, xs, means, number, x.ordered, shift)
         recovery.set(ylabel="exact recovery", ylim=(-0.04, 1.04), title=textwrap.fill(title, 45))
         recovery.yaxis.set_major_formatter(PercentFormatter(1))
         _scale_games(games, [cell.summary.games.value for cell in cells])
         for axes in (recovery, games):
             x.draw(axes)
-    labels = [f" {name}" for name in handles]  # a leading underscore would hide the entry
+    labels = [
+        f" {words.value('designer', name)}" for name in handles
+    ]  # a leading underscore would hide the entry
     figure.legend(handles.values(), labels, loc="outside upper center", ncols=min(5, len(labels)))
     return figure
 

@@ -12,10 +12,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from csl_agents.storage import write_atomically
 from csl_lab.experiment import DRAWN, Settings
 from csl_lab.report import sections
+from csl_lab.report.evasion_figures import evasion_figures
 from csl_lab.report.export import write_csv
 from csl_lab.report.grid_figures import section_figures
 from csl_lab.report.paper_figures import PaperResults
 from csl_lab.report.style import RC, Picture
+from csl_lab.study.player import mixed_versions
 
 
 def write(folder: Path) -> Path:
@@ -35,6 +37,7 @@ def write(folder: Path) -> Path:
         planned=manifest["runs"] * len(manifest["cells"]),
         failures=Counter(r["reason"] for r in records if r["status"] == "failed").most_common(20),
         drawn=DRAWN * any(Settings(**c.settings).draws_among_real_names for c in results.cells),
+        mixed=mixed_versions(records),
         parts=parts,
         versions=sorted(versions),
     )
@@ -56,7 +59,10 @@ def _parts(results: sections.Results, folder: Path) -> list[dict[str, Any]]:
         parts.append(part("The paper's Table 2", note, [], paper.table()))
     designers = list(dict.fromkeys(cell.settings["designer"] for cell in results.cells))
     for number, section in enumerate(results.sections, 1):
-        pictures = [] if is_paper else list(section_figures(section, number, designers))
+        pictures = list(evasion_figures(section, number, designers)) if section.fined else []
+        # The maps show every pairing; only another setting needs the usual figures too.
+        if not is_paper and not (pictures and set(section.varying) <= {"designer", "population"}):
+            pictures += section_figures(section, number, designers)
         parts.append(part(section.title, section.fixed_text, pictures, section.table()))
     return parts
 

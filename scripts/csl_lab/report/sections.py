@@ -1,22 +1,26 @@
 """A study's results, arranged for tables and figures."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from csl_lab.experiment import Record
+from csl_lab.experiment import Record, Settings
 from csl_lab.study import store
-from csl_lab.summary import Summary
+from csl_lab.summary import OUTCOMES, Summary
 
 _BULKY = ("truth", "estimate", "unsettled", "confidence")
 _USUAL = {"flip": 0, "switching_cost": 0, "reward_sharing": 1, "fine": 0, "lowest_wins": False}
+
+Table = tuple[list[str], list[list[object]]]  # its header and its rows
 
 
 @dataclass
 class CellResults:
     settings: dict[str, Any]
     summary: Summary
+    records: list[Record]
 
 
 def describe(settings: dict[str, Any]) -> str:
@@ -40,30 +44,35 @@ class Section:
             {k: v for k, v in settings.items() if k not in varying and v != _USUAL.get(k)}
         )
 
-    def table(self) -> tuple[list[str], list[list[object]]]:
+    @property
+    def fined(self) -> bool:
+        return any(cell.settings["fine"] for cell in self.cells)
+
+    def table(self) -> Table:
+        columns: dict[str, Callable[[Summary], object]] = {
+            "runs": lambda s: s.runs,
+            "exact [95%]": lambda s: s.exact.text(".0%"),
+            "mean games [95%]": lambda s: s.games.text(",.0f"),
+            "undetermined": lambda s: s.undetermined,
+            "done but wrong": lambda s: s.wrong,
+            "failed": lambda s: s.failed,
+        }
+        if self.fined:
+            columns["gain [95%]"] = lambda s: s.gain.text(",.1f")
+            columns["exposed [95%]"] = lambda s: s.exposed.text(".0%")
+        return self._table(list(columns), lambda s: [read(s) for read in columns.values()])
+
+    def brief_table(self) -> Table:
+        failed = any(cell.summary.failed for cell in self.cells)
+        header = [*OUTCOMES, *["failed"] * failed]
+        return self._table(header, lambda s: [*s.outcomes(), *[s.failed] * failed])
+
+    def _table(self, header: list[str], figures: Callable[[Summary], list[object]]) -> Table:
         keys = self.varying
-        header = [
-            "runs",
-            "exact [95%]",
-            "mean games [95%]",
-            "undetermined",
-            "done but wrong",
-            "failed",
+        rows = [
+            [*("-" if c.settings[k] is None else c.settings[k] for k in keys), *figures(c.summary)]
+            for c in self.cells
         ]
-        rows: list[list[object]] = []
-        for cell in self.cells:
-            s = cell.summary
-            figures = [
-                s.runs,
-                s.exact.text(".0%"),
-                s.games.text(",.0f"),
-                s.undetermined,
-                s.wrong,
-                s.failed,
-            ]
-            rows.append(
-                [*("-" if cell.settings[k] is None else cell.settings[k] for k in keys), *figures]
-            )
         return [*(key.replace("_", " ") for key in keys), *header], rows
 
 
@@ -73,6 +82,21 @@ class Results:
     records: list[Record]  # without their bulky fields
     cells: list[CellResults]
     sections: list[Section]
+
+    def digest(self) -> Table:
+        """Each designer over all of a section's settings. The best is the one that is exact most
+        often, and among those needs the fewest games."""
+        rows: list[list[object]] = []
+        for section in self.sections:
+            records: dict[str, list[Record]] = defaultdict(list)
+            for cell in section.cells:
+                records[cell.settings["designer"]] += cell.records
+            pooled = {designer: Summary(runs) for designer, runs in records.items()}
+            best = max(pooled.values(), key=lambda s: (s.exact.value, -s.games.value))
+            for place, (designer, summary) in enumerate(pooled.items()):
+                title, mark = section.title * (place == 0), "best" * (summary is best)
+                rows.append([title, designer, *summary.outcomes(), mark])
+        return ["against", "designer", *OUTCOMES, ""], rows
 
 
 def load(folder: Path) -> Results:
@@ -85,7 +109,7 @@ def load(folder: Path) -> Results:
     for record in records:
         by_cell[record["cell"]].append(record)
     cells = {
-        key: CellResults(settings, Summary(by_cell[key]))
+        key: CellResults(asdict(Settings()) | settings, Summary(by_cell[key]), by_cell[key])
         for key, settings in manifest["cells"].items()
     }
     sections = [

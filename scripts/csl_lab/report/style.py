@@ -1,17 +1,29 @@
 """What all figures share."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from csl_lab.summary import Estimate
 
-# The colour-blind-safe palette of Okabe and Ito; markers tell the series apart in grey too.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
-MARKERS = "os^DvPX*"
+# The colour-blind-safe palette of Okabe and Ito, and grey; markers tell the series apart too.
+COLOURS = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#000000",
+    "#999999",
+    "#F0E442",
+)
+MARKERS = "os^DvPX*<>"
 RC: dict[Any, Any] = {
     "text.parse_math": False,  # users' names stay text
     "font.size": 9,
@@ -31,11 +43,22 @@ class Picture(NamedTuple):
     caption: str
 
 
+def file_name(number: int, title: str, ending: str) -> str:
+    slug = re.sub(r"[^a-z0-9]+", "-", title.lower()).strip("-")[:40]
+    return "-".join(filter(None, [f"{number:02}", slug, ending]))
+
+
 def plot_series(
-    axes: Axes, xs: Sequence[float], estimates: Sequence[Estimate], number: int, joined: bool = True
+    axes: Axes,
+    xs: Sequence[float],
+    estimates: Sequence[Estimate],
+    number: int,
+    joined: bool = True,
+    shift: float = 0,
 ) -> Any:
+    """`shift` moves the drawing sideways by so many points, and leaves the data as they are."""
     value, low, high = np.array(estimates, dtype=float).reshape(-1, 3).T
-    return axes.errorbar(
+    series = axes.errorbar(
         xs,
         value,
         np.nan_to_num([value - low, high - value]).clip(0),
@@ -47,3 +70,7 @@ def plot_series(
         elinewidth=0.9,
         capsize=2,
     )
+    aside = ScaledTranslation(shift / 72, 0, axes.figure.dpi_scale_trans)
+    for artist in series.get_children():
+        artist.set_transform(axes.transData + aside)
+    return series

@@ -1,0 +1,113 @@
+"""How exploitable each designer is. Drawn for every grid with a fine."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, SymLogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, PercentFormatter
+
+from csl_lab.report import words
+from csl_lab.report.sections import CellResults, Section
+from csl_lab.report.style import COLOURS, MARKERS, Picture, file_name
+from csl_lab.summary import Summary
+
+MAX_FACETS = 4
+_PAIRING = ("designer", "population")
+
+
+def evasion_figures(section: Section, number: int, designers: list[str]) -> Iterator[Picture]:
+    others = [key for key in section.varying if key not in _PAIRING]
+    facets = defaultdict(list)
+    for cell in section.cells:
+        if not np.isnan(cell.summary.gain.value):
+            facets[words.panel_title({key: cell.settings[key] for key in others})].append(cell)
+    for part, (facet, cells) in enumerate(list(facets.items())[:MAX_FACETS], 1):
+        title, ending = f"{section.title}, {facet}".strip(", "), f"-{part}" * (len(facets) > 1)
+        runs = f"Means over {min(cell.summary.runs for cell in cells)} runs. {section.fixed_text}."
+        yield Picture(
+            file_name(number, section.title, f"map{ending}"),
+            _heat_maps(cells),
+            f"{title}: designers against opponents. Darker is worse for the designer. {runs}",
+        )
+        yield Picture(
+            file_name(number, section.title, f"gain{ending}"),
+            _gain_against_exposure(cells, designers),
+            f"{title}: coalitions want the top left, and designers the bottom right. {runs}",
+        )
+
+
+def _distinct(cells: list[CellResults], key: str) -> list[str]:
+    return list(dict.fromkeys(cell.settings[key] for cell in cells))
+
+
+def _heat_maps(cells: list[CellResults]) -> Figure:
+    rows, columns = (_distinct(cells, key) for key in _PAIRING)
+    gains = [cell.summary.gain.value for cell in cells]
+    panels: list[tuple[str, Callable[[Summary], float], str, Normalize]] = [
+        ("allied pairs that stay hidden", lambda s: 1 - s.exposed.value, ".0%", Normalize(0, 1)),
+        ("runs that end as done but wrong", lambda s: s.wrong / s.runs, ".0%", Normalize(0, 1)),
+        (
+            "the coalitions' gain, before fines",
+            lambda s: s.gain.value,
+            ",.0f" if max(gains) > 100 else ".1f",
+            SymLogNorm(1, vmin=min(gains), vmax=max(gains) + 1e-9),
+        ),
+    ]
+    size = 3 + 0.8 * len(columns), 1.2 + 3 * (0.4 + 0.27 * len(rows))
+    figure = Figure(figsize=size, layout="constrained")
+    for axes, (title, measure, form, norm) in zip(
+        figure.subplots(3, sharex=True), panels, strict=True
+    ):
+        table = np.full((len(rows), len(columns)), np.nan)
+        for cell in cells:
+            designer, population = (cell.settings[key] for key in _PAIRING)
+            table[rows.index(designer), columns.index(population)] = measure(cell.summary)
+        _heat_map(axes, table, form, norm)
+        axes.set_title(title)
+        axes.set_yticks(range(len(rows)), [words.value("designer", row) for row in rows])
+    names = [
+        textwrap.fill(words.value("population", column), 11, break_long_words=False)
+        for column in columns
+    ]
+    axes.set_xticks(range(len(columns)), names)
+    axes.set_xlabel("opponent")
+    return figure
+
+
+def _heat_map(axes: Axes, table: np.ndarray, form: str, norm: Normalize) -> None:
+    axes.imshow(table, cmap="Oranges", norm=norm, aspect="auto")
+    axes.grid(False)
+    for row, column in np.argwhere(~np.isnan(table)).tolist():
+        amount = table[row, column]
+        ink = "white" if norm(amount) > 0.6 else "black"
+        axes.text(column, row, format(amount, form), color=ink, ha="center", va="center")
+
+
+def _gain_against_exposure(cells: list[CellResults], designers: list[str]) -> Figure:
+    figure = Figure(figsize=(8.5, 4.8), layout="constrained")
+    axes, opponents = figure.subplots(), _distinct(cells, "population")
+    colours = {d: COLOURS[designers.index(d) % len(COLOURS)] for d in _distinct(cells, "designer")}
+    markers = {name: MARKERS[place % len(MARKERS)] for place, name in enumerate(opponents)}
+    for cell in cells:
+        colour, marker = colours[cell.settings["designer"]], markers[cell.settings["population"]]
+        point = cell.summary.exposed.value, cell.summary.gain.value
+        axes.plot(*point, marker, color=colour, markersize=7, alpha=0.8)
+    axes.set(xlabel="allied pairs that are exposed", xlim=(-0.04, 1.04), yscale="symlog")
+    axes.set_ylabel("the coalitions' gain, before fines (log scale)")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    key = {
+        f" {words.value('designer', d)}": Line2D([], [], color=c, linewidth=5)
+        for d, c in colours.items()
+    }
+    for name, marker in markers.items():
+        key[f" {words.value('population', name)}"] = Line2D(
+            [], [], color="grey", marker=marker, ls=""
+        )
+    figure.legend(key.values(), key, loc="outside right upper")
+    return figure

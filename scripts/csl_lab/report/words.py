@@ -1,0 +1,55 @@
+"""Settings and specs as words, for the labels of figures."""
+
+import re
+from typing import Any
+
+from csl_agents.catalogue import mix_parts
+
+_SETTINGS = {
+    "agents": "number of agents",
+    "coalitions": "number of coalitions",
+    "flip": "share of flipped bits",
+    "max_games": "budget of games",
+}
+_OPTIONS = {
+    ("logit", "rationality"): "rationality of logit agents",
+    ("trembling", "rate"): "chance that a seat slips",
+    ("evasive", "rate"): "chance that a coalition lies low",
+    ("wary", "width"): "width below which coalitions lie low",
+    ("trained", "stage"): "stage of training",
+}
+
+
+def setting(key: str) -> str:
+    return _SETTINGS.get(key, key.replace("_", " "))
+
+
+def option(name: str, key: str) -> str:
+    return _OPTIONS.get((name, key), f"{key.replace('_', ' ')} of {name}")
+
+
+def value(key: str, given: Any) -> str:
+    """`evasive:rate=0.9+wary:width=2` is "evasive (rate 0.9) and wary (width 2)"."""
+    if given is None:
+        return "default"
+    if isinstance(given, float):
+        return f"{given:g}"
+    if key not in ("designer", "population"):
+        return str(given)
+    parts = []
+    for part in mix_parts(given) if key == "population" else [given]:
+        name, options = split(part)
+        listed = ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in options.items())
+        parts.append(f"{name} ({listed})" if listed else name)
+    return " and ".join(parts)
+
+
+def split(spec: str) -> tuple[str, dict[str, str]]:
+    """A spec's name, which for a plugin is its attribute, and its options."""
+    head, *options = re.split(r"[:,](?=\s*\w+\s*=)", spec)
+    pairs = (entry.partition("=") for entry in options)
+    return head.rpartition(":")[2].strip(), {k.strip(): v.strip() for k, _, v in pairs}
+
+
+def panel_title(settings: dict[str, Any]) -> str:
+    return ", ".join(f"{setting(key)}: {value(key, given)}" for key, given in settings.items())

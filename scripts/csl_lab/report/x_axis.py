@@ -1,0 +1,82 @@
+"""The setting that a section's figures are drawn against."""
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from csl_lab.report import words
+from csl_lab.report.sections import Section
+
+PREFERENCE = ("flip", "population", "agents", "coalitions", "switching_cost", "max_games")
+LOG_SPAN = 100  # numbers that differ by this factor get a logarithmic axis
+MAX_TICKS = 15
+
+
+class XAxis:
+    """Numbers are to scale, and other values evenly spaced. Where specs differ in one option
+    only, that option stands in for them."""
+
+    def __init__(self, section: Section) -> None:
+        def values(key: str) -> list[Any]:
+            return list(dict.fromkeys(cell.settings[key] for cell in section.cells))
+
+        varying = [key for key in section.varying if key != "designer"]
+        preferred = [key for key in (*PREFERENCE, *varying) if key in varying]
+        self.key = max(preferred, key=lambda key: len(values(key)), default="designer")
+        given = values(self.key)
+        self.label, self._ticks = words.setting(self.key), [words.value(self.key, v) for v in given]
+        self.ordered = False
+        if self.key in ("population", "designer") and (option := _varying_option(given)):
+            self.label, self._ticks, self.ordered = *option, self.key == "population"
+        numbers = [*map(_number, self._ticks)]
+        self._to_scale = all(map(math.isfinite, numbers))
+        self.ordered |= self._to_scale
+        if self.key == "coalitions" and not self._to_scale:
+            self.label = "coalitions"
+        self.places = dict(
+            zip(given, numbers if self._to_scale else range(len(given)), strict=True)
+        )
+
+    def draw(self, axes: Axes) -> None:
+        places = np.array(list(self.places.values()), dtype=float)
+        axes.set_xlabel(self.label)
+        if not self._to_scale:
+            slanted, step = sum(map(len, self._ticks)) > 36, 1 + len(places) // MAX_TICKS
+            ticks = [textwrap.fill(tick, 32, max_lines=3) for tick in self._ticks[::step]]
+            axes.set_xticks(
+                places[::step], ticks, rotation=25 * slanted, ha="right" if slanted else "center"
+            )
+            axes.set_xlim(-0.5, len(places) - 0.5)
+            return
+        spread = np.sort(places)
+        if spread[0] > 0 and spread[-1] >= LOG_SPAN * spread[0]:
+            axes.set(xscale="log", xlabel=f"{self.label} (log scale)")
+            axes.xaxis.set_minor_locator(NullLocator())
+            spread = np.log(spread)
+        if (np.diff(spread) >= np.ptp(spread) / MAX_TICKS).all():  # or their labels would collide
+            axes.set_xticks(places)
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+        axes.margins(x=0.07)
+
+
+def _varying_option(specs: list[str]) -> tuple[str, list[str]] | None:
+    """Its label and its values, if the specs differ in nothing else."""
+    names, options = zip(*map(words.split, specs), strict=True)
+    alike = len({(name, *each) for name, each in zip(names, options, strict=True)}) == 1
+    if not alike or any("+" in spec.replace("e+", "") for spec in specs):
+        return None
+    varying = [key for key in options[0] if len({each[key] for each in options}) > 1]
+    if len(varying) != 1:
+        return None
+    return words.option(names[0], varying[0]), [each[varying[0]] for each in options]
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
