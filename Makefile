@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 TRAINERS := tianshou skrl benchmarl agilerl
 UNDECLARED_agilerl := peft
 
-.PHONY: demo test test-core test-trainers policies benchmark
+.PHONY: demo test test-core test-lowest test-trainers policies benchmark
 
 demo: .venv-demo/ready
 	.venv-demo/bin/csl study quick
@@ -25,6 +25,10 @@ test: .venv-test/ready
 # The tests that need neither Ray nor torch, with the newest Gymnasium and NumPy.
 test-core: .venv-core/ready
 	.venv-core/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not rl"
+
+# The same, with each dependency at its declared lower bound, and theirs at the newest.
+test-lowest: .venv-lowest/ready
+	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not rl"
 
 # These trainers' versions clash, so each gets an environment of its own.
 test-trainers: $(TRAINERS:%=.venv-trainer-%/ready)
@@ -59,6 +63,12 @@ policies: .venv-test/ready
 .venv-core/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --editable '.[test]'
+	touch $@
+
+.venv-lowest/ready: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	sed -nE 's/^    "(.+)>=(.+)",$$/\1==\2/p' pyproject.toml > $(@D)/lowest.txt
+	$(@D)/bin/pip install --quiet --constraint $(@D)/lowest.txt --editable '.[test]'
 	touch $@
 
 # On Linux, PyPI's torch brings gigabytes of CUDA, so look for a CPU build first.

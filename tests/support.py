@@ -8,6 +8,7 @@ from pathlib import Path
 import pettingzoo
 from hypothesis import strategies as st
 
+import csl_env
 from csl_env import CoalitionStructure
 from csl_env.designers import DESIGNERS
 from csl_env.games.kinds import KINDS
@@ -21,6 +22,8 @@ CSL = [sys.executable, "-m", "csl_lab"]
 
 
 def make_env(game, form="parallel", **arguments):
+    if not hasattr(pettingzoo, "make"):  # the oldest release that we support has no registry
+        return {"parallel": csl_env.parallel_env, "aec": csl_env.env}[form](game, **arguments)
     return pettingzoo.make(form, KINDS[game].env_id, **arguments)
 
 

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import sys
 import zipfile
 
@@ -17,6 +18,10 @@ def test_the_wheel_holds_three_typed_packages_that_work_outside_the_checkout(tmp
     packages = {name.split("/")[0] for name in names if ".dist-info" not in name}
     assert packages == {"csl_env", "csl_agents", "csl_lab"}
     assert all(f"{package}/py.typed" in names for package in packages)
+
+    described = next(tmp_path.glob("site/*.dist-info/METADATA")).read_text("utf-8")
+    assert "results (`docs/results.md`)" in described.lower()
+    assert not re.findall(r"!\[|\]\((?!https?:)", described)  # a package index could not follow
 
     (tmp_path / "s.toml").write_text("runs = 1\n[grid]\npopulation = 'trained'\n")
     program = (

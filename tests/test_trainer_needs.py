@@ -161,7 +161,8 @@ def test_noise_without_a_designer_is_refused():
 
 
 def test_the_factories_work_without_pettingzoos_registry():
-    program = "import pettingzoo; del pettingzoo.register; import csl_env; print(csl_env.env())"
+    hidden = "import pettingzoo; vars(pettingzoo).pop('register', None)"
+    program = f"{hidden}; import csl_env; print(csl_env.env())"
     assert "csl/normal_form-v0" in execute([sys.executable, "-c", program]).stdout
 
 
