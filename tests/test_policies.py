@@ -68,6 +68,13 @@ def test_a_policy_stored_in_format_1_still_plays(policy):
     ]
 
 
+def test_an_evader_stored_in_format_1_still_plays():
+    population = f"evader:path={ROOT / 'tests/stored/evader-1'}"
+    records = runs(10, designer="thrifty", population=population, agents=12, coalitions=4)
+    assert min(record["gain"] for record in records) > 0
+    assert not all(record["exact"] for record in records)
+
+
 def test_a_policy_for_something_else_is_refused(policy):
     with pytest.raises(InputError, match="for another game: graphical, not auction"):
         load(policy, "auction")

@@ -137,3 +137,12 @@ def test_a_study_resumed_after_an_upgrade_says_that_versions_are_mixed(tmp_path)
     said = csl("study", stored / "study.toml", "--out", stored / "out").stderr
     for text in (" ".join(said.split()), (stored / "out/report.html").read_text("utf-8")):
         assert "mixed versions: csl-env 0.1.0 (3 runs), csl-env 0.2" in text
+
+
+def test_a_stored_study_with_a_plugin_resumes_until_the_plugin_changes(tmp_path):
+    stored = shutil.copytree(ROOT / "tests/stored/study-1-plugins", tmp_path / "stored")
+    before, command = stored_results(stored / "out"), ("study", "study.toml", "--out", "out")
+    csl(*command, cwd=stored)
+    assert stored_results(stored / "out") == before
+    (stored / "stored_plugin.py").write_text(COLLUDE.format(0))
+    assert "stored_plugin changed" in " ".join(csl(*command, cwd=stored, expect=2).stderr.split())

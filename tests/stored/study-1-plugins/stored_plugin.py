@@ -1,0 +1,2 @@
+def act(seen):
+    return int(seen[2])
