@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
@@ -62,6 +63,21 @@ def another_address_is_not_ignored(spec):
             run_study(spec, "never", ray=other)
 
 
+def a_head_that_stops_ends_the_study(cluster):
+    Path("long.toml").write_text("runs = 100000\n[grid]\nagents = 50")
+    arguments = ["study", "long.toml", "--out", "long", "--ray", cluster.address]
+    study = subprocess.Popen([sys.executable, "-m", "csl_lab", *arguments], stderr=subprocess.PIPE)
+    try:
+        results = Path("long/results.jsonl")
+        while study.poll() is None and not (results.exists() and results.stat().st_size):
+            time.sleep(0.2)
+        cluster.shutdown()
+        assert b"cannot connect to Ray" in study.communicate(timeout=120)[1]
+        assert study.returncode == 2
+    finally:
+        study.kill()
+
+
 with socket.socket() as free:
     free.bind(("127.0.0.1", 0))
     client_port = free.getsockname()[1]
@@ -77,6 +93,8 @@ try:
     ray.init(cluster.address)
     what_only_the_caller_has_is_sent(cluster.address)
     another_address_is_not_ignored(sys.argv[1])
+    ray.shutdown()
+    a_head_that_stops_ends_the_study(cluster)
 finally:
     ray.shutdown()
     cluster.shutdown()
