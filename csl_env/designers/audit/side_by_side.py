@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from csl_env.arrays import Ints
+from csl_env.arrays import Bools, Ints
 from csl_env.designers.audit.errands import NO_PAIRS, Errand
 from csl_env.designers.audit.hunt import LEAD
 from csl_env.designers.audit.odds import DISMISSED, log_odds, with_ally
@@ -18,13 +18,20 @@ from csl_env.designers.dialogue import Plan
 class SideBySide:
     """Takes the place of `run_errands`. An errand's pairs have one second agent, whose bit it gets.
 
-    It lasts as long as it takes to rule out allies of this `boldness`. After that, only agents go
-    on who deviate more than `null(agent, width)` explains.
+    It lasts as long as silence takes to rule out allies of this `boldness`, so at 0 it sets no
+    limit. After that, only agents go on who deviate more than `null(agent, width)` explains.
+    Every game is shown to `witness`, with its bits.
     """
 
-    def __init__(self, boldness: float, null: Callable[[int, int], float], n_agents: int) -> None:
-        self._boldness, self._null = boldness, null
-        self._games_left = DISMISSED / np.log1p(-boldness)
+    def __init__(
+        self,
+        boldness: float,
+        null: Callable[[int, int], float],
+        witness: Callable[[Ints, Bools], None],
+        n_agents: int,
+    ) -> None:
+        self._boldness, self._null, self._witness = boldness, null, witness
+        self._odds_if_silent = 0.0
         self._odds = np.zeros(n_agents)
         self._striking = LEAD + np.log(n_agents)  # among many, some always look odd
 
@@ -45,7 +52,8 @@ class SideBySide:
         while not until() and (seated := self._seat(designer, waiting)):
             pairs = np.vstack([NO_PAIRS, *(pairs for _, pairs in seated.values())])
             deviated = yield designer.product(pairs, directed=True)
-            self._games_left -= 1
+            self._witness(pairs, deviated)
+            self._odds_if_silent += np.log1p(-self._boldness)
             for agent, (errand, pairs) in seated.items():
                 alarm, null = bool(deviated[agent]), self._null(agent, len(pairs))
                 if len(pairs):
@@ -63,7 +71,7 @@ class SideBySide:
                 controls.append((errand, pairs))
                 continue
             agent = pairs.item(1)
-            if self._games_left <= 0 and self._odds[agent] < self._striking:
+            if self._odds_if_silent <= DISMISSED and self._odds[agent] < self._striking:
                 continue
             wider = degrees + np.bincount(pairs.ravel(), minlength=designer.n_agents)
             if agent in seated or wider.max() > designer.kind.max_degree:

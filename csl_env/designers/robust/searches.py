@@ -37,9 +37,11 @@ class Searches:
         self.beliefs: list[Belief] = []
         self.doubts = np.ones(n)
 
-    def record(self, tests: list[Ints], deviated: Bools) -> None:
-        """`tests` holds, for each agent, those whom it chose against."""
-        for agent, others in enumerate(tests):
+    def record(self, pairs: Ints, deviated: Bools) -> None:
+        """The second agent of each pair chose."""
+        others_of, choosers = pairs[pairs[:, 1].argsort(kind="stable")].T
+        starts = choosers.searchsorted(np.arange(1, len(deviated)))
+        for agent, others in enumerate(np.split(others_of, starts)):
             cells = self._cells[agent]
             self._game_of[agent].extend([len(cells)] * len(others))
             self._partner_of[agent].extend(others.tolist())
@@ -67,6 +69,11 @@ class Searches:
             self._lessons[agent] = odds[place] * joint[place] / joint[place].sum()
             self.doubts[agent] = doubt = odds[:place].sum() + odds[place + 1 :].sum()
             self.beliefs.append(Belief(groups, odds[:-1], doubt))
+
+    def empty_seats(self) -> list[tuple[int, bool, int]]:
+        """Width 0, each bit, and how often an agent who chose against nobody showed it."""
+        cells = {bit: int(bit * self._n_conditions + width_condition(0)) for bit in (False, True)}
+        return [(0, bit, sum(own.count(cells[bit]) for own in self._cells)) for bit in cells]
 
     def rates(self, agents: Ints | int, widths: Ints | int) -> tuple[Floats, Floats]:
         """How often these agents deviate on average, without and with an ally, at these widths."""
