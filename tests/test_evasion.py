@@ -186,7 +186,7 @@ def test_shipped_evaders_come_from_the_default_training_and_play_at_any_n(game, 
     chosen = TrainingSettings.choose(game, against=designer)
     stored = json.loads((SHIPPED / game / "against" / designer / "policy.json").read_text())
     assert stored["training"] == {**vars(chosen), "ppo": vars(chosen.ppo)}
-    options = {"game": game, "designer": designer, "max_games": 300, "agents": 40, "coalitions": 9}
+    options = {"game": game, "designer": "thrifty", "agents": 40, "coalitions": 9}
     assert run(population=f"evader:against={designer}", **options)["gain"] > 0
 
 

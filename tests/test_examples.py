@@ -40,7 +40,7 @@ def test_a_trained_designer_beats_a_random_one():
 
 @pytest.mark.rl
 def test_with_a_fine_and_a_history_ppo_earns_more_than_best_response():
-    returns = dict(re.findall(r"(\S+) return (\S+)", output_of("train_evaders.py", 4, 100)))
+    returns = dict(re.findall(r"(\S+) return (\S+)", output_of("train_evaders.py", 8, 100)))
     assert float(returns["PPO"]) > float(returns["best-response"]) + 5
 
 

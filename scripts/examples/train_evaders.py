@@ -15,7 +15,7 @@ from ray.rllib.algorithms.ppo import PPOConfig
 import csl_agents
 import csl_env
 
-GAME = {"n_agents": 6, "coalitions": 2, "designer": "graphical-ig", "fine": 15, "history": True}
+GAME = {"n_agents": 4, "coalitions": 2, "designer": "graphical-ig", "fine": 15, "history": True}
 
 
 def train(iterations: int):
@@ -25,8 +25,8 @@ def train(iterations: int):
         .env_runners(num_env_runners=0, batch_mode="complete_episodes")
         .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
         .rl_module(model_config={"fcnet_hiddens": [32, 32], "vf_share_layers": False})
-        .training(gamma=1, lambda_=0.9, lr=3e-3, vf_clip_param=1e6, grad_clip=1)
-        .training(train_batch_size_per_learner=1000, minibatch_size=1000, num_epochs=4)
+        .training(gamma=1, lambda_=0.9, lr=1e-2, vf_clip_param=1e6, grad_clip=1)
+        .training(train_batch_size_per_learner=400, minibatch_size=400, num_epochs=4)
         .debugging(seed=0)
         .build_algo()
     )
@@ -48,7 +48,7 @@ def returns(population, episodes: int) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    iterations, episodes = [*map(int, sys.argv[1:]), *(20, 1000)[len(sys.argv) - 1 :]]
+    iterations, episodes = [*map(int, sys.argv[1:]), *(12, 1000)[len(sys.argv) - 1 :]]
     ray.init(num_cpus=1, include_dashboard=False)
     csl_env.register_rllib()
     populations = {"best-response": "best-response", "lying-low": "evasive:rate=1"}
