@@ -9,6 +9,8 @@ import time
 from pathlib import Path
 
 os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
+# The head forks a server for each client, which gRPC's fork handlers sometimes kill.
+os.environ.update(GRPC_ENABLE_FORK_SUPPORT="0")
 
 import pytest
 import ray

@@ -58,7 +58,8 @@ def ray_session(address: str | None, workers: int = 0) -> Iterator[Callable[[], 
         ray.init(address or "local", logging_level=logging.ERROR, **({} if address else local))
     except (ConnectionError, ValueError, RuntimeError) as error:
         action = f"connect to Ray at {address}" if address else "start Ray"
-        raise InputError(f"cannot {action}: {error}") from None
+        cause = str(error).strip().rpartition("\n")[2]  # a server's error comes with its traceback
+        raise InputError(f"cannot {action}: {cause}") from None
     try:
         yield count_cpus
     finally:
