@@ -1,10 +1,12 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from csl_env.designers.robust.evidence import Evidence
-from support import GADGET_GAMES, run, runs
+from support import GADGET_GAMES, csl, run, runs
 
 NOISY = [
     ("normal-form", {"flip": 0.1}),
@@ -110,3 +112,9 @@ def test_the_running_tally_equals_a_recount(seed):
         recount[alarm, int(evidence.labels[agent] in evidence.labels[others])] += 1
     assert np.array_equal(evidence.tally(1, np.zeros(6, dtype=bool)), recount)
     assert np.array_equal(evidence.sizes, np.bincount(evidence.labels, minlength=6))
+
+
+def test_reviews_that_go_round_in_a_circle_are_ended_by_new_games():
+    options = ["--designer", "robust", "--agents", 50, "--coalitions", "random-partition"]
+    circling = ["--population", "evasive:rate=0.5", "--seed", 68952355396772]
+    assert json.loads(csl("learn", "--json", *options, *circling, timeout=120).stdout)["exact"]

@@ -82,11 +82,22 @@ class Placement(Designer):
             self._beliefs.placed[agent] = True
             yield from self._visit(agent, FIRST_PASS_DOUBT)
         # A visit usually ends well under its tolerance, and only the sum of doubts counts.
-        tolerance = 6 * self._tolerance
+        tolerance, seen, before = 6 * self._tolerance, set(), self.labels.copy()
         while not self._review():
             tolerance = max(self._tolerance, tolerance / 2)
+            if (state := (self.games, tolerance, self.labels.tobytes())) in seen:
+                yield from self._test_moves(before)
+            seen.add(state)
             for agent in np.flatnonzero(self._doubts > tolerance).tolist():
                 yield from self._visit(agent, tolerance)
+            before = self.labels.copy()
+
+    def _test_moves(self, before: Ints) -> Plan:
+        """Reviews can go round in a circle, with everyone sure at each turn. New games break it."""
+        yield from self._control()
+        for agent in np.flatnonzero(before != self.labels).tolist():
+            for anchor in sorted({before.item(agent), self.labels.item(agent)} - {agent}):
+                yield from self._test(agent, np.array([anchor]))
 
     def _visit(self, agent: int, tolerance: float) -> Plan:
         for _ in range(MAX_GAMES_PER_VISIT):
