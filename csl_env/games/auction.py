@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -55,16 +54,13 @@ class Item(NamedTuple):
         return self.highest - self.second
 
 
-@dataclass(frozen=True, eq=False)
 class Auction:
-    """Moves are one `Bid` for each agent (integers), or the bids themselves (floats)."""
+    """Moves are one `Bid` for each agent (integers), or the bids themselves (floats).
+    `lead` is the top bidder."""
 
-    values: Floats
-    reserves: Floats
-
-    def __post_init__(self) -> None:
-        read_only(self.values)
-        read_only(self.reserves)
+    def __init__(self, values: Floats, reserves: Floats, lead: int | None = None) -> None:
+        self.values, self.reserves = read_only(values), read_only(reserves)
+        self.lead = int(values.argmax()) if lead is None else lead
 
     @classmethod
     def gadget(cls, values: Floats, item: Item, tested: Ints) -> "Auction":
@@ -72,17 +68,12 @@ class Auction:
         reserves = np.empty(len(values))
         reserves.fill(item.highest)
         reserves[tested] = item.second
-        return cls(values, reserves)
+        return cls(values, reserves, item.top)
 
     @property
     def tested(self) -> Ints:
         """The bidders whose reserve is below the highest value."""
         return np.flatnonzero(self.reserves < self.values.max())
-
-    @property
-    def lead(self) -> int:
-        """The top bidder."""
-        return int(self.values.argmax())
 
     @property
     def pairs(self) -> Ints:
@@ -97,7 +88,7 @@ class Auction:
         )
 
     def seats(self, structure: CoalitionStructure) -> AuctionSeats:
-        return AuctionSeats(structure, self.values, self.reserves)
+        return AuctionSeats(structure, self.values, self.reserves, lead=self.lead)
 
     def deviators(self, moves: Array) -> Bools:
         return moves != (self.values if moves.dtype.kind == "f" else 0)

@@ -45,11 +45,17 @@ class AuctionSeats:
     n_actions = len(Bid)
 
     def __init__(
-        self, structure: CoalitionStructure, values: Floats, reserves: Floats, tables: int = 1
+        self,
+        structure: CoalitionStructure,
+        values: Floats,
+        reserves: Floats,
+        tables: int = 1,
+        lead: int | None = None,
     ) -> None:
         self.structure = structure
         self.values = values
         self._reserves = reserves
+        self._lead = lead  # the top bidder, if it is known already
         self._tables = tables  # auctions side by side, each among as many consecutive bidders
 
     @property
@@ -141,7 +147,7 @@ class AuctionSeats:
         """Its members, and its top value less their values, reserves and the outside bid.
         None if no member's reserve is below that value, as in most auctions."""
         values = self.values
-        holder = values.argmax()
+        holder = values.argmax() if self._lead is None else self._lead
         top = values.item(holder)
         members = self.structure.members[self.structure.labels.item(holder)]
         reserves = self._reserves[members]

@@ -4,8 +4,6 @@ Gadget games need nothing new for this. Auctions need a sale with a batch axis, 
 single auction down; a test holds the two to the same results.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from csl_env.arrays import Array, Floats, Ints
@@ -14,9 +12,10 @@ from csl_env.games.bidders import AuctionSeats, Bid
 from csl_env.structure import CoalitionStructure
 
 
-@dataclass(frozen=True, eq=False)
 class Auctions(Auction):
-    tables: int
+    def __init__(self, values: Floats, reserves: Floats, tables: int) -> None:
+        super().__init__(values, reserves)
+        self.tables = tables
 
     @classmethod
     def gadgets(cls, values: Floats, order: Ints, widths: Ints) -> "Auctions":
