@@ -93,11 +93,12 @@ def _gain_against_exposure(cells: list[CellResults], designers: list[str]) -> Fi
     axes, opponents = figure.subplots(), _distinct(cells, "population")
     colours = {d: COLOURS[designers.index(d) % len(COLOURS)] for d in _distinct(cells, "designer")}
     markers = {name: MARKERS[place % len(MARKERS)] for place, name in enumerate(opponents)}
+    axes.set_yscale("symlog")  # first, so that the margins are on this scale
     for cell in cells:
         colour, marker = colours[cell.settings["designer"]], markers[cell.settings["population"]]
         point = cell.summary.exposed.value, cell.summary.gain.value
         axes.plot(*point, marker, color=colour, markersize=7, alpha=0.8)
-    axes.set(xlabel="allied pairs that are exposed", xlim=(-0.04, 1.04), yscale="symlog")
+    axes.set(xlabel="allied pairs that are exposed", xlim=(-0.04, 1.04))
     axes.set_ylabel("the coalitions' gain, before fines (log scale)")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
