@@ -1,7 +1,6 @@
 """The audit with which the frugal designers end: short, unless it is on to something."""
 
-from collections.abc import Callable, Generator
-from typing import Any
+from collections.abc import Callable
 
 from csl_env.arrays import Ints
 from csl_env.designers.audit.background import Background
@@ -9,7 +8,7 @@ from csl_env.designers.audit.errands import NO_PAIRS, Errand, run_errands
 from csl_env.designers.audit.hunt import Hunt
 from csl_env.designers.audit.odds import PATIENCE, SHYEST, Contrast
 from csl_env.designers.base import Designer
-from csl_env.designers.dialogue import Plan, Question
+from csl_env.designers.dialogue import Plan
 
 SHYNESS = 0.15  # missed allies are sought down to this share of the boldness of those found
 WIDE_GAMES = 12  # their silences show how rarely strangers can be slipping
@@ -30,8 +29,8 @@ class ShortAudit:
 
     def run(
         self, designer: Designer, blocks: list[Ints], runner: Callable[..., Plan] = run_errands
-    ) -> Generator[Question | None, Any, str | None]:
-        """Returns what it saw, if these games of supposed strangers raise unexplained alarms."""
+    ) -> Plan:
+        """Give up if these games of supposed strangers raise alarms that noise cannot explain."""
         hunt, last = self._hunt, designer.games + 2 * PATIENCE
         samples = [self._sample(block) for block in blocks[: designer.n_agents]]
         yield from runner(designer, samples, lambda: len(self._wide) >= WIDE_GAMES)
@@ -54,11 +53,10 @@ class ShortAudit:
             seen = "agents {} and {} raise alarms together".format(*suspect[0])
             if len(suspect) > 1:
                 seen = f"a game of {len(suspect)} pairs raises alarms while its halves are silent"
-            return (
+            designer.give_up(
                 f"supposed strangers raise alarms that noise does not explain: {seen}. Some "
                 "allies may be lying low; the designer certified looks for them"
             )
-        return None
 
     def _sample(self, block: Ints) -> Errand[None]:
         while True:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from csl_env.arrays import Bools, Ints
+from csl_env.arrays import Ints
 from csl_env.designers.audit.errands import NO_PAIRS, Errand
 from csl_env.designers.audit.hunt import LEAD
 from csl_env.designers.audit.odds import DISMISSED, log_odds, with_ally
@@ -20,17 +20,10 @@ class SideBySide:
 
     It lasts as long as silence takes to rule out allies of this `boldness`, so at 0 it sets no
     limit. After that, only agents go on who deviate more than `null(agent, width)` explains.
-    Every game is shown to `witness`, with its bits.
     """
 
-    def __init__(
-        self,
-        boldness: float,
-        null: Callable[[int, int], float],
-        witness: Callable[[Ints, Bools], None],
-        n_agents: int,
-    ) -> None:
-        self._boldness, self._null, self._witness = boldness, null, witness
+    def __init__(self, boldness: float, null: Callable[[int, int], float], n_agents: int) -> None:
+        self._boldness, self._null = boldness, null
         self._odds_if_silent = 0.0
         self._odds = np.zeros(n_agents)
         self._striking = LEAD + np.log(n_agents)  # among many, some always look odd
@@ -52,7 +45,6 @@ class SideBySide:
         while not until() and (seated := self._seat(designer, waiting)):
             pairs = np.vstack([NO_PAIRS, *(pairs for _, pairs in seated.values())])
             deviated = yield designer.product(pairs, directed=True)
-            self._witness(pairs, deviated)
             self._odds_if_silent += np.log1p(-self._boldness)
             for agent, (errand, pairs) in seated.items():
                 alarm, null = bool(deviated[agent]), self._null(agent, len(pairs))

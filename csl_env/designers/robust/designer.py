@@ -29,8 +29,7 @@ class Robust(Placement):
         boldness = self.noise.boldness() if len(anchors) < self.n_agents else 0
         audit = ShortAudit(boldness, self.evidence.games_among_strangers())
         anchors = anchors[np.argsort(-self.evidence.times_tested[anchors], kind="stable")]
-        if finding := (yield from audit.run(self, self.kind.cover(anchors))):
-            self.give_up(finding)
+        yield from audit.run(self, self.kind.cover(anchors))
 
     def _cross_check(self) -> Plan:
         """In play this close to random, groups can be fitted to lucky streaks."""

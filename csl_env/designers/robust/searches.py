@@ -37,11 +37,9 @@ class Searches:
         self.beliefs: list[Belief] = []
         self.doubts = np.ones(n)
 
-    def record(self, pairs: Ints, deviated: Bools) -> None:
-        """The second agent of each pair chose."""
-        others_of, choosers = pairs[pairs[:, 1].argsort(kind="stable")].T
-        starts = choosers.searchsorted(np.arange(1, len(deviated)))
-        for agent, others in enumerate(np.split(others_of, starts)):
+    def record(self, tests: list[Ints], deviated: Bools) -> None:
+        """`tests` holds, for each agent, those whom it chose against."""
+        for agent, others in enumerate(tests):
             cells = self._cells[agent]
             self._game_of[agent].extend([len(cells)] * len(others))
             self._partner_of[agent].extend(others.tolist())

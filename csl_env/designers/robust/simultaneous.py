@@ -1,18 +1,18 @@
 """Noisy searches by all agents in the same games, then new games that could show them wrong."""
 
 import math
-from collections.abc import Generator
 from functools import partial
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import strict_probability
+from csl_env.designers.audit.errands import NO_PAIRS
 from csl_env.designers.audit.short import SHYNESS, ShortAudit
 from csl_env.designers.audit.side_by_side import SideBySide
 from csl_env.designers.base import GADGET_GAMES, Designer
-from csl_env.designers.dialogue import NOBODY, Plan, Question
+from csl_env.designers.dialogue import NOBODY, Plan
 from csl_env.designers.robust.noise import information
 from csl_env.designers.robust.placement import MIN_BITS, SAFETY
 from csl_env.designers.robust.searches import Searches
@@ -41,35 +41,26 @@ class RobustSimultaneous(Designer):
         return 2000 + math.ceil(100 * self.n_agents / self.kind.max_degree)
 
     def plan(self) -> Plan:
-        n, chance = self.n_agents, 1 - 1 / self.kind.gadgets[1].n_actions.prod()
+        n, tolerance = self.n_agents, self._risk / SAFETY
+        chance = 1 - 1 / self.kind.gadgets[1].n_actions.prod()
         self._searches = searches = Searches(self.labels, chance)
         searches.review()
-        if searches.doubts.sum() <= self._risk / SAFETY:
-            return
-        yield from self._play([NOBODY] * n)  # a game that tests nobody shows flipped bits
-        while True:
-            while searches.doubts.sum() > self._risk / SAFETY:
-                yield from self._play(self._choose_tests())
-            if not (finding := (yield from self._audit())):
-                return
-            before = self.labels.copy()
-            searches.review()  # the audit's games may place the allies whom it found
-            if (self.labels == before).all():
-                self.give_up(finding)
-
-    def _play(self, tests: list[Ints]) -> Plan:
-        n, searches = self.n_agents, self._searches
-        pairs = np.vstack([_against(others, agent) for agent, others in enumerate(tests)])
-        deviated = yield self.product(pairs, directed=True)
-        searches.record(pairs, deviated)
-        searches.review()
-        self.settled[:] = searches.doubts <= self._risk / SAFETY / n
-        bits = information(0.5, *searches.rates(np.arange(n), 1))
-        if self.games >= FAIR_TRIAL and bits < MIN_BITS:
-            self.give_up(
-                f"the play carries too little information: about {bits:.3f} bits a seat, as "
-                "allies and strangers deviate at nearly the same rate"
-            )
+        tests = [NOBODY] * n  # the first game tests nobody, and shows flipped bits
+        while searches.doubts.sum() > tolerance:
+            pairs = [_against(others, agent) for agent, others in enumerate(tests)]
+            deviated = yield self.product(np.vstack([NO_PAIRS, *pairs]), directed=True)
+            searches.record(tests, deviated)
+            searches.review()
+            self.settled[:] = searches.doubts <= tolerance / n
+            bits = information(0.5, *searches.rates(np.arange(n), 1))
+            if self.games >= FAIR_TRIAL and bits < MIN_BITS:
+                self.give_up(
+                    f"the play carries too little information: about {bits:.3f} bits a seat, as "
+                    "allies and strangers deviate at nearly the same rate"
+                )
+            tests = self._choose_tests()
+        if self.games:
+            yield from self._audit()
 
     def give_up(self, reason: str) -> NoReturn:
         self._searches.doubts[:], self.settled[:] = 1, False  # they rest on a model that has failed
@@ -96,7 +87,7 @@ class RobustSimultaneous(Designer):
             room[agent] -= len(others)
         return tests
 
-    def _audit(self) -> Generator[Question | None, Any, str | None]:
+    def _audit(self) -> Plan:
         n, searches, anchors = self.n_agents, self._searches, np.unique(self.labels)
         members, boldness = np.setdiff1d(np.arange(n), anchors), 0.0
         if len(members):
@@ -109,11 +100,8 @@ class RobustSimultaneous(Designer):
             for place, anchor in enumerate(anchors.tolist())
             for start in range(0, place, widest)
         ]
-        runner = SideBySide(
-            SHYNESS * boldness, lambda *test: float(searches.rates(*test)[0]), searches.record, n
-        )
-        shuffled = [blocks[k] for k in self.rng.permutation(len(blocks))]
-        return (yield from audit.run(self, shuffled, runner))
+        runner = SideBySide(SHYNESS * boldness, lambda *test: float(searches.rates(*test)[0]), n)
+        yield from audit.run(self, [blocks[k] for k in self.rng.permutation(len(blocks))], runner)
 
 
 def _against(others: Ints, agent: int) -> Ints:
