@@ -10,7 +10,7 @@ import csl_env
 import csl_lab
 from csl_agents import make_population
 from csl_env import Designer, DesignerWrapper, InputError, make_designer
-from support import GAMES, ROOT, csl, play_episode, run
+from support import GAMES, ROOT, csl, make_env, play_episode, run
 from transcripts import POPULATION, wrapper_digest
 
 RELEASED = (ROOT / "tests/stored/transcripts-0.1.jsonl").read_text().splitlines()
@@ -19,7 +19,7 @@ RELEASED = (ROOT / "tests/stored/transcripts-0.1.jsonl").read_text().splitlines(
 @pytest.mark.parametrize("line", RELEASED, ids=lambda line: "-".join(json.loads(line)[:2]))
 def test_seeds_give_the_runs_that_release_0_1_gave(line):
     designer, game, digest, records = json.loads(line)
-    assert wrapper_digest(designer, game) == digest
+    assert wrapper_digest(designer, game, make_env) == digest
     for seed, released in enumerate(records):
         record = csl_lab.learn(
             designer=designer, game=game, population=POPULATION, flip=0.02, agents=9, seed=seed

@@ -38,8 +38,12 @@ def records(designer, game):
     return [{key: json.loads(line)[key] for key in keys} for line in lines]
 
 
-def wrapper_digest(designer, game):
-    env = pettingzoo.make("parallel", f"csl/{game.replace('-', '_')}-v0", n_agents=7)
+def by_id(game, **arguments):
+    return pettingzoo.make("parallel", f"csl/{game.replace('-', '_')}-v0", **arguments)
+
+
+def wrapper_digest(designer, game, make=by_id):
+    env = make(game, n_agents=7)
     env = csl_env.DesignerWrapper(env, designer, flip=0.02, max_games=80)
     population, digest = csl_agents.make_population(POPULATION, env, 1), hashlib.sha256()
     for seed in (1, None):
