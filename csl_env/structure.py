@@ -47,7 +47,7 @@ class CoalitionStructure:
     def highest(self, amounts: Floats) -> Floats:
         """For each agent, the highest of these amounts in its coalition."""
         most = np.empty(len(self.sizes))
-        most[self.labels] = amounts
+        most.fill(-np.inf)
         np.maximum.at(most, self.labels, amounts)
         return most[self.labels]
 

@@ -72,7 +72,7 @@ class Layout(ABC):
 
     def _within_space(self, actions: Array) -> Array | None:
         flat = actions.ravel()
-        if not 0 <= flat[flat.argmin()] <= flat[flat.argmax()] < self.rules.n_actions:
+        if not 0 <= flat.item(flat.argmin()) <= flat.item(flat.argmax()) < self.rules.n_actions:
             return None
         whole = actions.astype(np.int64, copy=False)
         return whole if actions.dtype.kind != "f" or (whole == actions).all() else None
@@ -86,10 +86,15 @@ class _GadgetLayout(Layout):
         game = GadgetGame(self.rules.gadgets[is_directed], pairs, self.n_agents, is_directed)
         return GadgetSeats(game, ally > 0, structure)
 
-    @staticmethod
-    def _playable(seats: GadgetSeats, moves: Ints) -> Ints:
+    def _partners(self, seats: GadgetSeats) -> Ints:
+        """For each seat, the number that the agent opposite has at its table."""
+        partners = seats.game.pairs[:, ::-1]
+        return partners % self.n_agents if seats.game.n_agents > self.n_agents else partners
+
+    def _playable(self, seats: GadgetSeats, moves: Ints) -> Ints:
         # Every action is legal, so one that this seat's role lacks counts as the default.
-        return moves * (moves < seats.n_actions)
+        lacking = min(seats.game.gadget.payoffs.shape[:2]) < self.rules.n_actions
+        return moves * (moves < seats.n_actions) if lacking else moves
 
 
 class ProductLayout(_GadgetLayout):
@@ -101,9 +106,8 @@ class ProductLayout(_GadgetLayout):
         self.action_space = spaces.MultiDiscrete(np.full(n_agents, rules.n_actions))
 
     def observations(self, seats: GadgetSeats) -> Floats:
-        n, pairs = self.n_agents, seats.game.pairs
-        table = np.zeros((seats.game.n_agents, n, len(SEAT_FEATURES)), dtype=np.float32)
-        table[pairs, pairs[:, ::-1] % n] = seats.features()
+        table = np.zeros((seats.game.n_agents, self.n_agents, len(SEAT_FEATURES)), dtype=np.float32)
+        table[seats.agents, self._partners(seats)] = seats.features()
         return table.reshape(len(table), -1)
 
     def seats(self, observations: Floats, structure: CoalitionStructure) -> GadgetSeats:
@@ -117,7 +121,7 @@ class ProductLayout(_GadgetLayout):
         return actions
 
     def moves(self, seats: GadgetSeats, actions: Ints) -> Ints:
-        return self._playable(seats, actions[seats.agents, seats.agents[:, ::-1] % self.n_agents])
+        return self._playable(seats, actions[seats.agents, self._partners(seats)])
 
 
 class MatchingLayout(_GadgetLayout):
@@ -132,7 +136,7 @@ class MatchingLayout(_GadgetLayout):
         pairs = seats.game.pairs
         table = np.zeros((seats.game.n_agents, len(SEAT_FEATURES) + 1), dtype=np.float32)
         table[pairs, :-1] = seats.features()
-        table[pairs, -1] = pairs[:, ::-1] % self.n_agents / self.n_agents
+        table[pairs, -1] = self._partners(seats) / self.n_agents
         return table
 
     def seats(self, observations: Floats, structure: CoalitionStructure) -> GadgetSeats:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats, Ints, read_only
 from csl_env.checks import InputError
-from csl_env.games.bidders import AuctionSeats, Bid
+from csl_env.games.bidders import COALITION_TOP, AuctionSeats
 from csl_env.structure import CoalitionStructure
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ class Auction:
             return moves
         bids = self.values.copy()
         for agent in moves.astype(bool).nonzero()[0].tolist():  # few, even among many bidders
-            raised = moves.item(agent) == Bid.COALITION_TOP
+            raised = moves.item(agent) == COALITION_TOP
             bids[agent] = self.values.item(self._keenest_ally(agent, structure)) if raised else 0
         return bids
 

@@ -19,6 +19,9 @@ class Bid(IntEnum):
     COALITION_TOP = 2
 
 
+# Looking up an enum's member costs as much as a small array operation.
+WITHDRAW, COALITION_TOP = Bid.WITHDRAW.value, Bid.COALITION_TOP.value
+
 # "top" is the coalition's highest value. Differences are taken in float64, before the cast:
 # among many bidders the two highest values can be equal in float32.
 BIDDER_FEATURES = (
@@ -73,27 +76,33 @@ class AuctionSeats:
 
     def features(self) -> Floats:
         values, reserves, highest = self.values, self._reserves, self.structure.highest
-        # Among equals, the last member counts as the holder or as the cheapest.
-        numbers = np.arange(1.0, len(values) + 1)
         tops, least = highest(values), -highest(-reserves)
-        holds = highest(numbers * (values == tops)) == numbers
         cheap_values = np.where(reserves == least, values, -1)
-        cheapest = highest(numbers * (cheap_values == highest(cheap_values))) == numbers
+        holders = self._last_members(values == tops)
+        cheapest = self._last_members(cheap_values == highest(cheap_values))
+        others = values.copy()
+        others[holders] = 0
 
-        table = np.empty((len(BIDDER_FEATURES), len(values)))
+        table = np.zeros((len(BIDDER_FEATURES), len(values)))
         table[0] = table[4] = values
         table[1] = table[5] = reserves
         table[2] = tops
-        table[3] = table[6] = self._outside_bids(tops, holds)
+        table[3] = table[6] = self._outside_bids(tops, values - others)
         table[7] = least
-        table[8] = highest(values * ~holds)
+        table[8] = highest(others)
         np.subtract(tops, table[4:9], out=table[4:9])
-        table[9], table[10] = holds, cheapest
+        table[9][holders] = table[10][cheapest] = 1
         return table.T.astype(np.float32, order="C")
 
-    def _outside_bids(self, tops: Floats, holds: Bools) -> Floats:
-        """The best of the coalitions' tops, or the second best for the coalition that has it."""
-        offers = (tops * holds).reshape(self._tables, -1)
+    def _last_members(self, qualify: Bools) -> Ints:
+        """For each coalition, the last of its members who qualify."""
+        agents, last = qualify.nonzero()[0], np.empty(len(self.structure.sizes), dtype=int)
+        last[self.structure.labels[agents]] = agents  # of repeated indices, the last one stays
+        return last
+
+    def _outside_bids(self, tops: Floats, offers: Floats) -> Floats:
+        """The best of the coalitions' offers, or the second best for the coalition that has it."""
+        offers = offers.reshape(self._tables, -1)
         offers.sort()
         best, second = offers[:, -1:], offers[:, -2:-1] if offers.shape[1] > 1 else 0
         return np.where(tops.reshape(offers.shape) == best, second, best).ravel()
@@ -117,9 +126,9 @@ class AuctionSeats:
         if (plan := best_collusion(over_value, over_reserve, lead, switching_cost)) is None:
             return moves, 0.0
         for member in plan.withdrawn:
-            moves[members[member]] = Bid.WITHDRAW.value
+            moves[members.item(member)] = WITHDRAW
         if plan.raised is not None:
-            moves[members[plan.raised]] = Bid.COALITION_TOP.value
+            moves[members.item(plan.raised)] = COALITION_TOP
         return moves, plan.gain
 
     def best_response(self, switching_cost: float = 0, threshold: float = 0) -> Ints:
@@ -140,7 +149,7 @@ class AuctionSeats:
         order = self.values.argsort(kind="stable")
         moves = np.zeros(len(order), dtype=np.int8)
         lowest = order[np.unique(self.structure.labels[order], return_index=True)[1]]
-        moves[lowest] = Bid.WITHDRAW.value
+        moves[lowest] = WITHDRAW
         return moves
 
     def _leading_coalition(self) -> Margins | None:

@@ -5,6 +5,7 @@ amounts are margins below the coalition's top value, so a payoff is the least of
 margin over the winner's reserve, over the outside bid, and over the highest ally left in.
 """
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 from csl_env.arrays import Floats
@@ -30,8 +31,9 @@ def best_collusion(
     if ceiling <= 0:
         return None
     # Only members who bid above the lowest possible price matter, and the next two below them.
-    count = len((over_value < ceiling).nonzero()[0])
-    order = over_value.argsort(kind="stable")[: count + 2].tolist()
+    ranking = over_value.argsort(kind="stable")
+    count = bisect_left(ranking, ceiling, key=over_value.item)
+    order = ranking[: count + 2].tolist()
     margins = [min(lead, over_value.item(member)) for member in order] + [lead]
     truthful = max(0.0, min(over_reserve.item(order[0]), margins[1]))
 
@@ -41,7 +43,7 @@ def best_collusion(
         # The top `cleared` members stop setting the price. One of them wins while the rest
         # withdraw; or all withdraw, and either the cheapest member raises its bid or the allies
         # who are tied next in line win among themselves.
-        if over_reserve[order[cleared - 1]] > over_reserve[front]:
+        if over_reserve.item(order[cleared - 1]) > over_reserve.item(front):
             front = order[cleared - 1]
         if margins[cleared - 1] == (margin := margins[cleared]):
             continue

@@ -22,6 +22,9 @@ SITUATIONS = read_only(
     np.array([(1, s % 2, s // 2 % 2, s // 4) for s in range(8)], dtype=np.float32)
 )
 _ROLES = np.arange(2)
+# Both by [directed, allied, role].
+_SITUATION_ROWS = read_only(np.arange(8, dtype=np.int8).reshape(2, 2, 2))
+_SEAT_VIEWS = SITUATIONS[_SITUATION_ROWS]
 
 
 def checked_pairs(pairs: ArrayLike, n_agents: int) -> Ints:
@@ -99,7 +102,7 @@ class GadgetGame:
 
     def deviators(self, moves: Ints) -> Bools:
         deviated = np.zeros(self.n_agents, dtype=bool)
-        deviated[self.pairs[moves != 0]] = True
+        deviated[self.pairs[moves.astype(bool)]] = True
         return deviated
 
     def anyone_deviates(self, moves: Ints) -> bool:
@@ -165,11 +168,10 @@ class GadgetSeats:
         return self.game.width
 
     def situations(self) -> Ints:
-        rows = np.arange(4, dtype=np.int8).reshape(2, 2) + 4 * self.game.directed
-        return rows.take(self.allied, axis=0)
+        return _SITUATION_ROWS[int(self.game.directed)].take(self.allied, axis=0)
 
     def features(self) -> Floats:
-        return SITUATIONS.take(self.situations(), axis=0)
+        return _SEAT_VIEWS[int(self.game.directed)].take(self.allied, axis=0)
 
     def rewards(self, outcome: "Outcome", rules: "Rules") -> Floats:
         """What each seat added to its agent's reward."""
