@@ -9,7 +9,7 @@ from csl_env.arrays import Array, Bools, Floats
 from csl_env.checks import MAX_AGENTS, InputError, MisfitError, real_number
 from csl_env.designers import Designer, DesignerLike, Recipe, make_recipe
 from csl_env.games import Game, Seats
-from csl_env.games.items import ItemStream
+from csl_env.games.items import Arrivals, ItemStream
 from csl_env.games.rules import Outcome, Rules
 from csl_env.seeding import Stream, generator
 from csl_env.structure import Coalitions, StructureSampler, exposure
@@ -78,8 +78,9 @@ class Run:
         self._game: Game | None = None
         self._ties, self._flips = generator(seed, Stream.TIES), generator(seed, Stream.FLIPS)
         if setup.recipe:
-            self._items = ItemStream(n, generator(seed, Stream.GAMES), setup.values)
-            self.designer = setup.recipe.start(seed, self._items.possible_top_bidders())
+            stream = ItemStream(n, generator(seed, Stream.GAMES), setup.values)
+            self._items = items = Arrivals(stream)
+            self.designer = setup.recipe.start(seed, stream.possible_top_bidders(), items.check)
         self.over = self.designer is not None and self.designer.done
 
     @property
@@ -90,7 +91,7 @@ class Run:
                 self._game = self._random.draw(0 if self.over else None)
             else:
                 arriving = self.setup.rules.kind.random_items
-                self._game = self.designer.ask(self._items.draw() if arriving else None)
+                self._game = self.designer.ask(self._items.next() if arriving else None)
         return self._game
 
     @property
@@ -149,7 +150,7 @@ class RandomGames:
         return setup.rules.kind.random_game(
             setup.n_agents,
             self._rng,
-            values=None if setup.values is None else self._items.draw(),
+            values=None if setup.values is None else self._items.draw(1)[0],
             directed=share > 0 and self._rng.random() < share,
             width=width,
         )

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from csl_env import CoalitionStructure
 from csl_env.games import Auction
-from csl_env.games.auction import Item
+from csl_env.games.auction import Item, checked_item
 from csl_env.games.bidders import ObservedAuctionSeats
+from csl_env.games.items import Arrivals, ItemStream
 from support import structures
 
 STEPS = 8  # amounts are eighths, so that sums are exact and ties are common
@@ -155,3 +156,14 @@ def test_best_responses_equal_brute_force_when_ties_abound(cost):
         for view in (seats, ObservedAuctionSeats(structure, seats.features())):
             played = auction.bids(view.best_response(cost), structure)
             assert earnings(auction, played, members, cost)[0] == best
+
+
+@pytest.mark.parametrize("table", [None, np.array([[1, 1, 0.5], [0, 0, 0], [0.2, 0.9, 0.4]])])
+def test_items_drawn_ahead_are_those_drawn_and_checked_one_by_one(table):
+    one_by_one, ahead = (ItemStream(3, np.random.default_rng(5), table) for _ in range(2))
+    arrivals = Arrivals(ahead)
+    for _ in range(100):
+        values, item = checked_item(one_by_one.draw(1)[0], 3)
+        arrived, ranked = arrivals.check(arrivals.next(), 3)
+        assert (arrived.tolist(), ranked) == (values.tolist(), item)
+    assert arrivals.check([0.1, 0.2, 0.7], 3)[1] == Item(2, 0.7, 0.2)

@@ -1,12 +1,12 @@
 """The ask/tell machinery: it runs a designer's plan, keeps the turns and ends the run."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Bools, Ints
+from csl_env.arrays import Bools, Floats, Ints
 from csl_env.checks import InputError
 from csl_env.games import Auction, GadgetGame, Game
 from csl_env.games.auction import Item, checked_item
@@ -23,6 +23,7 @@ NOBODY: Ints = np.empty(0, dtype=int)
 NEXT_ITEM = None
 Question = Probe | GadgetGame
 Plan = Generator[Question | None, Any, None]
+ItemCheck = Callable[[ArrayLike, int], tuple[Floats, Item]]
 
 
 class GaveUp(Exception):
@@ -38,17 +39,21 @@ class Recipe(NamedTuple):
     n_agents: int
     max_games: int | None
 
-    def start(self, seed: int, top_bidders: Ints | None = None) -> "Designer":
+    def start(
+        self, seed: int, top_bidders: Ints | None = None, check: ItemCheck = checked_item
+    ) -> "Designer":
         """`top_bidders`, if known, are the only agents who will ever value an item most."""
-        return Dialogue(self, seed, top_bidders).designer
+        return Dialogue(self, seed, top_bidders, check).designer
 
 
 class Dialogue:
     """One run of a designer. The plans that it delegates to share its estimate and its `rng`."""
 
-    def __init__(self, recipe: Recipe, seed: int, top_bidders: Ints | None) -> None:
+    def __init__(
+        self, recipe: Recipe, seed: int, top_bidders: Ints | None, check: ItemCheck
+    ) -> None:
         self._origin = recipe, seed, top_bidders
-        self._top_bidders = top_bidders
+        self._top_bidders, self._check = top_bidders, check
         self.kind, self.n_agents = recipe.kind, recipe.n_agents
         self.rng = generator(seed, Stream.DESIGNER)
         self.labels: Ints = np.arange(self.n_agents)
@@ -139,7 +144,7 @@ class Dialogue:
             raise InputError("in the auction game, ask() needs the values of the next item")
         if self._question is not NEXT_ITEM:
             raise InputError("in the auction game, a plan needs `item = yield` before each probe")
-        values, item = checked_item(given, self.n_agents)
+        values, item = self._check(given, self.n_agents)
         if item.stake > 0:  # with a tie at the top nobody can gain, so the item is just sold
             self.hear(item)
         tested = self._question.others if isinstance(self._question, Probe) else NOBODY
@@ -155,7 +160,7 @@ class Dialogue:
 
 
 def _replay(origin: tuple[Recipe, int, Ints | None], heard: list[Any], asked: bool) -> "Designer":
-    dialogue = Dialogue(*origin)
+    dialogue = Dialogue(*origin, checked_item)
     for news in heard:
         dialogue.hear(news)
     dialogue.asked = asked

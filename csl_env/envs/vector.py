@@ -114,7 +114,7 @@ class CoalitionVectorEnv(VectorEnv[Floats, Array, Array]):
     def _deal(self) -> Floats:
         setup, values = self.setup, None
         if setup.values is not None:
-            values = np.concatenate([self._items.draw() for _ in range(self.tables)])
+            values = self._items.draw(self.tables).ravel()
         self.games = setup.rules.kind.random_games(
             self.tables,
             setup.n_agents,

@@ -21,7 +21,7 @@ class Auctions(Auction):
     def gadgets(cls, values: Floats, order: Ints, widths: Ints) -> "Auctions":
         """At each table, the first so many agents in `order`, but the top bidder, are tested."""
         values, order = values.reshape(len(widths), -1), order.reshape(len(widths), -1)
-        top, highest, second = _two_highest(values)
+        top, highest, second = two_highest(values)
         is_top = order == top[:, None]
         chosen = ~is_top & (np.arange(order.shape[1]) - is_top.cumsum(axis=1) < widths[:, None])
         reserves = np.empty(values.size)
@@ -45,7 +45,7 @@ class Auctions(Auction):
         switching_cost: float = 0,
     ) -> Floats:
         bids = self.bids(moves, structure).reshape(self.tables, -1)
-        winners, highest, second = _two_highest(bids)
+        winners, highest, second = two_highest(bids)
         if len(tied := np.flatnonzero(second == highest)):
             lots = 1 + ties.random((len(tied), bids.shape[1]))
             winners[tied] = _first(lots * (bids[tied] == highest[tied, None]), tied)
@@ -66,7 +66,8 @@ def _first(amounts: Floats, tables: Ints | None = None) -> Ints:
     return tables * amounts.shape[1] + amounts.argmax(axis=1)
 
 
-def _two_highest(amounts: Floats) -> tuple[Ints, Floats, Floats]:
+def two_highest(amounts: Floats) -> tuple[Ints, Floats, Floats]:
+    """For each table, the top agent and the two highest amounts."""
     top, rest = _first(amounts), amounts.flatten()
     highest = rest[top]
     rest[top] = 0
