@@ -298,7 +298,13 @@ def test_the_options_are_keys_of_a_grid_and_arguments_of_learn(tmp_path):
             "values",
             lambda: ["item,bidder,value", *(f"1,{i},1" for i in range(10**6))],
             "10,000",
-            10_200,
+            0,
+        ),
+        (
+            "values",
+            lambda: ["item,bidder,value", *(f"{i},f{i % 100},1" for i in range(300_000))],
+            "line 250002: 250,001 items x 100 bidders",
+            0,
         ),
     ],
 )
@@ -316,3 +322,10 @@ def test_a_limit_is_refused_while_reading(tmp_path, monkeypatch, key, lines, cau
     with pytest.raises(InputError, match=cause):
         read(tmp_path, **{key: "big.csv"})
     assert len(seen) <= rows_read + 200
+
+
+def test_only_real_names_count_towards_a_limit(table, monkeypatch):
+    monkeypatch.setattr("csl_lab.files.bids.MAX_CELLS", 4)
+    rows = ["Bids,2024,", "item,bidder,value", "a,X,1", "a ,Y ,2", "c,NA,", "Item,Bidder,Value"]
+    inputs, _ = table("\n".join([*rows, 'b,"Y",3']))
+    assert inputs.values.tolist() == [[1, 2], [0, 3]]

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,12 @@ class Delimited:
             if any(is_header(row.cells) for row in head):
                 return cls(content, delimiter)
         return cls(content, likeliest)
+
+    def skim(self) -> Iterator[tuple[int, list[str]]]:
+        reader: Any = self._reader(self._lines())
+        with suppress(csv.Error):
+            for cells in reader:
+                yield reader.line_num, cells
 
     def count_rows(self) -> int:
         filled = self._content.translate(None, b' \t"' + self.delimiter.encode())

@@ -10,6 +10,7 @@ from csl_lab.files.names import NO_NAME, Spellings
 from csl_lab.files.numbers import is_missing, read_numbers, require_one_currency
 from csl_lab.files.problems import counted
 from csl_lab.files.table import Header, Table
+from csl_lab.files.text import keyword
 
 REPEATS: dict[str, Callable[[float, float], float]] = {
     "highest": max,
@@ -24,6 +25,7 @@ def read_long(
     problems, unnamed = table.problems, NO_NAME - set(known_names)
     if not table.columns and (places := candidates(header.row.cells, "currency", {})):
         header = header._replace(places=header.places | {"currency": places[0]})
+    _skim_for_room(table, header, unnamed)
     items, bidders = Spellings(problems, "item"), Spellings(problems, "bidder")
     spots, lines, cells, units, nameless = [], [], [], [], 0
     for line, (item, bidder, cell, *unit) in table.select(header):
@@ -64,3 +66,19 @@ def read_long(
     if nameless:
         remarks.append(f"Left out, as the bidder is blank or NA: {counted(nameless, 'row')}.")
     return Bids(names, amounts, "long form, one bid a row", " ".join(remarks))
+
+
+def _skim_for_room(table: Table, header: Header, unnamed: frozenset[str]) -> None:
+    """Refuse a table that is too large before the slow reading. This never counts more names."""
+    item_at, bidder_at = header.places["item"][0], header.places["bidder"][0]
+    heading, last = keyword(header.row.cells[bidder_at]), max(item_at, bidder_at)
+    items: set[str] = set()
+    bidders: set[str] = set()
+    for line, cells in table.source.skim():
+        if line <= header.row.line or len(cells) <= last:
+            continue
+        bidder = " ".join(cells[bidder_at].split())
+        if bidder in bidders or not (bidder in unnamed or keyword(bidder) == heading):
+            bidders.add(bidder)
+            items.add(" ".join(cells[item_at].split()))
+            require_room(table, line, len(items), len(bidders))

@@ -24,6 +24,9 @@ class Source(Protocol):
 
     def rows(self) -> Iterator[Row]: ...
 
+    def skim(self) -> Iterator[tuple[int, list[str]]]:
+        """For a limit: lines and untidied cells, as far as they can be had quickly."""
+
     def count_rows(self) -> int:
         """Quickly, for a limit; 0 if that cannot be told without reading."""
 

@@ -50,6 +50,9 @@ class Sheet:
             )
         self._name = name or filled[0]
 
+    def skim(self) -> Iterator[tuple[int, list[str]]]:
+        return iter(())
+
     def count_rows(self) -> int:
         return 0  # the size that a sheet declares counts empty rows
 
