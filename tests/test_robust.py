@@ -118,3 +118,10 @@ def test_reviews_that_go_round_in_a_circle_are_ended_by_new_games():
     options = ["--designer", "robust", "--agents", 50, "--coalitions", "random-partition"]
     circling = ["--population", "evasive:rate=0.5", "--seed", 68952355396772]
     assert json.loads(csl("learn", "--json", *options, *circling, timeout=120).stdout)["exact"]
+
+
+def test_the_audit_of_two_large_coalitions_does_not_wait_for_one_bidder():
+    halves = [list(range(10)), list(range(10, 20))]
+    record = run(game="auction", designer="robust", coalitions=halves, agents=20)
+    assert record["exact"]
+    assert record["games"] < 500  # one bidder tops every 20th item, which would take 1,500

@@ -20,8 +20,12 @@ NO_PAIRS: Ints = np.empty((0, 2), dtype=int)
 
 
 def run_errands(
-    designer: Designer, errands: Iterable[Errand[Any]], until: Callable[[], bool] = lambda: False
+    designer: Designer,
+    errands: Iterable[Errand[Any]],
+    until: Callable[[], bool] = lambda: False,
+    stands_for: Ints | None = None,
 ) -> Plan:
+    """A top bidder may take the place of the agent whom it `stands_for`, which saves waiting."""
     arriving = designer.kind.random_items
     # Errands wait by the top bidder that they need; under None, any turn will do.
     waiting: defaultdict[int | None, deque[tuple[Errand[Any], Ints]]] = defaultdict(deque)
@@ -36,9 +40,12 @@ def run_errands(
 
     running = sum(resume(errand, None) for errand in errands)
     while running and not until():
-        top = (yield NEXT_ITEM).top if arriving else None
-        if queue := waiting[top] or waiting[None]:
+        top: Any = (yield NEXT_ITEM).top if arriving else None
+        wanted = top if top is None or stands_for is None else stands_for.item(top)
+        if queue := waiting[wanted] or waiting[None]:
             errand, pairs = queue.popleft()
+            if wanted != top:
+                pairs = np.where(pairs == wanted, top, pairs)
             running += resume(errand, (yield designer.product(pairs))) - 1
         else:
             yield designer.probe(top or 0, NOBODY)

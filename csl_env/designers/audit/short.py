@@ -50,7 +50,7 @@ class ShortAudit:
         searches = [self._search(block, 1 + telling) for block in blocks]
         yield from runner(designer, searches, enough)
         for suspect in self._findings:
-            seen = "agents {} and {} raise alarms together".format(*suspect[0])
+            seen = "the groups of agents {} and {} raise alarms together".format(*suspect[0])
             if len(suspect) > 1:
                 seen = f"a game of {len(suspect)} pairs raises alarms while its halves are silent"
             designer.give_up(

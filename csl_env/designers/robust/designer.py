@@ -1,8 +1,11 @@
 """The robust designer: Bayesian placement, then new games that could show it wrong."""
 
+from functools import partial
+
 import numpy as np
 
 from csl_env.arrays import Ints
+from csl_env.designers.audit.errands import run_errands
 from csl_env.designers.audit.short import ShortAudit
 from csl_env.designers.dialogue import Plan
 from csl_env.designers.robust.placement import Placement
@@ -29,7 +32,8 @@ class Robust(Placement):
         boldness = self.noise.boldness() if len(anchors) < self.n_agents else 0
         audit = ShortAudit(boldness, self.evidence.games_among_strangers())
         anchors = anchors[np.argsort(-self.evidence.times_tested[anchors], kind="stable")]
-        yield from audit.run(self, self.kind.cover(anchors))
+        runner = partial(run_errands, stands_for=self.labels)
+        yield from audit.run(self, self.kind.cover(anchors), runner)
 
     def _cross_check(self) -> Plan:
         """In play this close to random, groups can be fitted to lucky streaks."""
