@@ -44,6 +44,17 @@ def best_on_a_grid(auction, members, cost=0):
     return earnings(auction, list(product(*options)), members, cost).max()
 
 
+@given(auctions(8), st.data())
+def test_each_choice_from_the_menu_is_its_own_bid(drawn, data):
+    auction, structure = drawn
+    moves = np.array([data.draw(st.integers(0, 2)) for _ in auction.values])
+    bids = auction.bids(moves, structure)
+    for group in structure.groups:
+        top = max(auction.values[list(group)])
+        for agent in group:
+            assert bids[agent] == (auction.values[agent], 0, top)[moves[agent]]
+
+
 def settle(values, reserves, bids, groups, seed=0):
     auction = Auction(np.array(values), np.array(reserves, dtype=float))
     rng = np.random.default_rng(seed)

@@ -99,10 +99,12 @@ class Auction:
     def bids(self, moves: Array, structure: CoalitionStructure) -> Floats:
         if moves.dtype.kind == "f":
             return moves
-        bids = self.values.copy()
-        for agent in moves.astype(bool).nonzero()[0].tolist():  # few, even among many bidders
-            raised = moves.item(agent) == COALITION_TOP
-            bids[agent] = self.values.item(self._keenest_ally(agent, structure)) if raised else 0
+        bids, raised = self.values.copy(), (moves == COALITION_TOP).nonzero()[0]
+        bids[moves.astype(bool)] = 0
+        if len(raised) == 1:  # as in a best response: only that coalition's top is needed
+            bids[raised.item()] = self.values.item(self._keenest_ally(raised.item(), structure))
+        elif len(raised):
+            bids[raised] = structure.highest(self.values)[raised]
         return bids
 
     def _keenest_ally(self, agent: int, structure: CoalitionStructure) -> int:

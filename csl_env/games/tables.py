@@ -8,7 +8,7 @@ import numpy as np
 
 from csl_env.arrays import Array, Floats, Ints
 from csl_env.games.auction import Auction
-from csl_env.games.bidders import COALITION_TOP, AuctionSeats
+from csl_env.games.bidders import AuctionSeats
 from csl_env.structure import CoalitionStructure
 
 
@@ -30,12 +30,6 @@ class Auctions(Auction):
 
     def seats(self, structure: CoalitionStructure) -> AuctionSeats:
         return AuctionSeats(structure, self.values, self.reserves, self.tables)
-
-    def bids(self, moves: Array, structure: CoalitionStructure) -> Floats:
-        if moves.dtype.kind == "f":
-            return moves
-        raised = moves == COALITION_TOP
-        return np.where(raised, structure.highest(self.values), self.values * (moves == 0))
 
     def payoffs(
         self,
