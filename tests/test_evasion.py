@@ -250,3 +250,23 @@ def test_an_evader_can_be_trained_against_a_users_designer(tmp_path):
         return np.mean([record["gain"] - 135 * record["exposed"] for record in records])
 
     assert mean_return(".") > mean_return("early") + 5
+
+
+@pytest.mark.rl
+def test_an_evaders_best_network_is_kept_across_an_interruption(tmp_path):
+    from csl_agents.training.ppo import train
+
+    settings, returns = TrainingSettings.choose("normal-form", against="thrifty", steps=8192), []
+
+    def interrupt(iteration, reward):
+        returns.append(reward)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train(settings, tmp_path, 0, None, interrupt)
+    state = dict(np.load(tmp_path / "checkpoint.npz"))
+    assert state["best.reward"] == returns[0]
+    np.savez(tmp_path / "checkpoint.npz", **state | {"best.reward": 1e9})  # none will beat it
+    train(settings, tmp_path, 0, None, lambda *_: None)
+    assert np.array_equal(np.load(tmp_path / "weights.npz")["weight_2"], state["best.weight_2"])
+    assert json.loads((tmp_path / "policy.json").read_text())["steps"] == 0

@@ -5,7 +5,9 @@ import numpy as np
 from csl_agents.training.sampling import Samples
 from csl_env.arrays import Bools, Floats
 
-TRACE = 0.95  # the lambda of generalised advantage estimation; rewards are not discounted
+# The lambda of generalised advantage estimation, by the runs in a batch. The luck of a few long
+# runs drowns each choice's effect, so there the critic counts for more. Nothing is discounted.
+RUNS, TRACES = (32, 64), (0.8, 0.95)
 
 
 def credit(samples: Samples, values: Floats) -> tuple[Floats, Floats]:
@@ -18,7 +20,8 @@ def credit(samples: Samples, values: Floats) -> tuple[Floats, Floats]:
     centre, spread = returns.mean(), returns.std() or 1
     expected = centre + spread * values
     surprises = rewards + np.roll(expected, -1) * ~last - expected
-    return (returns - centre) / spread, _sums_ahead(surprises, last, TRACE)
+    trace = float(np.interp(last.sum(), RUNS, TRACES))
+    return (returns - centre) / spread, _sums_ahead(surprises, last, trace)
 
 
 def _sums_ahead(terms: Floats, last: Bools, decay: float) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from tensorboardX import SummaryWriter
 
 from csl_agents.storage import read_arrays, write_arrays
+from csl_agents.training.best import Best
 from csl_agents.training.sampling import Samples, Share, play, spaces_of
 from csl_agents.training.settings import TrainingSettings
 from csl_agents.training.workers import playing
@@ -30,6 +31,7 @@ def train(
     state = read_arrays(checkpoint) if checkpoint.exists() else {}
     done = int(state.pop("iterations", 0))
     steps = int(state.pop("steps", done * settings.ppo.batch))
+    best = Best.take_from(state)
     if done >= settings.iterations:
         return
     sizes = [len(part) for part in np.array_split(range(settings.ppo.batch), workers or 1)]
@@ -46,13 +48,18 @@ def train(
             network = learner.module.export()
             parts = play_all([Share(settings, network, iteration, *s) for s in enumerate(sizes)])
             samples = Samples(*map(np.concatenate, zip(*parts, strict=True)))
-            steps += settings.ppo.batch if settings.against is None else len(samples.last)
             reward = float(samples.rewards.sum() / samples.last.sum())
+            if settings.against is not None and (best is None or reward > best.reward):
+                best = Best(reward, steps, network)
+            steps += settings.ppo.batch if settings.against is None else len(samples.last)
             for name, value in {"scaled_reward": reward, **learner.update(samples)}.items():
                 log.add_scalar(name, value, steps)
-            _save_stages(learner.module.export(), settings, out, iteration, steps)
+            kept = best or Best(reward, steps, learner.module.export())
+            _save_stages(kept.network, settings, out, iteration, kept.steps)
             # RLlib's own checkpoints are pickles.
-            progress = {"iterations": iteration, "steps": steps}
+            progress = {"iterations": iteration, "steps": steps} | (
+                best.as_arrays() if best else {}
+            )
             write_arrays(checkpoint, learner.module.get_state() | progress)
             on_progress(iteration, reward)
 
