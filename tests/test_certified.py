@@ -120,6 +120,17 @@ def test_play_that_refutes_a_given_contract_ends_undetermined(contract, noise):
     assert "refutes the contract" in record["reason"]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_allies_who_grow_bolder_with_the_width_do_not_pass_for_slips(seed):
+    rng, labels = np.random.default_rng(seed), np.array([0, 0, *range(1, 11)])
+    designer = make_designer("certified", game="normal-form", n_agents=12, seed=seed)
+    while not designer.done:
+        x, y = designer.ask().pairs.T
+        designer.tell(bool((labels[x] == labels[y]).any() and rng.random() < (len(x) / 80) ** 2))
+    assert (designer.status, designer.certificate) == ("undetermined", None)
+    assert "allies may hide" in designer.reason
+
+
 def test_the_certificate_is_stated():
     spec = "certified:allies=0.05,strangers=0.01"
     assert make_designer(spec, game="auction", n_agents=4).certificate is None

@@ -16,6 +16,7 @@ from csl_env.designers.certified.attempt import Attempt
 from csl_env.designers.certified.contract import best_width, candidates
 from csl_env.designers.certified.proof import goal
 from csl_env.designers.certified.search import Search
+from csl_env.designers.certified.slips import confirm_slips
 from csl_env.designers.dialogue import GaveUp, Plan
 from csl_env.designers.robust.noise import MAX_BACKGROUND
 from csl_env.designers.robust.placement import Placement
@@ -72,6 +73,8 @@ class Certified(Designer):
             if (yield from Attempt(self, search, terms).run(number)):
                 complaint = yield from self._refutation(search, terms)
                 if complaint is None:
+                    if not self._given:
+                        yield from self._confirm_slips(search)
                     self.certificate = terms
                     return
                 if self._given:
@@ -97,6 +100,10 @@ class Certified(Designer):
 
     def _practise(self) -> Errand[None]:
         yield self.kind.cover(self.rng.permutation(self.n_agents)[:PRACTICE_AGENTS])[0]
+
+    def _confirm_slips(self, search: Search) -> Plan:
+        agents = search.leaders_first(np.arange(self.n_agents))
+        yield from run_errands(self, [confirm_slips(self, agents, search.background.rate(0))])
 
     def _require_contrast(self, search: Search, doubt: str | None) -> None:
         if doubt and len(self.estimate.sizes) in (1, self.n_agents):

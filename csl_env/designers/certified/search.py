@@ -34,8 +34,11 @@ class Search:
 
     def blocks(self) -> list[Ints]:
         """Games that hold a pair from every two groups."""
-        anchors = self._designer.rng.permutation(np.unique(self._labels))
-        return self._designer.kind.cover(anchors[np.argsort(-self._turns[anchors], kind="stable")])
+        return self._designer.kind.cover(self.leaders_first(np.unique(self._labels)))
+
+    def leaders_first(self, agents: Ints) -> Ints:
+        shuffled = self._designer.rng.permutation(agents)
+        return shuffled[np.argsort(-self._turns[shuffled], kind="stable")]
 
     def links(self) -> list[Ints]:
         """Each agent with its group's anchor."""

@@ -1,0 +1,36 @@
+"""A last look at the alarms that the search took for slips. It can only withhold an answer."""
+
+import numpy as np
+
+from csl_env.arrays import Ints
+from csl_env.designers.audit.errands import Errand
+from csl_env.designers.audit.hunt import BOLD
+from csl_env.designers.audit.odds import Contrast, stands_out
+from csl_env.designers.base import Designer
+
+MAX_WIDTH = 64  # each round plays up to this many single pairs
+
+
+def confirm_slips(designer: Designer, agents: Ints, null: float) -> Errand[None]:
+    """Slips show in single pairs as much as in a wide game. Allies who grow bolder with the width
+    do not, and no halving finds them. `null` is the alarm rate of games that test nobody."""
+    game = designer.kind.cover(agents[:MAX_WIDTH])[0]
+    strangers = game[np.not_equal(*designer.labels[game.T])]
+    game = designer.rng.permutation(strangers)[:MAX_WIDTH]
+    if len(game) < 2 or not (yield from stands_out(game, null, BOLD)):
+        return
+    contrast = Contrast()
+    while contrast.open:
+        contrast.record((yield game), (yield from _any_alone(game)))
+    if contrast.won:
+        designer.give_up(
+            f"{len(game)} pairs of supposed strangers raise more alarms in one game than one at a "
+            "time, so allies may hide among them"
+        )
+
+
+def _any_alone(pairs: Ints) -> Errand[bool]:
+    for pair in pairs:
+        if (yield pair[None]):
+            return True
+    return False
