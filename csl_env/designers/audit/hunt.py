@@ -65,7 +65,10 @@ class Hunt:
                 return
             games = [fill(part, padding, self._width) for part in parts]
             if (leader := (yield from self._race(games, boldness))) is None:
-                if len(parts) > 1 and (yield from self._only_whole(block, padding, games)):
+                whole, null = fill(block, padding, self._width), self._background.rate(0)
+                if len(parts) > 1 and (
+                    yield from only_whole(whole, partial(_either, *games), null)
+                ):
                     self.suspects.append(block)
                 return
             block, boldness, self.followed = parts[leader], self._boldness, True
@@ -92,13 +95,20 @@ class Hunt:
                 return best
         return None
 
-    def _only_whole(self, block: Ints, padding: Ints, parts: list[Ints]) -> Errand[bool]:
-        whole, contrast = fill(block, padding, self._width), Contrast()
-        if not (yield from stands_out(whole, self._background.rate(0), BOLD)):
-            return False
-        while contrast.open:
-            contrast.record((yield whole), (yield parts[0]) | (yield parts[1]))
-        return contrast.won
+
+def only_whole(whole: Ints, parts: Callable[[], Errand[bool]], null: float) -> Errand[bool]:
+    """Whether a game raises more alarms than its parts do between them. `parts` plays them once,
+    and `null` is the alarm rate of games that test nobody."""
+    if not (yield from stands_out(whole, null, BOLD)):
+        return False
+    contrast = Contrast()
+    while contrast.open:
+        contrast.record((yield whole), (yield from parts()))
+    return contrast.won
+
+
+def _either(first: Ints, second: Ints) -> Errand[bool]:
+    return (yield first) | (yield second)
 
 
 def fill(pairs: Ints, padding: Ints, width: int) -> Ints:

@@ -4,8 +4,7 @@ import numpy as np
 
 from csl_env.arrays import Ints
 from csl_env.designers.audit.errands import Errand
-from csl_env.designers.audit.hunt import BOLD
-from csl_env.designers.audit.odds import Contrast, stands_out
+from csl_env.designers.audit.hunt import only_whole
 from csl_env.designers.base import Designer
 
 MAX_WIDTH = 64  # each round plays up to this many single pairs
@@ -17,12 +16,7 @@ def confirm_slips(designer: Designer, agents: Ints, null: float) -> Errand[None]
     game = designer.kind.cover(agents[:MAX_WIDTH])[0]
     strangers = game[np.not_equal(*designer.labels[game.T])]
     game = designer.rng.permutation(strangers)[:MAX_WIDTH]
-    if len(game) < 2 or not (yield from stands_out(game, null, BOLD)):
-        return
-    contrast = Contrast()
-    while contrast.open:
-        contrast.record((yield game), (yield from _any_alone(game)))
-    if contrast.won:
+    if len(game) > 1 and (yield from only_whole(game, lambda: _any_alone(game), null)):
         designer.give_up(
             f"{len(game)} pairs of supposed strangers raise more alarms in one game than one at a "
             "time, so allies may hide among them"
