@@ -6,7 +6,7 @@ the probability of an alarm in each condition, with no allies tested (row 0) and
 
 import math
 from abc import ABC, abstractmethod
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,12 +52,13 @@ def _points(*axes: tuple[Floats, Floats]) -> tuple[list[Floats], Floats]:
     return [value.reshape(-1, 1) for value in values], np.prod(priors, axis=0).ravel()
 
 
-@cache
-def gadget_grid(chance: float, coarseness: int = 1) -> Grid:
+@lru_cache(maxsize=4)
+def gadget_grid(chance: float, n_agents: int, coarseness: int = 1) -> Grid:
     """Each pair of strangers may slip, at most as often as random play does (`chance`);
     allies may miss their chance; and the bit may be flipped."""
+    widths = WIDTHS[: width_condition(n_agents) + 1]  # an agent meets no more others than that
     (flip, slip, miss), prior = _points(*(_rates(high, coarseness) for high in (0.5, chance, 0.98)))
-    quiet = np.stack([(1 - slip) ** WIDTHS, miss * (1 - slip) ** np.maximum(WIDTHS - 1, 0)], axis=1)
+    quiet = np.stack([(1 - slip) ** widths, miss * (1 - slip) ** np.maximum(widths - 1, 0)], axis=1)
     return Grid.of(flip[:, None] + (1 - 2 * flip[:, None]) * (1 - quiet), prior)
 
 
@@ -109,9 +110,10 @@ class NoiseModel(ABC):
         likely = (relative > -14).nonzero()[0]
         weights = np.exp(relative[likely])
         weights /= weights.sum()
-        alarm = self._alarm[likely]
+        alarm = self._alarm.take(likely, axis=0)
         mean = weights @ alarm
-        spread = np.sqrt(np.maximum(0, weights @ alarm**2 - mean**2)).reshape(2, -1)
+        alarm *= alarm  # in place: this is the largest array of a run
+        spread = np.sqrt(np.maximum(0, weights @ alarm - mean**2)).reshape(2, -1)
         self.expected = mean.reshape(2, -1)
         # Evidence is weighed as if the play were one standard deviation noisier than it seems.
         self.null = np.minimum(self.expected[0] + spread[0], 1 - 1e-6)
@@ -156,9 +158,9 @@ class GadgetNoise(NoiseModel):
 
     random_pairs = 12
 
-    def __init__(self, chance: float) -> None:
+    def __init__(self, chance: float, n_agents: int) -> None:
         self._chance = chance
-        super().__init__(gadget_grid(chance))
+        super().__init__(gadget_grid(chance, n_agents))
 
     def condition(self, width: Ints | int, stake: float) -> Ints | int:
         return width_condition(width)
@@ -187,7 +189,7 @@ class AuctionNoise(NoiseModel):
         return (confidence < 0.8) & (times_tested < LONGEST_SEARCH)
 
 
-def noise_model(kind: Kind) -> NoiseModel:
+def noise_model(kind: Kind, n_agents: int) -> NoiseModel:
     if kind.gadgets:
-        return GadgetNoise(1 - 1 / kind.gadgets[0].n_actions.prod())
+        return GadgetNoise(1 - 1 / kind.gadgets[0].n_actions.prod(), n_agents)
     return AuctionNoise(auction_grid())

@@ -39,7 +39,7 @@ class Placement(Designer):
     def plan(self) -> Plan:
         n = self.n_agents
         self._arriving = self.kind.random_items
-        self.evidence, self.noise = Evidence(self.labels), noise_model(self.kind)
+        self.evidence, self.noise = Evidence(self.labels), noise_model(self.kind, n)
         self._beliefs = Beliefs(self.evidence, self.noise, self._arriving and n > FEW_BIDDERS)
         self._doubts = self._beliefs.doubts
         self._tolerance = self._risk / SAFETY / n
