@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import Space
+from threadpoolctl import threadpool_limits
 
 from csl_agents.behaviour import softmax_sample
 from csl_agents.training.settings import TrainingSettings
@@ -46,7 +47,8 @@ def spaces_of(settings: TrainingSettings) -> tuple[Space[Any], Space[Any]]:
 
 
 def play(share: Share) -> Samples:
-    return _play_games(share) if share.settings.against is None else _play_runs(share)
+    with threadpool_limits(1, "blas"):  # on arrays this small, more threads only spin
+        return _play_games(share) if share.settings.against is None else _play_runs(share)
 
 
 def _tables(settings: TrainingSettings, tables: int, iteration: int) -> CoalitionVectorEnv:
