@@ -4,14 +4,13 @@ import hashlib
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
-from functools import cache
 from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from csl_agents.catalogue import make_behaviour
+from csl_agents.threads import one_thread
 from csl_env.checks import InputError, MisfitError, one_of
 from csl_env.designers.certificate import Certificate
 from csl_env.engine import Run, Setup
@@ -152,8 +151,7 @@ class Experiment:
 
     def run(self, seed: int, watcher: Watcher | None = None) -> Record:
         agents = make_behaviour(self.settings.population, self._layout, seed)
-        # With one thread, sums are taken in the same order whatever the number of workers.
-        with _thread_pools().limit(limits=1):
+        with one_thread():
             start = time.perf_counter()
             self._run = run = Run(self._setup, seed)
             try:
@@ -209,8 +207,3 @@ def _as_text(setting: Any) -> object:
     if hasattr(setting, "__qualname__"):
         return f"{setting.__module__}:{setting.__qualname__}"
     return repr(setting)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

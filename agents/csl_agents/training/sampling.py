@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import Space
-from threadpoolctl import threadpool_limits
 
 from csl_agents.behaviour import softmax_sample
+from csl_agents.threads import one_thread
 from csl_agents.training.settings import TrainingSettings
 from csl_agents.weights import SeatNetwork
 from csl_env.arrays import Bools, Floats, Ints
@@ -47,7 +47,7 @@ def spaces_of(settings: TrainingSettings) -> tuple[Space[Any], Space[Any]]:
 
 
 def play(share: Share) -> Samples:
-    with threadpool_limits(1, "blas"):  # on arrays this small, more threads only spin
+    with one_thread():
         return _play_games(share) if share.settings.against is None else _play_runs(share)
 
 
