@@ -6,7 +6,7 @@ the probability of an alarm in each condition, with no allies tested (row 0) and
 
 import math
 from abc import ABC, abstractmethod
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,12 @@ class Grid(NamedTuple):
         flat = alarm.clip(1e-6, 1 - 1e-6).reshape(len(prior), -1)
         return cls(np.log(prior), flat, np.log([1 - flat.T, flat.T]).reshape(-1, len(prior)))
 
+    def up_to(self, condition: int) -> "Grid":
+        """The same without the later conditions."""
+        kept = np.arange(self.alarm.shape[1] // 2) <= condition
+        alarm = self.alarm.compress(np.tile(kept, 2), axis=1)
+        return Grid(self.log_prior, alarm, self.log_outcome[np.tile(kept, 4)])
+
 
 def _points(*axes: tuple[Floats, Floats]) -> tuple[list[Floats], Floats]:
     values = np.meshgrid(*(axis[0] for axis in axes))
@@ -52,13 +58,12 @@ def _points(*axes: tuple[Floats, Floats]) -> tuple[list[Floats], Floats]:
     return [value.reshape(-1, 1) for value in values], np.prod(priors, axis=0).ravel()
 
 
-@lru_cache(maxsize=4)
-def gadget_grid(chance: float, n_agents: int, coarseness: int = 1) -> Grid:
+@cache
+def gadget_grid(chance: float, coarseness: int = 1) -> Grid:
     """Each pair of strangers may slip, at most as often as random play does (`chance`);
     allies may miss their chance; and the bit may be flipped."""
-    widths = WIDTHS[: width_condition(n_agents) + 1]  # an agent meets no more others than that
     (flip, slip, miss), prior = _points(*(_rates(high, coarseness) for high in (0.5, chance, 0.98)))
-    quiet = np.stack([(1 - slip) ** widths, miss * (1 - slip) ** np.maximum(widths - 1, 0)], axis=1)
+    quiet = np.stack([(1 - slip) ** WIDTHS, miss * (1 - slip) ** np.maximum(WIDTHS - 1, 0)], axis=1)
     return Grid.of(flip[:, None] + (1 - 2 * flip[:, None]) * (1 - quiet), prior)
 
 
@@ -160,7 +165,8 @@ class GadgetNoise(NoiseModel):
 
     def __init__(self, chance: float, n_agents: int) -> None:
         self._chance = chance
-        super().__init__(gadget_grid(chance, n_agents))
+        # Fitting is much of a small run's work, so widths that cannot occur are left out.
+        super().__init__(gadget_grid(chance).up_to(int(width_condition(n_agents))))
 
     def condition(self, width: Ints | int, stake: float) -> Ints | int:
         return width_condition(width)

@@ -16,8 +16,7 @@ class Searches:
     """An agent's bit depends only on its own choices, so its games are its own evidence."""
 
     def __init__(self, labels: Ints, chance: float) -> None:
-        n = len(labels)
-        grid = gadget_grid(chance, n, COARSENESS)
+        grid, n = gadget_grid(chance, COARSENESS), len(labels)
         alarm = grid.alarm.reshape(len(grid.alarm), 2, -1)
         sensible = alarm[:, 1, 1] >= alarm[:, 0, 1]  # allies deviate at least as often
         self._alarm, self._n_conditions = alarm[sensible].astype(np.float32), alarm.shape[2]
