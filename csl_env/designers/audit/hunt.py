@@ -65,10 +65,10 @@ class Hunt:
                 return
             games = [fill(part, padding, self._width) for part in parts]
             if (leader := (yield from self._race(games, boldness))) is None:
+                if len(parts) == 1:
+                    return
                 whole, null = fill(block, padding, self._width), self._background.rate(0)
-                if len(parts) > 1 and (
-                    yield from only_whole(whole, partial(_either, *games), null)
-                ):
+                if (yield from only_whole(whole, partial(_either, *games), null)):
                     self.suspects.append(block)
                 return
             block, boldness, self.followed = parts[leader], self._boldness, True
