@@ -123,7 +123,7 @@ class GadgetGame:
         return np.bincount(self.pairs.ravel(), earned, self.n_agents).astype(float, copy=False)
 
     def default_payoffs(self) -> Floats:
-        earned = self.gadget.payoffs[0, :1].repeat(len(self.pairs), axis=0).ravel()
+        earned = np.tile(self.gadget.payoffs[0, 0], len(self.pairs))
         return np.bincount(self.pairs.ravel(), earned, self.n_agents).astype(float, copy=False)
 
     def gain(self, outcome: "Outcome", switching_cost: float) -> float:

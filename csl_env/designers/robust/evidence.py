@@ -83,7 +83,7 @@ class Evidence:
             direct = direct[(centre[direct] == agent) | (width[direct] == 1)]
         keys = games[keep] * np.int64(n) + groups[keep]
         keys.sort()
-        games, groups = np.divmod(np.concatenate([keys[:1], keys[1:][keys[1:] > keys[:-1]]]), n)
+        games, groups = np.divmod(keys[np.diff(keys, prepend=-1) > 0], n)
         support = np.bincount(groups, weights[alarm[games], condition[games]], n).astype(float)
         return support, float(weights[alarm[direct], condition[direct]].sum())
 
