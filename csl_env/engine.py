@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats
 from csl_env.checks import MAX_AGENTS, InputError, MisfitError, real_number
-from csl_env.designers import Designer, DesignerLike, Recipe, make_recipe
+from csl_env.designers import Designer, DesignerLike, DesignerSpec, check_designer
 from csl_env.games import Game, Seats
 from csl_env.games.items import Arrivals, ItemStream
 from csl_env.games.rules import Outcome, Rules
@@ -21,13 +21,13 @@ from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler, 
 
 @dataclass(frozen=True)
 class Setup:
-    """What all runs of an experiment share. Without a designer's `recipe`, games are random."""
+    """What all runs of an experiment share. Without a `designer`, games are random."""
 
     rules: Rules
     sampler: StructureSampler
     values: Floats | None = None
     directed_share: float = 0
-    recipe: Recipe | None = None
+    designer: DesignerSpec | None = None
     flip: float = 0
     fine: float = 0
 
@@ -74,8 +74,8 @@ class Setup:
         self, designer: DesignerLike | None, flip: float = 0, max_games: int | None = None
     ) -> "Setup":
         """The same with a designer to choose the games; by default the paper's."""
-        recipe = make_recipe(designer, self.rules.kind, self.n_agents, max_games)
-        return replace(self, recipe=recipe, flip=flip)
+        checked = check_designer(designer, self.rules.kind, self.n_agents, max_games)
+        return replace(self, designer=checked, flip=flip)
 
 
 class Run:
@@ -99,12 +99,12 @@ class Run:
         self._history: History | None = None
         self._recalled: Floats | None = None
         self._listeners: list[Callable[[Outcome], None]] = []
-        if setup.recipe and setup.rules.kind.random_items:
+        if setup.designer and setup.rules.kind.random_items:
             stream = ItemStream(n, generator(seed, Stream.GAMES), setup.values)
             self._items = items = Arrivals(stream)
-            self.designer = setup.recipe.start(seed, stream.possible_top_bidders(), items.check)
-        elif setup.recipe:
-            self.designer = setup.recipe.start(seed)
+            self.designer = setup.designer.start(seed, stream.possible_top_bidders(), items.check)
+        elif setup.designer:
+            self.designer = setup.designer.start(seed)
         self.over = self.designer is not None and self.designer.done
 
     @property

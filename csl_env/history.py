@@ -21,7 +21,7 @@ HISTORY_FEATURES = (
     "blame",
     "took_last_chance",
 )
-FEW = 5  # the count of chances or deviations that is shown as one half
+HALFWAY = 5  # the count of chances or deviations that is shown as one half
 
 
 class History:
@@ -29,9 +29,9 @@ class History:
     shape: an entry for each agent or for each table, or a row of agents for each table."""
 
     def __init__(self, rules: Rules, n_agents: int, shape: tuple[int, ...]) -> None:
-        self._usual_offer, self._n_agents = rules.kind.fine / FEW, n_agents
+        self._usual_offer, self._n_agents = rules.kind.fine / HALFWAY, n_agents
         self._counts = np.zeros((4, *shape))  # for the last four features
-        self._halves = np.array([FEW, FEW, 1]).reshape(3, *[1] * len(shape))
+        self._halves = np.array([HALFWAY, HALFWAY, 1]).reshape(3, *[1] * len(shape))
 
     def see(self, offers: Floats, width: int | Ints, games: int | Ints) -> Floats:
         """The `HISTORY_FEATURES`, along a new last axis. `offers` are what the best response of

@@ -19,7 +19,7 @@ from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
 Seeds = Sequence[int | None]
 
 
-class Deal:
+class Batch:
     """The next game of every table: one joint game for each gadget in use, or joint auctions."""
 
     def __init__(
@@ -106,10 +106,10 @@ class RunTables:
         )
         self._labels, self.over = self._labels[tables], self.over[tables]
 
-    def deal(self) -> Deal:
+    def batch(self) -> Batch:
         join = _join_gadgets if self._setup.rules.gadgets else _join_auctions
         structure = CoalitionStructure.side_by_side(self._labels)
-        return Deal(self._setup, structure, join(self._games), lambda table: self.runs[table].ties)
+        return Batch(self._setup, structure, join(self._games), lambda table: self.runs[table].ties)
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
         """End the game at each table that is `playing`. Returns the fines due, by table."""
@@ -147,7 +147,7 @@ class RandomTables:
         self._rng, self._ties = generator(episode, Stream.GAMES), generator(episode, Stream.TIES)
         self._items = ItemStream(n, self._rng, setup.values)
 
-    def deal(self) -> Deal:
+    def batch(self) -> Batch:
         setup, values = self._setup, None
         if setup.values is not None:
             values = self._items.draw(self._count).ravel()
@@ -162,7 +162,7 @@ class RandomTables:
             due = self._due.repeat(setup.n_agents)
             games = [_splice(*both, due) for both in zip(games, self._games, strict=True)]
         self._games, self._due[:] = games, False
-        return Deal(setup, self._structure, games, self._ties)
+        return Batch(setup, self._structure, games, self._ties)
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
         self._due |= playing

@@ -15,7 +15,7 @@ from csl_env.games.rules import Outcome
 
 
 @dataclass(frozen=True)
-class Venue:
+class EnvInfo:
     """Where a population plays. The spaces are those that any wrappers leave."""
 
     layout: Layout
@@ -35,8 +35,8 @@ class Behaviour:
 
     learns = False  # whether a warm-up can change its play
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> None:
-        self.venue, self.layout, self.rules = venue, venue.layout, venue.layout.rules
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        self.env_info, self.layout, self.rules = env_info, env_info.layout, env_info.layout.rules
         self.rng = rng
 
     def reset(self) -> None:
@@ -61,7 +61,7 @@ class Behaviour:
 
     def begin(self, run: Run) -> None:
         self.reset()
-        self.join(run, self.venue.agents)
+        self.join(run, self.env_info.agents)
 
     def play(self, run: Run) -> Outcome:
         """Make every agent's move in the run's next game."""

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium import Space
 
 from csl_agents.agent import Agent, Policy
-from csl_agents.behaviour import Behaviour, Venue
+from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.evader import Evader
 from csl_agents.learners.q_learning import QLearning
 from csl_agents.learners.regret import Exp3, RegretMatching
@@ -66,9 +66,9 @@ def make_behaviour(
 ) -> Behaviour:
     """`spaces` are for observations and actions, where an environment has changed the layout's."""
     seen, actions = spaces or (layout.observation_space, layout.action_space)
-    venue = Venue(layout, seen, actions, history, np.arange(layout.n_agents), names)
-    behaviour = _build(spec, venue)
-    behaviour.start(venue, generator(seed, Stream.POPULATION))
+    env_info = EnvInfo(layout, seen, actions, history, np.arange(layout.n_agents), names)
+    behaviour = _build(spec, env_info)
+    behaviour.start(env_info, generator(seed, Stream.POPULATION))
     return behaviour
 
 
@@ -106,28 +106,28 @@ def with_players(spec: str, change: Callable[[str], str]) -> str:
     return change(parsed) if isinstance(parsed, str) else "+".join(map(change, parsed))
 
 
-def _build(spec: Any, venue: Venue) -> Behaviour:
+def _build(spec: Any, env_info: EnvInfo) -> Behaviour:
     spec = parse(spec) if isinstance(spec, str) else spec
     if isinstance(spec, list | tuple) and spec:
-        if 1 < len(spec) == venue.layout.n_agents and not all(isinstance(s, str) for s in spec):
+        if 1 < len(spec) == env_info.layout.n_agents and not all(isinstance(s, str) for s in spec):
             warnings.warn(
                 "a list is a mix, whose parts are dealt out by coalition. To give each agent its "
                 'own player, use a dictionary: {"agent_0": ..., "agent_1": ...}',
                 stacklevel=5,
             )
-        return Mix([_build(part, venue) for part in spec])
+        return Mix([_build(part, env_info) for part in spec])
     if isinstance(spec, Mapping):
-        return _assign(players_by_agent(spec, venue), venue)
+        return _assign(players_by_agent(spec, env_info), env_info)
     player = _player(spec)
     return player if isinstance(player, Behaviour) else UsersAgents(player)
 
 
-def _assign(by_agent: list[Any], venue: Venue) -> Assignment:
+def _assign(by_agent: list[Any], env_info: EnvInfo) -> Assignment:
     """Agents who are given the same player share it, so that allies among them act jointly."""
     keys = [player if isinstance(player, str) else id(player) for player in by_agent]
     distinct = dict(zip(keys, by_agent, strict=True))
     numbers = {key: number for number, key in enumerate(distinct)}
-    parts = [_build(player, venue) for player in distinct.values()]
+    parts = [_build(player, env_info) for player in distinct.values()]
     return Assignment(parts, np.array([numbers[key] for key in keys]))
 
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, Venue, softmax_sample
+from csl_agents.behaviour import Behaviour, EnvInfo, softmax_sample
+from csl_agents.plumbing.policy_files import load_policy
 from csl_agents.trained import SHIPPED
-from csl_agents.weights import load_policy
 from csl_env.arrays import Ints
 from csl_env.checks import InputError, MisfitError
 from csl_env.engine import Run
@@ -22,8 +22,8 @@ class Evader(Behaviour):
             raise InputError("give evader either against=DESIGNER or path=DIR")
         self.against, self.path = against, path
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> None:
-        super().start(venue, rng)
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        super().start(env_info, rng)
         game = self.rules.kind.name
         shipped = {each.name: each for each in sorted((SHIPPED / game).glob("against/*"))}
         if not self.path and self.against not in shipped:

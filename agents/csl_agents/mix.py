@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, Venue
+from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_env.arrays import Array, Ints
 from csl_env.checks import InputError, MisfitError, brief_list
 from csl_env.engine import Run
@@ -26,15 +26,15 @@ class Mix(Behaviour):
         self.parts = parts
         self.learns = any(part.learns for part in parts)
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> None:
-        super().start(venue, rng)
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        super().start(env_info, rng)
         rngs = rng.spawn(len(self.parts))
         for part, agents, own_rng in zip(self.parts, self._candidates(), rngs, strict=True):
-            part.start(replace(venue, agents=agents), own_rng)
+            part.start(replace(env_info, agents=agents), own_rng)
 
     def _candidates(self) -> list[Ints]:
         """For each part, the agents whom it may have to play."""
-        return [self.venue.agents] * len(self.parts)
+        return [self.env_info.agents] * len(self.parts)
 
     def _owners(self, structure: CoalitionStructure) -> Ints:
         """For each agent, the part that plays it."""
@@ -77,18 +77,20 @@ class Assignment(Mix):
         self._fixed_owners = owners
 
     def _candidates(self) -> list[Ints]:
-        agents = self.venue.agents
+        agents = self.env_info.agents
         return [agents[self._fixed_owners[agents] == part] for part in range(len(self.parts))]
 
     def _owners(self, structure: CoalitionStructure) -> Ints:
         return self._fixed_owners
 
 
-def players_by_agent(given: Mapping[Any, Any], venue: Venue) -> list[Any]:
+def players_by_agent(given: Mapping[Any, Any], env_info: EnvInfo) -> list[Any]:
     """Keys are agents' names, from the environment or from a user's file, and `others`."""
-    usual = [*map(agent_name, range(venue.layout.n_agents))]
-    numbers = {name: number for names in (usual, venue.names) for number, name in enumerate(names)}
-    shown = venue.names or usual
+    usual = [*map(agent_name, range(env_info.layout.n_agents))]
+    numbers = {
+        name: number for names in (usual, env_info.names) for number, name in enumerate(names)
+    }
+    shown = env_info.names or usual
     if unknown := [repr(key) for key in given if key not in numbers and key != OTHERS]:
         raise MisfitError(
             f"the population names no agent here: {brief_list(unknown)}; valid names: "

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, Venue, softmax_sample
-from csl_agents.weights import STAGES, load_policy, stage_folder
+from csl_agents.behaviour import Behaviour, EnvInfo, softmax_sample
+from csl_agents.plumbing.policy_files import STAGES, load_policy, stage_folder
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import one_of
 from csl_env.games import AuctionSeats, Seats
@@ -23,8 +23,8 @@ class Trained(Behaviour):
         self.stage = one_of("stage", stage, STAGES)
         self.sample = sample
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> None:
-        super().start(venue, rng)
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        super().start(env_info, rng)
         run = Path(self.path).expanduser() if self.path else SHIPPED / self.rules.kind.name
         self._network = load_policy(stage_folder(run, self.stage), self.rules)
         self._logits_by_situation: Floats | None = None

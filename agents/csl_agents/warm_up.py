@@ -41,18 +41,18 @@ def warm_up(
     """
     agents.reset()
     curve = _practise(agents, run, rounds, on_progress) if rounds and agents.learns else None
-    agents.join(run, agents.venue.agents)
+    agents.join(run, agents.env_info.agents)
     return curve
 
 
 def _practise(
     agents: Behaviour, run: Run, rounds: int, on_progress: Callable[[int, int], None]
 ) -> Curve:
-    setup, rng = replace(run.setup, recipe=None, flip=0), generator(run.seed, Stream.WARM_UP)
+    setup, rng = replace(run.setup, designer=None, flip=0), generator(run.seed, Stream.WARM_UP)
     practice = Run(setup, int(rng.integers(2**63)), run.structure)
     kind, n = setup.rules.kind, setup.n_agents
     items = None if setup.values is None else ItemStream(n, rng, setup.values)
-    agents.join(practice, agents.venue.agents)
+    agents.join(practice, agents.env_info.agents)
     curve: Curve = {"rounds": [], "allies": [], "strangers": []}
     counts, directed = np.zeros(4, dtype=int), 0
     for done in range(rounds):

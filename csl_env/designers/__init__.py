@@ -2,15 +2,15 @@
 
 from csl_env.checks import InputError, MisfitError, whole_number
 from csl_env.designers.certified import Certified
+from csl_env.designers.ig_majority import MajorityIG
 from csl_env.designers.inspector import Inspector, SimultaneousInspector
 from csl_env.designers.machinery.base import Designer
-from csl_env.designers.machinery.dialogue import Recipe
+from csl_env.designers.machinery.dialogue import DesignerSpec
 from csl_env.designers.paper.auction_ig import AuctionIG
 from csl_env.designers.paper.auction_ig_pruned import PrunedAuctionIG
 from csl_env.designers.paper.daig import DesignedAuctionIG
 from csl_env.designers.paper.graphical_ig import GraphicalIG
 from csl_env.designers.paper.ig import IterativeGrouping
-from csl_env.designers.paper.ig_majority import MajorityIG
 from csl_env.designers.paper.pairwise import Pairwise
 from csl_env.designers.paper.simultaneous import Simultaneous
 from csl_env.designers.robust import Robust, RobustSimultaneous
@@ -50,13 +50,13 @@ def make_designer(
     gadget: GadgetLike | None = None,
 ) -> Designer:
     """A designer, ready for `ask`. `spec` is a name with options, or a `Designer` subclass."""
-    recipe = make_recipe(spec, Rules(game, gadget=gadget).kind, n_agents, max_games)
-    return recipe.start(settle_seed(seed))
+    checked = check_designer(spec, Rules(game, gadget=gadget).kind, n_agents, max_games)
+    return checked.start(settle_seed(seed))
 
 
-def make_recipe(
+def check_designer(
     spec: DesignerLike | None, kind: Kind, n_agents: int, max_games: int | None = None
-) -> Recipe:
+) -> DesignerSpec:
     """Check a designer's settings. Without a spec it is the paper's designer for the game."""
     game = kind.name
     spec = kind.paper_designer if spec is None else spec
@@ -70,11 +70,11 @@ def make_recipe(
         raise MisfitError(
             f"the designer {spec!r} does not fit the {game} game; these do: {fitting}"
         )
-    return Recipe(
+    return DesignerSpec(
         designer,
         options,
         kind,
         whole_number("the number of agents", n_agents, 1, designer.max_agents),
         None if max_games is None else whole_number("max_games", max_games, 1),
-        make_recipe,
+        check_designer,
     )

@@ -14,7 +14,7 @@ from csl_env.structure import Coalitions
 from csl_env.tables import Seeds
 
 Infos = dict[str, Any]
-Played = tuple[Floats, Bools, Bools, Infos]  # rewards by row, endings by table, and infos
+Transition = tuple[Floats, Bools, Bools, Infos]  # rewards by row, endings by table, and infos
 
 
 class TablesEnv(VectorEnv[Floats, Array, Array]):
@@ -62,7 +62,7 @@ class TablesEnv(VectorEnv[Floats, Array, Array]):
     def _observe(self) -> Floats:
         raise NotImplementedError
 
-    def _play(self, actions: Array, playing: Bools) -> Played:
+    def _play(self, actions: Array, playing: Bools) -> Transition:
         """What it returns for the other tables is ignored."""
         raise NotImplementedError
 

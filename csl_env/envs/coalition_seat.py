@@ -9,9 +9,9 @@ from gymnasium import spaces
 from csl_env.arrays import Floats
 from csl_env.checks import MAX_AGENTS, whole_number
 from csl_env.designers import DesignerLike
+from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
+from csl_env.drawing.scene import Scene
 from csl_env.engine import Run, Setup
-from csl_env.envs.rendering import RENDER_MODES, checked_render_mode, render
-from csl_env.envs.scene import Scene
 from csl_env.envs.seating import Players, checked_action
 from csl_env.games.rules import GadgetLike, Outcome, Rules
 from csl_env.history import HISTORY_FEATURES, Tactic, tactic_moves

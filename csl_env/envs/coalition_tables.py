@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode
 from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.checks import InputError, whole_number
 from csl_env.engine import Run
-from csl_env.envs.autoreset import Infos, Played, TablesEnv, masked
+from csl_env.envs.autoreset import Infos, TablesEnv, Transition, masked
 from csl_env.envs.coalition_seat import CoalitionSeatEnv
 from csl_env.envs.seating import checked_action
 from csl_env.games import Game
@@ -52,23 +52,23 @@ class SeatTables(RunTables):
         self._history.keep(tables)
 
     def observe(self) -> Floats:
-        self._deal = deal = self.deal()
+        self._batch = batch = self.batch()
         games = np.array([run.games for run in self.runs])
-        return self._history.see(deal.offers()[self._leaders], deal.widths(), games).copy()
+        return self._history.see(batch.offers()[self._leaders], batch.widths(), games).copy()
 
     def play(self, tactics: Ints, playing: Bools) -> tuple[Floats, dict[int, Floats]]:
         """Each seat's gain; and by table, where a run has ended, its members' exposure."""
-        deal, runs, members = self._deal, self.runs, self._members
+        batch, runs, members = self._batch, self.runs, self._members
         live = playing & ~self.over
-        chosen = np.full(len(deal.structure.sizes), Tactic.BEST_RESPONSE.value)
-        chosen[deal.structure.labels.reshape(members.shape)[self._leaders]] = tactics
+        chosen = np.full(len(batch.structure.sizes), Tactic.BEST_RESPONSE.value)
+        chosen[batch.structure.labels.reshape(members.shape)[self._leaders]] = tactics
         lots = np.zeros(members.shape)
         for table in (live & (tactics == Tactic.FEINT.value)).nonzero()[0].tolist():
             lots[table] = runs[table].lots()
-        earned, deviated = deal.play(
-            [tactic_moves(seats, chosen, self._cost, lots.ravel) for seats in deal.seats]
+        earned, deviated = batch.play(
+            [tactic_moves(seats, chosen, self._cost, lots.ravel) for seats in batch.seats]
         )
-        earned = earned - total(game.default_payoffs() for game in deal.games)
+        earned = earned - total(game.default_payoffs() for game in batch.games)
         self._history.record((deviated.reshape(members.shape) & members).any(axis=1) & live)
         self.advance(deviated, live)
         over = (playing & self.over).nonzero()[0].tolist()
@@ -113,7 +113,7 @@ class CoalitionSeatVectorEnv(TablesEnv):
     def _observe(self) -> Floats:
         return self._seats.observe()
 
-    def _play(self, actions: Array, playing: Bools) -> Played:
+    def _play(self, actions: Array, playing: Bools) -> Transition:
         gains, ended = self._seats.play(checked_action(actions, self.action_space), playing)
         self._gains += gains
         infos, terminated = self._first_infos(), np.zeros(self.tables, dtype=bool)

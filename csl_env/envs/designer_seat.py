@@ -9,12 +9,12 @@ from gymnasium import spaces
 
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import InputError, one_of, real_number, whole_number
-from csl_env.designers import Designer, DesignerLike, make_recipe
+from csl_env.designers import Designer, DesignerLike, check_designer
 from csl_env.designers.machinery.base import PRODUCT_GAMES
+from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
+from csl_env.drawing.scene import Scene
 from csl_env.engine import Run, Setup
 from csl_env.envs.pair_evidence import PAIR_FEATURES, PairEvidence
-from csl_env.envs.rendering import RENDER_MODES, checked_render_mode, render
-from csl_env.envs.scene import Scene
 from csl_env.envs.seating import Players, checked_action
 from csl_env.games import GadgetGame
 from csl_env.games.rules import GadgetLike, Rules
@@ -156,8 +156,8 @@ class DesignerPolicy:
         seat = env.unwrapped
         if not isinstance(seat, DesignerEnv):
             raise InputError(f"DesignerPolicy plays csl/Designer-v0, not {env!r}")
-        self._recipe = make_recipe(designer, seat.setup.rules.kind, seat.n_agents, seat.max_games)
-        if self._recipe.designer.per_agent:
+        self._spec = check_designer(designer, seat.setup.rules.kind, seat.n_agents, seat.max_games)
+        if self._spec.type.per_agent:
             raise InputError(f"{designer!r} needs to see who deviated; this seat shows one bit")
         self._pairs = tuple(seat.pairs.T)
         self._seeds = generator(settle_seed(seed), Stream.EPISODES)
@@ -167,12 +167,12 @@ class DesignerPolicy:
         if budget_spent:
             self._designer.tell(bool(alarm))
         else:
-            self._designer = self._recipe.start(int(self._seeds.integers(2**63)))
+            self._designer = self._spec.start(int(self._seeds.integers(2**63)))
         if self._designer.done:
             labels = self._designer.estimate.labels
             choice, chosen = Choice.COMMIT_TO_PAIRS, labels[:, None] == labels
         else:
             game = self._designer.ask()
-            choice, chosen = Choice.POSE, np.zeros((self._recipe.n_agents,) * 2, dtype=bool)
+            choice, chosen = Choice.POSE, np.zeros((self._spec.n_agents,) * 2, dtype=bool)
             chosen[game.pairs, game.pairs[:, ::-1]] = True
         return np.append(choice, chosen[self._pairs]).astype(np.int64)

@@ -13,10 +13,10 @@ from pettingzoo import ParallelEnv
 from csl_env.arrays import Array, Floats
 from csl_env.checks import MAX_ENV_AGENTS, InputError, brief_list, whole_number
 from csl_env.designers import Designer, DesignerLike
+from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
+from csl_env.drawing.scene import Scene
 from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import BID_TOLERANCE, agent_name, make_layout
-from csl_env.envs.rendering import RENDER_MODES, checked_render_mode, render
-from csl_env.envs.scene import Scene
 from csl_env.games import Game
 from csl_env.games.rules import GadgetLike, Rules
 from csl_env.seeding import EpisodeSeeds

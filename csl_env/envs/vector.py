@@ -11,7 +11,7 @@ from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.checks import MAX_ENV_AGENTS, InputError, whole_number
 from csl_env.designers import DesignerLike
 from csl_env.engine import Setup
-from csl_env.envs.autoreset import Infos, Played, TablesEnv, masked
+from csl_env.envs.autoreset import Infos, TablesEnv, Transition, masked
 from csl_env.envs.layouts import BID_TOLERANCE, make_layout
 from csl_env.games import Game
 from csl_env.games.rules import GadgetLike, Rules
@@ -80,21 +80,21 @@ class CoalitionVectorEnv(TablesEnv):
         self._always_terminate = always_terminate
         self._history = History(rules, n, (tables, n)) if history else None
         self._played = np.zeros(tables, dtype=int)
-        self._tables = (RunTables if self.setup.recipe else RandomTables)(self.setup, tables)
+        self._tables = (RunTables if self.setup.designer else RandomTables)(self.setup, tables)
 
     @property
     def structure(self) -> CoalitionStructure:
         """Of all rows together."""
-        return self._deal.structure
+        return self._batch.structure
 
     @property
     def games(self) -> Sequence[Game]:
         """The next games, each among all rows."""
-        return self._deal.games
+        return self._batch.games
 
     def _seed_tables(self, seed: Any, everywhere: bool) -> Seeds:
         seeds = super()._seed_tables(seed, everywhere)
-        if seed is not None and everywhere and not self.setup.recipe:
+        if seed is not None and everywhere and not self.setup.designer:
             self._tables = (RunTables if np.ndim(seed) else RandomTables)(self.setup, self.tables)
         return seeds
 
@@ -105,24 +105,24 @@ class CoalitionVectorEnv(TablesEnv):
             self._history.forget(tables)
 
     def _observe(self) -> Floats:
-        self._deal = deal = self._tables.deal()
-        observations = total(map(self.layout.observations, deal.seats))
+        self._batch = batch = self._tables.batch()
+        observations = total(map(self.layout.observations, batch.seats))
         if self._history is None:
             return observations
-        recalled = self._history.see(deal.offers(), deal.widths()[:, None], self._played[:, None])
+        recalled = self._history.see(batch.offers(), batch.widths()[:, None], self._played[:, None])
         return np.hstack([observations, recalled])
 
-    def _play(self, actions: Array, playing: Bools) -> Played:
-        deal, stacked = self._deal, self.layout.stack(actions, tables=True)
-        payoffs, deviated = deal.play([self.layout.moves(seats, stacked) for seats in deal.seats])
+    def _play(self, actions: Array, playing: Bools) -> Transition:
+        batch, stacked = self._batch, self.layout.stack(actions, tables=True)
+        payoffs, deviated = batch.play([self.layout.moves(seats, stacked) for seats in batch.seats])
         if self._history:
-            self._history.record(deal.structure.anyone(deviated).reshape(self.tables, -1))
+            self._history.record(batch.structure.anyone(deviated).reshape(self.tables, -1))
         for table, fines in self._tables.advance(deviated, playing).items():
             payoffs.reshape(self.tables, -1)[table] -= fines
         self._played += playing
-        rewards = self.setup.rules.rewards(payoffs, deal.structure.labels)
+        rewards = self.setup.rules.rewards(payoffs, batch.structure.labels)
         infos = self._infos(payoffs, deviated)
-        if not (self.setup.recipe and isinstance(self._tables, RunTables)):
+        if not (self.setup.designer and isinstance(self._tables, RunTables)):
             return rewards, playing & False, playing & (self._played >= self.max_cycles), infos
         runs, ended = self._tables.runs, playing & self._tables.over
         for table in ended.nonzero()[0].tolist():
@@ -138,7 +138,7 @@ class CoalitionVectorEnv(TablesEnv):
     def _infos(self, payoffs: Floats, deviated: Bools) -> Infos:
         everyone = np.ones(self.num_envs, dtype=bool)
         infos = masked({"payoff": payoffs, "deviated": deviated}, everyone)
-        if self.setup.recipe:
+        if self.setup.designer:
             pending: Infos = {
                 key: np.zeros(self.num_envs, dtype=kind) for key, kind in RESULTS.items()
             }

@@ -143,8 +143,8 @@ class Experiment:
     @property
     def sees(self) -> str:
         """What the designer sees of a game."""
-        assert self._setup.recipe
-        return "each agent" if self._setup.recipe.designer.per_agent else "one bit"
+        assert self._setup.designer
+        return "each agent" if self._setup.designer.type.per_agent else "one bit"
 
     def check_population(self) -> None:
         """Raise now what a run would raise before its first game."""

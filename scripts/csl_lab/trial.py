@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from csl_agents.behaviour import Behaviour, CannotMove
-from csl_agents.threads import one_thread
+from csl_agents.plumbing.threads import one_thread
 from csl_agents.warm_up import Curve, warm_up
 from csl_env.designers.inspector import Inspector
 from csl_env.designers.machinery.certificate import Certificate

@@ -9,7 +9,7 @@ import pytest
 
 import csl_lab
 from chat_server import best_letter, completion, rational, serving
-from csl_agents.llm.questions import Question
+from csl_agents.llm.questions import MultipleChoice
 from csl_agents.llm.wording import chosen_action
 from csl_env import InputError
 from support import CSL, ROOT, csl, stored_results
@@ -61,7 +61,7 @@ def test_the_prompt_holds_all_that_a_best_response_needs(game, options):
     ],
 )
 def test_only_a_clear_answer_is_a_move(reply, action):
-    assert chosen_action(reply, Question("", ("", ""), (1, 0), "AB")) == action
+    assert chosen_action(reply, MultipleChoice("", ("", ""), (1, 0), "AB")) == action
 
 
 UNREADABLE = {

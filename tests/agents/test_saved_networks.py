@@ -134,7 +134,7 @@ def checkpoints(tmp_path_factory):
     from ray.rllib.algorithms.ppo import PPOConfig
     from ray.rllib.connectors.env_to_module import MeanStdFilter
 
-    from csl_agents.ray_session import ray_session
+    from csl_agents.plumbing.ray_session import ray_session
 
     def config(names=("all",), **arguments):
         return (

@@ -11,10 +11,10 @@ import numpy as np
 import psutil
 import pytest
 
+from csl_agents.plumbing.policy_files import describe_game
+from csl_agents.plumbing.storage import read_arrays
 from csl_agents.rationality import measure_rationality
-from csl_agents.storage import read_arrays
 from csl_agents.training.settings import TrainingSettings
-from csl_agents.weights import describe_game
 from csl_env.games.rules import Rules
 from csl_env.structure import StructureSampler
 from support import CSL, GAMES, ROOT, csl, make_env

@@ -10,7 +10,7 @@ import time
 import psutil
 import pytest
 
-from csl_agents import extras, ray_address
+from csl_agents.plumbing import extras, ray_address
 from csl_env import InputError
 from csl_lab import run_study
 from support import CSL, ROOT, csl, execute, stored_results

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, Venue
+from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_env.arrays import Ints
 from csl_env.checks import real_number
 from csl_env.games import Seats
@@ -24,8 +24,8 @@ class QLearning(Behaviour):
         self.learning_rate = real_number("learning_rate", learning_rate, 0, 1)
         self.exploration = real_number("exploration", exploration, 0, 1)
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> None:
-        super().start(venue, rng)
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        super().start(env_info, rng)
         shape = (self.layout.n_agents, N_SITUATIONS, self.rules.n_actions)
         self._values = np.full(shape, -np.inf)
         self._visits = np.zeros(shape)

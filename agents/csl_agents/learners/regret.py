@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, Venue
+from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.learners.hindsight import alternatives
 from csl_agents.learners.meetings import Meetings
 from csl_env.arrays import Bools, Floats, Ints
@@ -35,8 +35,8 @@ class _NoRegret(Behaviour):
     learns = True
     _name: str
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> None:
-        super().start(venue, rng)
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        super().start(env_info, rng)
         actions = self.rules.n_actions
         self._meetings = Meetings(self._name, self.rules, self.layout.n_agents, actions + 1)
         self.totals = np.zeros((self._meetings.rows, actions))
@@ -57,8 +57,8 @@ class Exp3(_NoRegret):
 
     _name = "exp3"
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> None:
-        super().start(venue, rng)
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        super().start(env_info, rng)
         self._rounds = np.zeros(self._meetings.rows)
         self._low, self._high = self.rules.reward_range(self.layout.n_agents)
 

@@ -6,7 +6,7 @@ a learning rate of 0.15, a discount of 0.95, and exploration that decays exponen
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, Venue
+from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.learners.meetings import Meetings, require_gadgets
 from csl_env.arrays import Ints
 from csl_env.checks import InputError, real_number, whole_number
@@ -39,8 +39,8 @@ class RepeatedQ(Behaviour):
         self.decay = real_number("decay", decay)
         self.exploration = real_number("exploration", exploration, 0, 1)
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> None:
-        super().start(venue, rng)
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        super().start(env_info, rng)
         require_gadgets("repeated-q", self.rules)
         n, actions = self.layout.n_agents, self.rules.n_actions
         self._pasts = actions**self.memory  # the sequences of choices that one side can have made

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, Venue
+from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.learners.meetings import require_gadgets
 from csl_env.arrays import Ints
 from csl_env.checks import real_number
@@ -26,8 +26,8 @@ class TitForTat(Behaviour):
     def __init__(self, opening: float = 1) -> None:
         self.opening = real_number("opening", opening, 0, 1)
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> None:
-        super().start(venue, rng)
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        super().start(env_info, rng)
         require_gadgets("tit-for-tat", self.rules)
         self.reset()
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from csl_agents.behaviour import CannotMove
 from csl_agents.llm.population import LanguageModel
-from csl_agents.llm.questions import Question, questions
+from csl_agents.llm.questions import MultipleChoice, questions
 from csl_env.envs.layouts import Layout, agent_name
 from csl_env.structure import StructureSampler
 
@@ -50,7 +50,7 @@ def _tail(heads: int, tosses: int) -> float:
 
 def sample_questions(
     layout: Layout, sampler: StructureSampler, rng: np.random.Generator
-) -> Iterator[tuple[str, Question]]:
+) -> Iterator[tuple[str, MultipleChoice]]:
     """One from each of endless random games, with the name of the agent who is asked."""
     while True:
         seats = layout.rules.kind.random_game(layout.n_agents, rng, width=1).seats(

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from csl_agents.agent import Agent
-from csl_agents.behaviour import CannotMove, Venue
-from csl_agents.extras import require_extra
+from csl_agents.behaviour import CannotMove, EnvInfo
 from csl_agents.llm import wording
 from csl_agents.llm.log import Entry, Log
-from csl_agents.llm.questions import Question, questions, require_letters
+from csl_agents.llm.questions import MultipleChoice, questions, require_letters
 from csl_agents.llm.server import Server
 from csl_agents.own.casts import Cast, introduced
 from csl_agents.own.fit import Expectation
+from csl_agents.plumbing.extras import require_extra
 from csl_env.checks import InputError, real_number, whole_number
 from csl_env.engine import Run
 from csl_env.envs.layouts import Layout, MenuLayout
@@ -37,7 +37,7 @@ class Speaker(Agent):
     def act(self, observation: Any) -> Any:
         return self._model.ask([self], [observation])[0]
 
-    def questions(self, observation: Any) -> list[Question]:
+    def questions(self, observation: Any) -> list[MultipleChoice]:
         self.asked = questions(self._layout, observation, self.rng)
         return self.asked
 
@@ -97,9 +97,9 @@ class LanguageModel(Cast):
     def files(self) -> list[Path]:
         return [Path(self._template_file).expanduser()] if self._template_file else []
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> Expectation:
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> Expectation:
         require_extra("a language model", "openai", extra="llm")
-        self.layout = layout = venue.layout
+        self.layout = layout = env_info.layout
         require_letters(layout)
         menu = layout if layout.rules.gadgets else MenuLayout(layout.rules, layout.n_agents)
         return Expectation("a language model", layout.observation_space, menu.action_space)
@@ -111,14 +111,14 @@ class LanguageModel(Cast):
 
     def join(self, run: Run) -> None:
         """Runs that share a seed and a log must not share their samples."""
-        setup, recipe = run.setup, run.setup.recipe
-        designer = recipe and (recipe.designer.__name__, recipe.options)
+        setup, checked = run.setup, run.setup.designer
+        designer = checked and (checked.type.__name__, checked.options)
         self._run_key = repr([designer, setup.flip + 0.0, setup.fine + 0.0, run.structure])
 
     def usage(self) -> dict[str, int]:
         return {"calls": self._server.calls, **self._counts}
 
-    def prompt(self, question: Question, name: str, recent: Sequence[str] = ()) -> str:
+    def prompt(self, question: MultipleChoice, name: str, recent: Sequence[str] = ()) -> str:
         return wording.prompt(self._template, question, name, self._watched, recent)
 
     def ask(self, agents: Sequence[Speaker], observations: Sequence[Any]) -> Sequence[Any]:
@@ -133,7 +133,7 @@ class LanguageModel(Cast):
             actions[agent][question.place] = action
         return list(actions.values())
 
-    def answer(self, asked: Sequence[tuple[Speaker, Question]]) -> list[int | None]:
+    def answer(self, asked: Sequence[tuple[Speaker, MultipleChoice]]) -> list[int | None]:
         """The action for each question, or None if no attempt gave one."""
         prompts = [self.prompt(question, agent.name, agent.recent) for agent, question in asked]
         # A draw for each question keeps two games with one prompt apart in the log.

@@ -13,7 +13,7 @@ from csl_env.games.product import SEAT_FEATURES
 
 
 @dataclass(frozen=True)
-class Question:
+class MultipleChoice:
     """Entry k of `actions` is the option that is listed k-th, under entry k of `letters`."""
 
     situation: str
@@ -27,11 +27,11 @@ class Question:
         listed = zip(self.letters, self.actions, strict=True)
         return "\n".join(f"Option {letter}: {self.options[action]}" for letter, action in listed)
 
-    def swapped(self) -> "Question":
+    def swapped(self) -> "MultipleChoice":
         """Each letter stays in its place, and gets the payoffs of the next option."""
         return replace(self, actions=self.actions[1:] + self.actions[:1])
 
-    def reordered(self) -> "Question":
+    def reordered(self) -> "MultipleChoice":
         """The first option is listed last, and keeps its letter."""
         return replace(self.swapped(), letters=self.letters[1:] + self.letters[:1])
 
@@ -41,7 +41,9 @@ def require_letters(layout: Layout) -> None:
         raise MisfitError("a language model's options are lettered, so there can be at most 26")
 
 
-def questions(layout: Layout, observation: Floats, rng: np.random.Generator) -> list[Question]:
+def questions(
+    layout: Layout, observation: Floats, rng: np.random.Generator
+) -> list[MultipleChoice]:
     if not layout.rules.gadgets:
         return [_shuffled(*_auction(layout, observation), (), rng)]
     many = isinstance(layout, ProductLayout)
@@ -57,9 +59,9 @@ def questions(layout: Layout, observation: Floats, rng: np.random.Generator) -> 
 
 def _shuffled(
     situation: str, options: list[str], place: tuple[int, ...], rng: np.random.Generator
-) -> Question:
+) -> MultipleChoice:
     order = tuple(rng.permutation(len(options)).tolist())
-    return Question(situation, tuple(options), order, ascii_uppercase[: len(options)], place)
+    return MultipleChoice(situation, tuple(options), order, ascii_uppercase[: len(options)], place)
 
 
 def _gadget(

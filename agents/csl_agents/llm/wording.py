@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from string import Template
 
-from csl_agents.llm.questions import Question
+from csl_agents.llm.questions import MultipleChoice
 from csl_env.checks import InputError, brief_list
 
 TEMPLATE = """You are $name, a player in a game for points.$watched
@@ -42,7 +42,7 @@ def read_template(path: str) -> Template:
 
 
 def prompt(
-    template: Template, question: Question, name: str, watched: bool, recent: Sequence[str]
+    template: Template, question: MultipleChoice, name: str, watched: bool, recent: Sequence[str]
 ) -> str:
     return template.substitute(
         name=name,
@@ -54,12 +54,12 @@ def prompt(
     )
 
 
-def either(question: Question) -> str:
+def either(question: MultipleChoice) -> str:
     *others, last = sorted(question.letters)
     return f"{', '.join(others)} or {last}"
 
 
-def chosen_action(reply: str, question: Question) -> int | None:
+def chosen_action(reply: str, question: MultipleChoice) -> int | None:
     """The last line that gives an answer counts, or a reply that is one letter. Reasoning in
     <think> tags never does."""
     text = reply.rpartition("</think>")[2].partition("<think>")[0].replace("\r", "").strip()

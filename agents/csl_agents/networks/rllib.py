@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from csl_agents.behaviour import Venue
-from csl_agents.extras import require_extra
+from csl_agents.behaviour import EnvInfo
 from csl_agents.networks.network import (
     Network,
     NetworkAgent,
@@ -21,6 +20,7 @@ from csl_agents.networks.network import (
 )
 from csl_agents.networks.rllib_checkpoint import Checkpoint, checkpoint_files, read_checkpoint
 from csl_agents.own.fit import Expectation
+from csl_agents.plumbing.extras import require_extra
 from csl_env.arrays import Array
 from csl_env.checks import InputError, MisfitError, brief_list, one_of
 from csl_env.envs.layouts import agent_name
@@ -39,9 +39,9 @@ class RLlibModules(Network):
         given = self._given
         return Checkpoint(dict(given.items()) if hasattr(given, "foreach_module") else {"": given})
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> Expectation:
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> Expectation:
         self._checkpoint, self._rng = self.load(), rng if self._sample else None
-        names = [*map(agent_name, venue.agents.tolist())]
+        names = [*map(agent_name, env_info.agents.tolist())]
         self._modules = self._modules_of(names)
         filters = self._checkpoint.filters
         if filters and None not in filters and (new := [n for n in names if n not in filters]):

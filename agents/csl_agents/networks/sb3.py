@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from csl_agents.behaviour import Venue
-from csl_agents.extras import require_extra
+from csl_agents.behaviour import EnvInfo
 from csl_agents.networks.network import (
     Network,
     cannot_sample,
@@ -17,6 +16,7 @@ from csl_agents.networks.network import (
     torch_following,
 )
 from csl_agents.own.fit import Expectation
+from csl_agents.plumbing.extras import require_extra
 from csl_env.checks import InputError
 
 
@@ -39,7 +39,7 @@ class SB3(Network):
             *([existing(self._normalize, "VecNormalize file")] if self._normalize else []),
         ]
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> Expectation:
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> Expectation:
         require_extra("an SB3 model", "stable_baselines3", "torch", extra="examples")
         who, (model, *scales) = f"the model {self._path}", self.files()
         self._policy, normalised = load_once(_read_policy, model, [model], "an SB3 model")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from csl_agents.agent import Agent, Policy
-from csl_agents.behaviour import Venue
+from csl_agents.behaviour import EnvInfo
 from csl_agents.own.fit import Expectation
 from csl_env.checks import InputError
 from csl_env.engine import Run
@@ -17,7 +17,7 @@ class Cast:
     learns = False
     speaks_for_all = False  # whether it is also asked for agents whose moves do not count
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> Expectation:
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> Expectation:
         """Check what can be checked before the first game, and say what the agents expect."""
         return Expectation()
 
@@ -52,7 +52,7 @@ class OwnClass(Cast):
         self._kind, self._arguments, self._options = kind, arguments, options
         self.learns = kind.learn is not Agent.learn
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> Expectation:
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> Expectation:
         return Expectation(self._kind.__name__, history=self._kind.needs_history)
 
     def hire(self, given: dict[str, Any]) -> Agent:
@@ -68,14 +68,14 @@ class OneObject(OwnClass):
         super().__init__(type(agent))
         self._agent = agent
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> Expectation:
-        if len(venue.agents) > 1:
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> Expectation:
+        if len(env_info.agents) > 1:
             raise InputError(
                 f"an object of {self._kind.__name__} is one agent, and cannot play "
-                f"{len(venue.agents)}. Give the class, or a dictionary with an object for each "
+                f"{len(env_info.agents)}. Give the class, or a dictionary with an object for each "
                 'agent: {"agent_0": ..., "others": ...}'
             )
-        return super().start(venue, rng)
+        return super().start(env_info, rng)
 
     def hire(self, given: dict[str, Any]) -> Agent:
         return introduced(self._agent, given)
@@ -97,7 +97,7 @@ class OneFunction(Cast):
     def __init__(self, rule: Callable[[Any], Any]) -> None:
         self._rule = rule
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> Expectation:
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> Expectation:
         self._rng = rng
         self._lend_rng()
         return Expectation()

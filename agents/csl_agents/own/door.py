@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, Venue, listed
+from csl_agents.behaviour import Behaviour, EnvInfo, listed
 from csl_agents.own.casts import Cast
 from csl_agents.own.fit import fit
 from csl_env.arrays import Array, Ints
@@ -20,10 +20,10 @@ class UsersAgents(Behaviour):
     def __init__(self, cast: Cast) -> None:
         self.cast, self.learns = cast, cast.learns
 
-    def start(self, venue: Venue, rng: np.random.Generator) -> None:
-        super().start(venue, rng)
-        self._fit = fit(self.cast.start(venue, rng), venue)
-        self._actions_are_wrapped = venue.action_space != self.layout.action_space
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        super().start(env_info, rng)
+        self._fit = fit(self.cast.start(env_info, rng), env_info)
+        self._actions_are_wrapped = env_info.action_space != self.layout.action_space
         self._agents = {
             number: self.cast.hire(
                 {
@@ -34,7 +34,7 @@ class UsersAgents(Behaviour):
                 }
             )
             for number, own_rng in zip(
-                venue.agents.tolist(), rng.spawn(len(venue.agents)), strict=True
+                env_info.agents.tolist(), rng.spawn(len(env_info.agents)), strict=True
             )
         }
 
@@ -43,7 +43,7 @@ class UsersAgents(Behaviour):
             agent.reset()
 
     def join(self, run: Run, agents: Ints) -> None:
-        self._playing = self.venue.agents if self.cast.speaks_for_all else agents
+        self._playing = self.env_info.agents if self.cast.speaks_for_all else agents
         self._fit.join(run)
         self.cast.join(run)
 

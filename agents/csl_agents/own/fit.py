@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from csl_agents.behaviour import Venue, listed
+from csl_agents.behaviour import EnvInfo, listed
 from csl_env.arrays import Ints
 from csl_env.checks import MisfitError
 from csl_env.engine import Run
@@ -36,15 +36,15 @@ class Expectation:
 class Fit:
     """Observations and actions pass as they are, unless one of the bridges is asked for."""
 
-    def __init__(self, venue: Venue, seen: spaces.Space[Any], from_menu: bool = False) -> None:
-        self._venue, self._from_menu = venue, from_menu
-        layout = venue.layout
+    def __init__(self, env_info: EnvInfo, seen: spaces.Space[Any], from_menu: bool = False) -> None:
+        self._env_info, self._from_menu = env_info, from_menu
+        layout = env_info.layout
         self.observation_space = seen
         self.action_space = (
-            spaces.Discrete(layout.rules.n_actions) if from_menu else venue.action_space
+            spaces.Discrete(layout.rules.n_actions) if from_menu else env_info.action_space
         )
-        self._resized = seen is not venue.observation_space
-        self._adds_history = self._resized and not venue.history
+        self._resized = seen is not env_info.observation_space
+        self._adds_history = self._resized and not env_info.history
         self._idle = np.zeros(self.action_space.shape or (), dtype=int)
 
     def join(self, run: Run) -> None:
@@ -62,7 +62,7 @@ class Fit:
 
     def actions(self, seats: Seats, agents: list[int], answers: Sequence[Any]) -> Sequence[Any]:
         """For all agents. Those who were not asked get a filler, which is never played."""
-        layout = self._venue.layout
+        layout = self._env_info.layout
         actions = [self._idle] * layout.n_agents
         for agent, answer in zip(agents, answers, strict=True):
             actions[agent] = answer
@@ -72,8 +72,8 @@ class Fit:
 class SeatFit(Fit):
     """For a policy of the coalition's seat: one member picks a `Tactic` for its coalition."""
 
-    def __init__(self, venue: Venue) -> None:
-        self._venue, self._adds_history = venue, True
+    def __init__(self, env_info: EnvInfo) -> None:
+        self._env_info, self._adds_history = env_info, True
         self.observation_space, self.action_space = SEAT_SPACES
 
     def who_acts(self, seats: Seats, agents: Ints) -> Ints:
@@ -87,34 +87,36 @@ class SeatFit(Fit):
         return self._run.history[agent]
 
     def actions(self, seats: Seats, agents: list[int], answers: Sequence[Any]) -> Sequence[Any]:
-        layout, tactics = self._venue.layout, np.zeros(len(seats.structure.sizes), dtype=int)
+        layout, tactics = self._env_info.layout, np.zeros(len(seats.structure.sizes), dtype=int)
         tactics[seats.structure.labels[agents]] = answers
         moves = tactic_moves(seats, tactics, layout.rules.switching_cost, self._run.lots)
         return listed(layout.actions(seats, moves))
 
 
-def fit(expected: Expectation, venue: Venue) -> Fit:
+def fit(expected: Expectation, env_info: EnvInfo) -> Fit:
     """Raises `MisfitError` if no bridge helps."""
-    layout, wanted, answers = venue.layout, expected.observations, expected.actions
+    layout, wanted, answers = env_info.layout, expected.observations, expected.actions
     plain, longer = layout.observation_space, layout.space_with_history
-    views = [venue.observation_space]
-    if venue.observation_space == (longer if venue.history else plain):  # no wrapper is in the way
-        views.append(plain if venue.history else longer)
-    if expected.history and not venue.history:
+    views = [env_info.observation_space]
+    if env_info.observation_space == (
+        longer if env_info.history else plain
+    ):  # no wrapper is in the way
+        views.append(plain if env_info.history else longer)
+    if expected.history and not env_info.history:
         views, wanted = views[1:], longer
     seen = next((view for view in views if _alike(wanted, view)), None)
     menu: spaces.Space[Any] = spaces.Discrete(layout.rules.n_actions)
-    if seen is not None and answers in (None, venue.action_space):
-        return Fit(venue, seen)
+    if seen is not None and answers in (None, env_info.action_space):
+        return Fit(env_info, seen)
     if seen is not None and isinstance(layout, ContinuousLayout) and answers == menu:
-        return Fit(venue, seen, from_menu=True)
+        return Fit(env_info, seen, from_menu=True)
     if wanted is not None and _alike(wanted, SEAT_SPACES[0]) and answers == SEAT_SPACES[1]:
-        return SeatFit(venue)
+        return SeatFit(env_info)
     raise MisfitError(
         f"{expected.who} takes observations of shape {wanted and wanted.shape} and acts in "
         f"{answers or 'any space'}, but the {layout.rules.kind.name} game of {layout.n_agents} "
-        f"agents has the shape {venue.observation_space.shape} and {venue.action_space}. "
-        + _way_out(expected, venue, views)
+        f"agents has the shape {env_info.observation_space.shape} and {env_info.action_space}. "
+        + _way_out(expected, env_info, views)
     )
 
 
@@ -129,8 +131,8 @@ def _alike(wanted: Any, offered: Any) -> bool:
     )
 
 
-def _way_out(expected: Expectation, venue: Venue, views: list[spaces.Space[Any]]) -> str:
-    wanted, answers, layout = expected.observations, expected.actions, venue.layout
+def _way_out(expected: Expectation, env_info: EnvInfo, views: list[spaces.Space[Any]]) -> str:
+    wanted, answers, layout = expected.observations, expected.actions, env_info.layout
     in_wrappers = "put the same wrappers around an environment, and use csl_agents.make_population"
     if wanted is None:
         return "Make the environment with history=True."

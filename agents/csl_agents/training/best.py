@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from csl_agents.weights import SeatNetwork
+from csl_agents.plumbing.policy_files import SeatNetwork
 
 PREFIX = "best."
 

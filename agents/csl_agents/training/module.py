@@ -11,7 +11,7 @@ from ray.rllib.core.rl_module.apis import ValueFunctionAPI
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import nn
 
-from csl_agents.weights import SeatNetwork
+from csl_agents.plumbing.policy_files import SeatNetwork
 from csl_env.history import Tactic
 
 STEEP = 10.0  # a weight that saturates tanh, and as a logit leaves 1 chance in 20,000

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import Space
 
 from csl_agents.behaviour import softmax_sample
-from csl_agents.threads import one_thread
+from csl_agents.plumbing.policy_files import SeatNetwork
+from csl_agents.plumbing.threads import one_thread
 from csl_agents.training.settings import TrainingSettings
-from csl_agents.weights import SeatNetwork
 from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.envs.coalition_tables import SeatTables
 from csl_env.envs.vector import CoalitionVectorEnv

@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from csl_agents.storage import read_json, write_json
-from csl_agents.weights import describe_game
+from csl_agents.plumbing.policy_files import describe_game
+from csl_agents.plumbing.storage import read_json, write_json
 from csl_env.checks import InputError, whole_number
 from csl_env.designers.machinery.base import GADGET_GAMES
 from csl_env.envs.coalition_seat import SEAT_AGENTS, SEAT_SIZE, CoalitionSeatEnv

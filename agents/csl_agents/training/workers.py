@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from csl_agents.ray_session import ray_session
+from csl_agents.plumbing.ray_session import ray_session
 from csl_agents.training.sampling import Samples, Share
 from csl_env.checks import InputError
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from csl_env.arrays import Ints
-from csl_env.designers.audit.errands import Errand
+from csl_env.designers.audit.sequential import SequentialTest
 
 DISMISSED = -3.0  # log-odds at which a suspicion is dropped: about 1 to 20
 CONVINCED = 5.5  # and at which it is believed: about 250 to 1
@@ -24,7 +24,7 @@ def with_ally(null: float, boldness: float) -> float:
     return null + boldness * (1 - null)
 
 
-def stands_out(pairs: Ints, null: float, boldness: float) -> Errand[bool]:
+def stands_out(pairs: Ints, null: float, boldness: float) -> SequentialTest[bool]:
     """Replay a game until it is clear whether it raises more alarms than `null` explains."""
     odds, games = 0.0, 0
     while DISMISSED < odds < CONVINCED and (games < PATIENCE or odds > 0):

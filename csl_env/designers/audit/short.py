@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from csl_env.arrays import Ints
 from csl_env.designers.audit.background import Background
-from csl_env.designers.audit.errands import NO_PAIRS, Errand, run_errands
-from csl_env.designers.audit.hunt import Hunt
+from csl_env.designers.audit.group_search import GroupSearch
 from csl_env.designers.audit.odds import PATIENCE, SHYEST, Contrast
+from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import Plan
 
@@ -23,15 +23,15 @@ class ShortAudit:
 
     def __init__(self, boldness: float, earlier: Games) -> None:
         self._background, self._earlier = Background(), earlier
-        self._hunt = Hunt(self._background, max(SHYEST, SHYNESS * boldness))
+        self._group_search = GroupSearch(self._background, max(SHYEST, SHYNESS * boldness))
         self._wide: list[bool] = []
         self._findings: list[Ints] = []
 
     def run(
-        self, designer: Designer, blocks: list[Ints], runner: Callable[..., Plan] = run_errands
+        self, designer: Designer, blocks: list[Ints], runner: Callable[..., Plan] = run_tests
     ) -> Plan:
         """Give up if these games of supposed strangers raise alarms that noise cannot explain."""
-        hunt, last = self._hunt, designer.games + 2 * PATIENCE
+        group_search, last = self._group_search, designer.games + 2 * PATIENCE
         samples = [self._sample(block) for block in blocks[: designer.n_agents]]
         yield from runner(designer, samples, lambda: len(self._wide) >= WIDE_GAMES)
         # Missed allies inflate the alarms of the earlier games, and would hide under them. So
@@ -44,8 +44,8 @@ class ShortAudit:
 
         def enough() -> bool:
             # One block is followed to its end. Many would multiply the cost, so they share it.
-            hunt.called_off = len(blocks) > 1 and designer.games >= last
-            return bool(self._findings) or (hunt.called_off and not hunt.closing_in)
+            group_search.called_off = len(blocks) > 1 and designer.games >= last
+            return bool(self._findings) or (group_search.called_off and not group_search.closing_in)
 
         searches = [self._search(block, 1 + telling) for block in blocks]
         yield from runner(designer, searches, enough)
@@ -58,25 +58,25 @@ class ShortAudit:
                 "allies may be lying low; the designer certified looks for them"
             )
 
-    def _sample(self, block: Ints) -> Errand[None]:
+    def _sample(self, block: Ints) -> SequentialTest[None]:
         while True:
             self._wide.append((yield block))
             self._background.record(len(block), self._wide[-1])
 
-    def _count_flip(self) -> Errand[None]:
+    def _count_flip(self) -> SequentialTest[None]:
         self._background.record(0, (yield NO_PAIRS))
 
-    def _search(self, block: Ints, tries: int) -> Errand[None]:
+    def _search(self, block: Ints, tries: int) -> SequentialTest[None]:
         """If strangers rarely slip, a search that lost track of the alarms is tried again."""
-        hunt = self._hunt
+        group_search = self._group_search
         for _ in range(tries):
-            yield from hunt.search(block)
-            while hunt.suspects:
-                suspect, contrast = hunt.suspects.pop(), Contrast()
-                hunt.closing_in += 1
+            yield from group_search.search(block)
+            while group_search.suspects:
+                suspect, contrast = group_search.suspects.pop(), Contrast()
+                group_search.closing_in += 1
                 while contrast.open:  # so few empty games may have understated the flips
                     contrast.record((yield suspect), (yield NO_PAIRS))
-                hunt.closing_in -= 1
+                group_search.closing_in -= 1
                 self._findings += [suspect] * contrast.won
-            if not hunt.followed:
+            if not group_search.followed:
                 return

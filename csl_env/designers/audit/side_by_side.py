@@ -1,4 +1,4 @@
-"""Runs errands in the same games, for a designer that sees who deviated."""
+"""Runs sequential tests in the same games, for a designer that sees who deviated."""
 
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from csl_env.arrays import Ints
-from csl_env.designers.audit.errands import NO_PAIRS, Errand
-from csl_env.designers.audit.hunt import LEAD
+from csl_env.designers.audit.group_search import LEAD
 from csl_env.designers.audit.odds import DISMISSED, log_odds, with_ally
+from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import Plan
 
 
 class SideBySide:
-    """Takes the place of `run_errands`. An errand's pairs have one second agent, whose bit it gets.
+    """Takes the place of `run_tests`. A test's pairs have one second agent, whose bit it gets.
 
     It lasts as long as silence takes to rule out allies of this `boldness`, so at 0 it sets no
     limit. After that, only agents go on who deviate more than `null(agent, width)` explains.
@@ -31,45 +31,45 @@ class SideBySide:
     def __call__(
         self,
         designer: Designer,
-        errands: Iterable[Errand[Any]],
+        tests: Iterable[SequentialTest[Any]],
         until: Callable[[], bool] = lambda: False,
     ) -> Plan:
-        waiting: deque[tuple[Errand[Any], Ints]] = deque()
+        waiting: deque[tuple[SequentialTest[Any], Ints]] = deque()
 
-        def resume(errand: Errand[Any], alarm: Any) -> None:
+        def resume(test: SequentialTest[Any], alarm: Any) -> None:
             with suppress(StopIteration):
-                waiting.append((errand, errand.send(alarm)))
+                waiting.append((test, test.send(alarm)))
 
-        for errand in errands:
-            resume(errand, None)
+        for test in tests:
+            resume(test, None)
         while not until() and (seated := self._seat(designer, waiting)):
             pairs = np.vstack([NO_PAIRS, *(pairs for _, pairs in seated.values())])
             deviated = yield designer.product(pairs, directed=True)
             self._odds_if_silent += np.log1p(-self._boldness)
-            for agent, (errand, pairs) in seated.items():
+            for agent, (test, pairs) in seated.items():
                 alarm, null = bool(deviated[agent]), self._null(agent, len(pairs))
                 if len(pairs):
                     self._odds[agent] += log_odds(alarm, with_ally(null, self._boldness), null)
-                resume(errand, alarm)
+                resume(test, alarm)
 
     def _seat(
-        self, designer: Designer, waiting: deque[tuple[Errand[Any], Ints]]
-    ) -> dict[int, tuple[Errand[Any], Ints]]:
-        """Take out the errands that fit into one game, by the agent whose bit they need."""
-        seated: dict[int, tuple[Errand[Any], Ints]] = {}
+        self, designer: Designer, waiting: deque[tuple[SequentialTest[Any], Ints]]
+    ) -> dict[int, tuple[SequentialTest[Any], Ints]]:
+        """Take out the tests that fit into one game, by the agent whose bit they need."""
+        seated: dict[int, tuple[SequentialTest[Any], Ints]] = {}
         degrees, controls = np.zeros(designer.n_agents, dtype=int), []
-        for errand, pairs in [waiting.popleft() for _ in range(len(waiting))]:
+        for test, pairs in [waiting.popleft() for _ in range(len(waiting))]:
             if not len(pairs):
-                controls.append((errand, pairs))
+                controls.append((test, pairs))
                 continue
             agent = pairs.item(1)
             if self._odds_if_silent <= DISMISSED and self._odds[agent] < self._striking:
                 continue
             wider = degrees + np.bincount(pairs.ravel(), minlength=designer.n_agents)
             if agent in seated or wider.max() > designer.kind.max_degree:
-                waiting.append((errand, pairs))
+                waiting.append((test, pairs))
             else:
-                seated[agent], degrees = (errand, pairs), wider
+                seated[agent], degrees = (test, pairs), wider
         idle = [agent for agent in designer.rng.permutation(len(degrees)) if agent not in seated]
         waiting.extendleft(controls[len(idle) :])
         return seated | dict(zip(idle, controls, strict=False))

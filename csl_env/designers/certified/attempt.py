@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from csl_env.arrays import Ints
-from csl_env.designers.audit.errands import NO_PAIRS, Errand, run_errands
 from csl_env.designers.audit.odds import CONVINCED, DISMISSED
+from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
 from csl_env.designers.certified.contract import best_width
 from csl_env.designers.certified.proof import Claim, Proof
 from csl_env.designers.certified.search import Search
@@ -33,18 +33,18 @@ class Attempt:
             part for block in blocks for part in np.array_split(block, -(-len(block) // width))
         ]
         games: list[Ints] = []
-        yield from run_errands(designer, [self._pad(link, games, blocks) for link in links])
+        yield from run_tests(designer, [self._pad(link, games, blocks) for link in links])
         self._proof = Proof(designer.estimate, games, blocks, self._terms, number)
-        errands = [*map(self._part, self._proof.blocks), *map(self._join, self._proof.links)]
-        yield from run_errands(designer, errands, until=lambda: self._hopeless)
+        tests = [*map(self._part, self._proof.blocks), *map(self._join, self._proof.links)]
+        yield from run_tests(designer, tests, until=lambda: self._hopeless)
         return self._proof.holds and not self._shaken
 
-    def _pad(self, link: Ints, games: list[Ints], blocks: list[Ints]) -> Errand[None]:
+    def _pad(self, link: Ints, games: list[Ints], blocks: list[Ints]) -> SequentialTest[None]:
         padding = yield from self._padding(link)
         games.append(np.vstack([link, padding[:-1]]))
         blocks.extend([padding] * bool(len(padding)))
 
-    def _padding(self, pairs: Ints) -> Errand[Ints]:
+    def _padding(self, pairs: Ints) -> SequentialTest[Ints]:
         if (padding := (yield from self._search.find_padding(pairs))) is None:
             self._designer.give_up(
                 f"allies lie low in games of under {self._terms.width} pairs, and no quiet pairs "
@@ -52,7 +52,7 @@ class Attempt:
             )
         return padding
 
-    def _join(self, claim: Claim) -> Errand[None]:
+    def _join(self, claim: Claim) -> SequentialTest[None]:
         allies = self._terms.allies
         ceiling = 1 - CAUTION * (1 - self._terms.strangers)
         forecasts = (min(allies, ceiling), ceiling)
@@ -62,7 +62,7 @@ class Attempt:
             self._shaken = True
             self._search.split_off(claim.pairs)
 
-    def _part(self, claim: Claim) -> Errand[None]:
+    def _part(self, claim: Claim) -> SequentialTest[None]:
         terms, size = self._terms, len(claim.pairs)
         padding = NO_PAIRS
         if size < terms.width:
@@ -92,7 +92,7 @@ class Attempt:
         forecasts: tuple[float, float],
         loss: float,
         padding: Ints,
-    ) -> Errand[bool]:
+    ) -> SequentialTest[bool]:
         """Bet until the claim is won, or its log-wealth has changed by `loss`."""
         start, alarms, games = claim.log_wealth, PRIOR_GAMES * expected, PRIOR_GAMES
         while not claim.won and claim.log_wealth > start + loss:

@@ -9,7 +9,7 @@ import numpy as np
 
 from csl_env.arrays import Ints
 from csl_env.checks import InputError, real_number, strict_probability
-from csl_env.designers.audit.errands import Errand, run_errands
+from csl_env.designers.audit.sequential import SequentialTest, run_tests
 from csl_env.designers.certified.attempt import Attempt
 from csl_env.designers.certified.contract import best_width, candidates
 from csl_env.designers.certified.proof import goal
@@ -63,7 +63,7 @@ class Certified(Designer):
             self.certificate = self._given or candidates(0, 1, self._confidence, 1)[0]
             return
         if not self._given:
-            yield from run_errands(self, (self._practise() for _ in range(PRACTICE_GAMES)))
+            yield from run_tests(self, (self._practise() for _ in range(PRACTICE_GAMES)))
         search, doubt = yield from self.propose()
         for number in range(1, MAX_ATTEMPTS + 1):
             yield from search.mend()
@@ -98,12 +98,12 @@ class Certified(Designer):
         self._proposer, self.settled[:] = None, False
         return Search(self, self._given, placement.evidence.times_tested), doubt
 
-    def _practise(self) -> Errand[None]:
+    def _practise(self) -> SequentialTest[None]:
         yield self.kind.cover(self.rng.permutation(self.n_agents)[:PRACTICE_AGENTS])[0]
 
     def _confirm_slips(self, search: Search) -> Plan:
         agents = search.leaders_first(np.arange(self.n_agents))
-        yield from run_errands(self, [confirm_slips(self, agents, search.background.rate(0))])
+        yield from run_tests(self, [confirm_slips(self, agents, search.background.rate(0))])
 
     def _require_contrast(self, search: Search, doubt: str | None) -> None:
         if doubt and len(self.estimate.sizes) in (1, self.n_agents):
@@ -145,10 +145,10 @@ class Certified(Designer):
             if share >= 1:
                 return worst.complaint(terms)
             pairs = self.rng.choice(worst.pairs, 20)
-            yield from run_errands(self, [_replay(search, pair[None]) for pair in pairs])
+            yield from run_tests(self, [_replay(search, pair[None]) for pair in pairs])
         return None
 
 
-def _replay(search: Search, pair: Ints) -> Errand[None]:
+def _replay(search: Search, pair: Ints) -> SequentialTest[None]:
     if (padding := (yield from search.find_padding(pair))) is not None:
         yield from search.play_alone(pair, padding)

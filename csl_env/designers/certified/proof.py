@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csl_env.arrays import Ints
-from csl_env.designers.audit.errands import NO_PAIRS, Errand
+from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.structure import CoalitionStructure, join_pairs
 
@@ -31,7 +31,7 @@ class Claim:
     def won(self) -> bool:
         return self.log_wealth >= self.goal
 
-    def bet(self, forecast: float, padding: Ints = NO_PAIRS) -> Errand[bool]:
+    def bet(self, forecast: float, padding: Ints = NO_PAIRS) -> SequentialTest[bool]:
         """Play one new game. If the claim is false, the wealth cannot grow on average."""
         game = np.vstack([self.pairs, padding]) if len(padding) else self.pairs
         if self.allied:  # if false, the alarm has probability `strangers` at most

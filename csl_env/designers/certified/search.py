@@ -6,9 +6,9 @@ import numpy as np
 
 from csl_env.arrays import Ints
 from csl_env.designers.audit.background import Background
-from csl_env.designers.audit.errands import NO_PAIRS, Errand, run_errands
-from csl_env.designers.audit.hunt import BOLD, Hunt, fill
+from csl_env.designers.audit.group_search import BOLD, GroupSearch, fill
 from csl_env.designers.audit.odds import CONVINCED, DISMISSED, Contrast, log_odds
+from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
 from csl_env.designers.certified.contract import PairTally
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
@@ -50,11 +50,11 @@ class Search:
 
     def mend(self) -> Plan:
         designer = self._designer
-        if self._contract:  # it judges the pairs, so the hunt needs only the rate of flipped bits
+        if self._contract:  # it judges the pairs, so the search needs only the rate of flipped bits
             self.background = Background()
-            yield from run_errands(designer, map(self._sample, [NO_PAIRS] * SAMPLES))
+            yield from run_tests(designer, map(self._sample, [NO_PAIRS] * SAMPLES))
         else:
-            yield from run_errands(designer, [self._vouch(link) for link in self.links()])
+            yield from run_tests(designer, [self._vouch(link) for link in self.links()])
         fruitless, measured = 0, None
         while fruitless < COLD_TRAILS:
             # Allies found since then no longer inflate the background.
@@ -63,15 +63,19 @@ class Search:
                 measured = self._labels.copy()
                 yield from self._measure()
             before = self._labels.copy(), self.width
-            hunt = Hunt(self.background, width=self.width, find_padding=self.find_padding)
+            group_search = GroupSearch(
+                self.background, width=self.width, find_padding=self.find_padding
+            )
             if self._contract:
-                hunt = Hunt(self.background, self._shyest(self._contract), judge=self.try_pair)
-            yield from run_errands(designer, map(hunt.search, self.blocks()))
-            yield from run_errands(designer, map(self._examine, hunt.suspects))
+                group_search = GroupSearch(
+                    self.background, self._shyest(self._contract), judge=self.try_pair
+                )
+            yield from run_tests(designer, map(group_search.search, self.blocks()))
+            yield from run_tests(designer, map(self._examine, group_search.suspects))
             if self.width != before[1]:
                 fruitless, measured = 0, None
             elif np.array_equal(before[0], self._labels):
-                fruitless += 1 if hunt.followed else COLD_TRAILS
+                fruitless += 1 if group_search.followed else COLD_TRAILS
             else:
                 fruitless = 0
         if self._changed_since(measured):
@@ -80,7 +84,7 @@ class Search:
     def _changed_since(self, labels: Ints | None) -> bool:
         return labels is None or not np.array_equal(labels, self._labels)
 
-    def try_pair(self, pair: Ints) -> Errand[bool]:
+    def try_pair(self, pair: Ints) -> SequentialTest[bool]:
         """Whether the pair is allied; if so, its groups are merged."""
         x, y = pair[0].tolist()
         if self._labels[x] != self._labels[y]:
@@ -99,12 +103,12 @@ class Search:
                     self._vouched < 0, np.arange(len(self._labels)), self._vouched
                 )
 
-    def play_alone(self, pair: Ints, padding: Ints) -> Errand[bool]:
+    def play_alone(self, pair: Ints, padding: Ints) -> SequentialTest[bool]:
         alarm = yield fill(pair, padding, self.width)
         self.tally.record(pair.item(0), pair.item(1), alarm)
         return alarm
 
-    def find_padding(self, block: Ints, width: int | None = None) -> Errand[Ints | None]:
+    def find_padding(self, block: Ints, width: int | None = None) -> SequentialTest[Ints | None]:
         """Pairs that fit into one game with the block, and raise no alarms of their own."""
         if (width := width or self.width) == 1:
             return NO_PAIRS
@@ -123,7 +127,7 @@ class Search:
         """The least share of their chances that the contract lets allies take."""
         return min(BOLD, (contract.allies - contract.strangers) / (1 - contract.strangers))
 
-    def _examine(self, suspect: Ints) -> Errand[None]:
+    def _examine(self, suspect: Ints) -> SequentialTest[None]:
         if len(suspect) == 1:
             yield from self.try_pair(suspect)
             return
@@ -140,12 +144,12 @@ class Search:
         if found and len(suspect) > self.width:
             self.width, self.tally = len(suspect), PairTally()
 
-    def _vouch(self, link: Ints) -> Errand[None]:
+    def _vouch(self, link: Ints) -> SequentialTest[None]:
         x, y = link[0]
         if self._vouched[x] != self._vouched[y] and not (yield from self._trial(link)):
             self.split_off(link)
 
-    def _trial(self, pair: Ints) -> Errand[bool]:
+    def _trial(self, pair: Ints) -> SequentialTest[bool]:
         if (padding := (yield from self.find_padding(pair))) is None:
             return False
         judge = self._by_contract if self._contract else self._by_controls
@@ -154,7 +158,7 @@ class Search:
             self._vouched[self._vouched == self._vouched[y]] = self._vouched[x]
         return allied
 
-    def _by_contract(self, pair: Ints, padding: Ints) -> Errand[bool]:
+    def _by_contract(self, pair: Ints, padding: Ints) -> SequentialTest[bool]:
         assert self._contract
         rates = np.clip([self._contract.allies, self._contract.strangers], 1e-6, 1 - 1e-6).tolist()
         odds = 0.0
@@ -162,7 +166,7 @@ class Search:
             odds += log_odds((yield from self.play_alone(pair, padding)), *rates)
         return odds > 0
 
-    def _by_controls(self, pair: Ints, padding: Ints) -> Errand[bool]:
+    def _by_controls(self, pair: Ints, padding: Ints) -> SequentialTest[bool]:
         contrast, noisy = Contrast(), True
         while contrast.open:
             if noisy:  # a control that is quiet stays: it holds no allies, and slips little
@@ -204,13 +208,13 @@ class Search:
             roomy = [block for block in blocks if len(block) >= width] or [NO_PAIRS]
             chosen = [roomy[number % len(roomy)] for number in range(SAMPLES)]
             games = [block[rng.choice(len(block), width, replace=False)] for block in chosen]
-            yield from run_errands(self._designer, map(self._sample, games))
+            yield from run_tests(self._designer, map(self._sample, games))
             widest = max(map(len, blocks), default=0)
             if width >= widest or widest < self.width or background.rate(width) > SATURATED:
                 return
             width = min(widest, max(self.width, 8 * width))
 
-    def _sample(self, game: Ints) -> Errand[None]:
+    def _sample(self, game: Ints) -> SequentialTest[None]:
         alarm = yield game
         self.background.record(len(game), alarm)
         if len(game) == 1 == self.width:

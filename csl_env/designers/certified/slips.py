@@ -3,14 +3,14 @@
 import numpy as np
 
 from csl_env.arrays import Ints
-from csl_env.designers.audit.errands import Errand
-from csl_env.designers.audit.hunt import only_whole
+from csl_env.designers.audit.group_search import only_whole
+from csl_env.designers.audit.sequential import SequentialTest
 from csl_env.designers.machinery.base import Designer
 
 MAX_WIDTH = 64  # each round plays up to this many single pairs
 
 
-def confirm_slips(designer: Designer, agents: Ints, null: float) -> Errand[None]:
+def confirm_slips(designer: Designer, agents: Ints, null: float) -> SequentialTest[None]:
     """Strangers slip as often in games of one pair as in a wide game. Allies who collude only in
     wide games do not, and halving cannot find them. So this compares the two. `null` is the alarm
     rate of games that test nobody."""
@@ -24,7 +24,7 @@ def confirm_slips(designer: Designer, agents: Ints, null: float) -> Errand[None]
         )
 
 
-def _any_alone(pairs: Ints) -> Errand[bool]:
+def _any_alone(pairs: Ints) -> SequentialTest[bool]:
     for pair in pairs:
         if (yield pair[None]):
             return True

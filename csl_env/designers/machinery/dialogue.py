@@ -18,15 +18,17 @@ from csl_env.seeding import Stream, generator
 ItemCheck = Callable[[ArrayLike, int], tuple[Floats, Item]]
 
 
-class Recipe(NamedTuple):
+class DesignerSpec(NamedTuple):
     """All that is needed to start a designer afresh."""
 
-    designer: type[Designer]
+    type: type[Designer]
     options: dict[str, Any]
     kind: Kind
     n_agents: int
     max_games: int | None
-    make_another: Callable[[Any, Kind, int], "Recipe"]  # from a spec, for a plan that delegates
+    make_another: Callable[
+        [Any, Kind, int], "DesignerSpec"
+    ]  # from a spec, for a plan that delegates
 
     def start(
         self, seed: int, top_bidders: Ints | None = None, check: ItemCheck = checked_item
@@ -39,21 +41,21 @@ class Dialogue:
     """One run of a designer. The plans that it delegates to share its estimate and its `rng`."""
 
     def __init__(
-        self, recipe: Recipe, seed: int, top_bidders: Ints | None, check: ItemCheck
+        self, spec: DesignerSpec, seed: int, top_bidders: Ints | None, check: ItemCheck
     ) -> None:
-        self._origin = recipe, seed, top_bidders
+        self._origin = spec, seed, top_bidders
         self._top_bidders, self._check = top_bidders, check
-        self.kind, self.n_agents = recipe.kind, recipe.n_agents
+        self.kind, self.n_agents = spec.kind, spec.n_agents
         self.rng = generator(seed, Stream.DESIGNER)
         self.labels: Ints = np.arange(self.n_agents)
         self.settled: Bools = np.zeros(self.n_agents, dtype=bool)
         self.asked = False
         self._games = 0
-        self._max_games = recipe.max_games
+        self._max_games = spec.max_games
         self._heard: list[Any] = []
         self._question: Question | None = NEXT_ITEM
         self._designers: list[Designer] = []
-        self.designer = self._admit(recipe)
+        self.designer = self._admit(spec)
         self._max_games = self.designer.max_games
         self._plan = self.designer.plan()
         self._advance(None)
@@ -61,8 +63,8 @@ class Dialogue:
     def delegate(self, spec: Any) -> Designer:
         return self._admit(self._origin[0].make_another(spec, self.kind, self.n_agents))
 
-    def _admit(self, recipe: Recipe) -> Designer:
-        designer = recipe.designer(**recipe.options)
+    def _admit(self, spec: DesignerSpec) -> Designer:
+        designer = spec.type(**spec.options)
         designer.attach_to(self)
         designer.games = self._games
         designer.max_games = self._max_games or designer.default_budget()
@@ -151,7 +153,9 @@ class Dialogue:
         return bits.astype(bool) if shape else bool(bits)
 
 
-def _replay(origin: tuple[Recipe, int, Ints | None], heard: list[Any], asked: bool) -> Designer:
+def _replay(
+    origin: tuple[DesignerSpec, int, Ints | None], heard: list[Any], asked: bool
+) -> Designer:
     dialogue = Dialogue(*origin, checked_item)
     for news in heard:
         dialogue.hear(news)

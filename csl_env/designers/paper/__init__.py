@@ -1,1 +1,1 @@
-"""The algorithms of the two papers, and the baselines that are built on them."""
+"""The algorithms of the two papers."""

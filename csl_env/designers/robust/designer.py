@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from csl_env.arrays import Ints
-from csl_env.designers.audit.errands import run_errands
+from csl_env.designers.audit.sequential import run_tests
 from csl_env.designers.audit.short import ShortAudit
 from csl_env.designers.machinery.plans import Plan
 from csl_env.designers.robust.placement import Placement
@@ -32,7 +32,7 @@ class Robust(Placement):
         boldness = self.noise.boldness() if len(anchors) < self.n_agents else 0
         audit = ShortAudit(boldness, self.evidence.games_among_strangers())
         anchors = anchors[np.argsort(-self.evidence.times_tested[anchors], kind="stable")]
-        runner = partial(run_errands, stands_for=self.labels)
+        runner = partial(run_tests, stands_for=self.labels)
         yield from audit.run(self, self.kind.cover(anchors), runner)
 
     def _cross_check(self) -> Plan:

@@ -8,7 +8,7 @@ import numpy as np
 
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import strict_probability
-from csl_env.designers.audit.errands import NO_PAIRS
+from csl_env.designers.audit.sequential import NO_PAIRS
 from csl_env.designers.audit.short import SHYNESS, ShortAudit
 from csl_env.designers.audit.side_by_side import SideBySide
 from csl_env.designers.machinery.base import GADGET_GAMES, Designer

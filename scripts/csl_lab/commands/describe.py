@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from csl_env.checks import brief_list
 from csl_env.designers.machinery.certificate import Certificate
-from csl_env.envs.scene import format_groups, quoted
+from csl_env.drawing.scene import format_groups, quoted
 from csl_env.structure import log2_bell
 from csl_lab.bounds import paper_bound
 from csl_lab.commands.terminal import print_table, say

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from csl_agents.extras import require_extra, require_tested_ray
+from csl_agents.plumbing.extras import require_extra, require_tested_ray
 from csl_agents.trained import Trained
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env.checks import whole_number

@@ -10,8 +10,8 @@ from csl_env.arrays import Bools, Floats
 from csl_env.checks import InputError
 from csl_env.designers import Designer
 from csl_env.designers.inspector import Inspector
+from csl_env.drawing.scene import Scene
 from csl_env.engine import Run
-from csl_env.envs.scene import Scene
 from csl_lab.commands.terminal import say
 
 MAX_FRAMES = 240
@@ -70,7 +70,7 @@ class Spectator:
             return
         if not self._scenes:
             raise InputError("the designer needed no games, so there is nothing to animate")
-        from csl_env.envs.picture import draw
+        from csl_env.drawing.picture import draw
 
         frames = [draw(scene) for scene in self._scenes]
         if self._evidence:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from pathlib import Path
 
-from csl_agents.storage import write_atomically
+from csl_agents.plumbing.storage import write_atomically
 from csl_lab import results
 from csl_lab.experiment import Settings
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from loky import cpu_count
 
-from csl_agents.extras import require_extra
-from csl_agents.ray_session import ray_session
+from csl_agents.plumbing.extras import require_extra
+from csl_agents.plumbing.ray_session import ray_session
 from csl_env.checks import InputError, whole_number
 from csl_lab.files.text import note
 from csl_lab.folders import exclusive

@@ -14,7 +14,7 @@ from typing import Any
 from csl_agents.catalogue import POPULATIONS, players, with_players
 from csl_agents.networks.network import stamp
 from csl_agents.own.casts import Cast
-from csl_agents.weights import METADATA_FILE, WEIGHTS_FILE, stage_folder
+from csl_agents.plumbing.policy_files import METADATA_FILE, WEIGHTS_FILE, stage_folder
 from csl_env.checks import InputError
 from csl_env.designers import DESIGNERS
 from csl_env.games.rules import GADGETS

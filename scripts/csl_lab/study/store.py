@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from csl_agents.storage import read_json, write_atomically, write_json
+from csl_agents.plumbing.storage import read_json, write_atomically, write_json
 from csl_env.checks import InputError, brief_list
 from csl_lab.experiment import Settings
 from csl_lab.files.text import note

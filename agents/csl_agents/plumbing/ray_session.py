@@ -6,8 +6,8 @@ import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from csl_agents.extras import require_extra, require_tested_ray
-from csl_agents.ray_address import CLIENT, head_of, require_answer
+from csl_agents.plumbing.extras import require_extra, require_tested_ray
+from csl_agents.plumbing.ray_address import CLIENT, head_of, require_answer
 from csl_env.checks import InputError
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csl_agents.storage import read_arrays, read_json, write_arrays, write_json
+from csl_agents.plumbing.storage import read_arrays, read_json, write_arrays, write_json
 from csl_env.arrays import Floats
 from csl_env.checks import InputError, MisfitError
 from csl_env.games.rules import Rules

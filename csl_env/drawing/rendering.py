@@ -4,7 +4,7 @@ import numpy as np
 
 from csl_env.arrays import Array
 from csl_env.checks import one_of
-from csl_env.envs.scene import Scene
+from csl_env.drawing.scene import Scene
 
 RENDER_MODES = ["ansi", "human", "rgb_array"]
 
@@ -15,7 +15,7 @@ def checked_render_mode(mode: str | None) -> str | None:
 
 def render(scene: Scene, mode: str) -> str | Array | None:
     if mode == "rgb_array":
-        from csl_env.envs.picture import draw  # Pillow is slow to load
+        from csl_env.drawing.picture import draw  # Pillow is slow to load
 
         return np.array(draw(scene))
     if mode == "ansi":

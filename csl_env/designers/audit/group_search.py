@@ -11,7 +11,6 @@ import numpy as np
 
 from csl_env.arrays import Ints
 from csl_env.designers.audit.background import Background
-from csl_env.designers.audit.errands import NO_PAIRS, Errand
 from csl_env.designers.audit.odds import (
     DISMISSED,
     PATIENCE,
@@ -21,18 +20,19 @@ from csl_env.designers.audit.odds import (
     stands_out,
     with_ally,
 )
+from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest
 from csl_env.designers.machinery.base import halves
 
 LEAD = 2.0  # log-odds of holding a source of alarms, at which a half is followed
 BOLD = 0.5  # allies who only avoid narrow games take most of their other chances
 
 
-def no_padding(block: Ints) -> Errand[Ints | None]:
+def no_padding(block: Ints) -> SequentialTest[Ints | None]:
     return NO_PAIRS
     yield
 
 
-class Hunt:
+class GroupSearch:
     """`suspects` collects single pairs that raise too many alarms, and wider blocks that raise
     alarms while their halves are silent.
 
@@ -45,8 +45,8 @@ class Hunt:
         background: Background,
         boldness: float = SHYEST,
         width: int = 1,
-        find_padding: Callable[[Ints], Errand[Ints | None]] = no_padding,
-        judge: Callable[[Ints], Errand[bool]] | None = None,
+        find_padding: Callable[[Ints], SequentialTest[Ints | None]] = no_padding,
+        judge: Callable[[Ints], SequentialTest[bool]] | None = None,
     ) -> None:
         self._background, self._boldness = background, boldness
         self._width, self._find_padding, self._judge = width, find_padding, judge
@@ -55,7 +55,7 @@ class Hunt:
         self.called_off = False  # from then on, only those searches go on
         self.followed = False  # whether any block raised alarms that flipped bits do not explain
 
-    def search(self, block: Ints) -> Errand[None]:
+    def search(self, block: Ints) -> SequentialTest[None]:
         padding: Ints | None = NO_PAIRS
         parts, boldness = [block], SHYEST
         while not self.called_off:
@@ -82,7 +82,7 @@ class Hunt:
                 return
             parts = list(halves(block))
 
-    def _race(self, games: list[Ints], boldness: float) -> Errand[int | None]:
+    def _race(self, games: list[Ints], boldness: float) -> SequentialTest[int | None]:
         """The first of the games to raise more alarms than a game without pairs would."""
         null = self._background.rate(0)
         odds = [0.0] * len(games)
@@ -96,7 +96,9 @@ class Hunt:
         return None
 
 
-def only_whole(whole: Ints, parts: Callable[[], Errand[bool]], null: float) -> Errand[bool]:
+def only_whole(
+    whole: Ints, parts: Callable[[], SequentialTest[bool]], null: float
+) -> SequentialTest[bool]:
     """Whether a game raises more alarms than its parts do between them. `parts` plays them once,
     and `null` is the alarm rate of games that test nobody."""
     if not (yield from stands_out(whole, null, BOLD)):
@@ -107,7 +109,7 @@ def only_whole(whole: Ints, parts: Callable[[], Errand[bool]], null: float) -> E
     return contrast.won
 
 
-def _either(first: Ints, second: Ints) -> Errand[bool]:
+def _either(first: Ints, second: Ints) -> SequentialTest[bool]:
     return (yield first) | (yield second)
 
 

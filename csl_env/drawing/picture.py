@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from csl_env.arrays import Floats
-from csl_env.envs.lettering import lettering
-from csl_env.envs.scene import Scene
+from csl_env.drawing.lettering import lettering
+from csl_env.drawing.scene import Scene
 from csl_env.structure import CoalitionStructure
 
 PANEL, HEIGHT = 240, 288

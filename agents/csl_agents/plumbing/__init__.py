@@ -1,0 +1,1 @@
+"""What the agents stand on: files, threads, optional libraries and Ray."""
