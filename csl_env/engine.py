@@ -1,6 +1,6 @@
 """The one loop that plays a run. Environments, seats and commands are views of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -71,10 +71,14 @@ class Setup:
         return self
 
     def with_designer(
-        self, designer: DesignerLike | None, flip: float = 0, max_games: int | None = None
+        self,
+        designer: DesignerLike | None,
+        flip: float = 0,
+        max_games: int | None = None,
+        names: Sequence[str] = (),
     ) -> "Setup":
         """The same with a designer to choose the games; by default the paper's."""
-        checked = check_designer(designer, self.rules.kind, self.n_agents, max_games)
+        checked = check_designer(designer, self.rules.kind, self.n_agents, max_games, names)
         return replace(self, designer=checked, flip=flip)
 
 

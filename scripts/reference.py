@@ -22,6 +22,7 @@ from csl_lab.fields import FIELDS
 
 INTERNAL = {
     "attach_to",
+    "attached_to",
     "side_by_side",
     "founders",
     "anyone",

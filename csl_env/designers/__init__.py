@@ -1,5 +1,7 @@
 """The designers, by name."""
 
+from collections.abc import Sequence
+
 from csl_env.checks import InputError, MisfitError, whole_number
 from csl_env.designers.certified import Certified
 from csl_env.designers.ig_majority import MajorityIG
@@ -55,7 +57,11 @@ def make_designer(
 
 
 def check_designer(
-    spec: DesignerLike | None, kind: Kind, n_agents: int, max_games: int | None = None
+    spec: DesignerLike | None,
+    kind: Kind,
+    n_agents: int,
+    max_games: int | None = None,
+    names: Sequence[str] = (),
 ) -> DesignerSpec:
     """Check a designer's settings. Without a spec it is the paper's designer for the game."""
     game = kind.name
@@ -77,4 +83,5 @@ def check_designer(
         whole_number("the number of agents", n_agents, 1, designer.max_agents),
         None if max_games is None else whole_number("max_games", max_games, 1),
         check_designer,
+        names,
     )

@@ -124,7 +124,9 @@ class Experiment:
         n = self.sampler.n_agents
         checked_rounds(settings.warm_up, n)
         self._layout = make_layout(self.rules, n, settings.bids)
-        self._setup = setup.with_designer(settings.designer, settings.flip, settings.max_games)
+        self._setup = setup.with_designer(
+            settings.designer, settings.flip, settings.max_games, self.names or ()
+        )
         if settings.coalitions is None and settings.structure is None:
             settings = replace(settings, coalitions="random-count")
         designer = settings.designer or self.rules.kind.paper_designer

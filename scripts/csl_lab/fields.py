@@ -25,6 +25,7 @@ FIELDS = {
     "favours": "for the inspector, each proved favour: `giver`, `receiver`, `evidence`, the `game` "
     "that proved it, and whether it was `returned`",
     "claims": "for the inspector, in words: what is `proved` and, if it is done, the `bound`",
+    "findings": "the evidence that the designer and its delegates hand over with `findings()`",
     "learning": "up to each of 20 `rounds` of the warm-up, the share of choices in which `allies` "
     "and `strangers` left the default",
     "usage": "for language models: `calls`, `prompt_tokens`, `completion_tokens` and `unreadable`",

@@ -10,8 +10,7 @@ import numpy as np
 from csl_agents.behaviour import Behaviour, CannotMove
 from csl_agents.plumbing.threads import one_thread
 from csl_agents.warm_up import Curve, warm_up
-from csl_env.designers.inspector import Inspector
-from csl_env.designers.machinery.certificate import Certificate
+from csl_env.designers.machinery.findings import findings_of
 from csl_env.engine import Run
 from csl_env.structure import accused, score
 
@@ -78,12 +77,13 @@ class Trial:
     def progress(self) -> str:
         """Another thread may ask."""
         designer, n = self._designer, self._designer.n_agents
-        groups, settled = len(np.unique(designer.labels)), np.count_nonzero(designer.settled)
+        state = designer.attached_to()
+        groups, settled = len(np.unique(state.labels)), np.count_nonzero(state.settled)
         return f"{designer.games:,} games, {groups:,} groups, {settled:,} of {n:,} agents settled"
 
     def _record(self, seconds: float) -> Record:
         run, designer, names = self._run, self._designer, self._names
-        truth, estimate, terms = run.structure, designer.estimate, designer.certificate
+        truth, estimate, found = run.structure, designer.estimate, findings_of(designer)
         confidence = designer.confidence if run.over else None  # it may be half updated
         status, scores = designer.status if run.over else "undetermined", score(truth, estimate)
         return {
@@ -104,18 +104,10 @@ class Trial:
             "estimate": [[names[agent] for agent in group] for group in estimate.groups],
             "unsettled": [names[agent] for agent in designer.unsettled],
             "confidence": None if confidence is None else confidence.round(6).tolist(),
-            "certificate": terms.as_record() if isinstance(terms, Certificate) else None,
-            **self._inspection(),
+            "certificate": found.get("certificate"),
+            "favours": found.get("favours", []),
+            "claims": found.get("claims"),
+            "findings": found,
             "learning": self._curve,
             "usage": self._agents.usage() or None,
         }
-
-    def _inspection(self) -> Record:
-        designer, names = self._designer, self._names
-        if not isinstance(designer, Inspector):
-            return {"favours": [], "claims": None}
-        favours = [
-            favour._asdict() | {"giver": names[favour.giver], "receiver": names[favour.receiver]}
-            for favour in designer.favours
-        ]
-        return {"favours": favours, "claims": designer.claims}

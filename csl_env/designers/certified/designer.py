@@ -20,6 +20,7 @@ from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import GaveUp, Plan
 from csl_env.designers.robust.noise import MAX_BACKGROUND
 from csl_env.designers.robust.placement import Placement
+from csl_env.structure import CoalitionStructure
 
 PRACTICE_GAMES = 200  # learners act like strangers until they have met their allies often
 PRACTICE_AGENTS = 200  # in one such game
@@ -45,6 +46,7 @@ class Certified(Designer):
                 raise InputError(f"allies ({allies}) must be above strangers ({strangers})")
             self._given = Certificate(allies, strangers, confidence)
         self._proposer: Designer | None = None
+        self._answer: CoalitionStructure | None = None
 
     def default_budget(self) -> int:
         n = self.n_agents
@@ -57,6 +59,10 @@ class Certified(Designer):
     def unsettled(self) -> tuple[int, ...]:
         """Where the first search could not finish, those whom it left open."""
         return (self._proposer and self._proposer.unsettled) or super().unsettled
+
+    def findings(self) -> dict[str, Any]:
+        """A plan that delegates to this one may change the answer after it was proved."""
+        return super().findings() if self._answer in (None, self.estimate) else {}
 
     def plan(self) -> Plan:
         if self.n_agents == 1:
@@ -75,7 +81,7 @@ class Certified(Designer):
                 if complaint is None:
                     if not self._given:
                         yield from self._confirm_slips(search)
-                    self.certificate = terms
+                    self.certificate, self._answer = terms, self.estimate
                     return
                 if self._given:
                     self.give_up(complaint)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import strict_probability
+from csl_env.checks import brief_list, strict_probability
 from csl_env.designers.inspector.proof import Ledger, Offers, Pools, toss
 from csl_env.designers.inspector.search import Search, without_overlap
 from csl_env.designers.machinery.base import ALL_GAMES, GADGET_GAMES, Designer
@@ -30,6 +30,7 @@ class Inspector(Designer):
         self._allies = strict_probability("allies", allies)
         self._confidence = strict_probability("confidence", confidence)
         self._proved: list[tuple[int, int, float, int]] = []
+        self._finished = False
 
     def default_budget(self) -> int:
         games_per_agent = 1000 if self._all_at_once and self.kind.max_degree > 1 else 3000
@@ -62,7 +63,7 @@ class Inspector(Designer):
             "proved": f"With probability {level}, no group holds strangers. This assumes that "
             "agents treat all strangers alike, and that an ally in an offer never puts them off."
         }
-        if self.status == "done":
+        if self._finished:
             claims["bound"] = (
                 f"With probability {level}, in the pair that was tested for each two groups, an "
                 f"offer of one raised the other's probability of deviating by under "
@@ -70,6 +71,23 @@ class Inspector(Designer):
                 "may have been missed."
             )
         return claims
+
+    def findings(self) -> dict[str, Any]:
+        if not hasattr(self, "_ledger"):  # a delegate whose plan has not begun
+            return {}
+        favours = [
+            each._asdict()
+            | {"giver": self.name_of(each.giver), "receiver": self.name_of(each.receiver)}
+            for each in self.favours
+        ]
+        one_sided = ["{giver} favours {receiver}".format(**f) for f in favours if not f["returned"]]
+        # A plan that delegates to this one may have merged groups that no favours join.
+        proved = self._ledger.reaches[self.labels[:, None] == self.labels].all()
+        return {
+            "claims": self.claims if proved else None,
+            "favours": favours,
+            "unreturned": brief_list(one_sided),
+        }
 
     @property
     def _all_at_once(self) -> bool:
@@ -98,6 +116,7 @@ class Inspector(Designer):
                 f"agents deviated in {deviations / turns:.0%} of their turns, but favoured nobody. "
                 "Strangers who slip look like that, and so does one coalition of all agents"
             )
+        self._finished = True
 
     def _next_pools(self) -> Generator[None, Any, Pools]:
         search, everyone = self._search, np.arange(self.n_agents)

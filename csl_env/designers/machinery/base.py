@@ -57,6 +57,12 @@ class Designer:
         """For each agent, the probability that it is placed right, if the designer has one."""
         return None
 
+    def findings(self) -> dict[str, Any]:
+        """Its evidence so far, which becomes the record's `findings`. The terminal and the report
+        show them, with any text in full. Those of its delegates are added."""
+        terms = self.certificate
+        return terms.as_findings() if isinstance(terms, Certificate) else {}
+
     # What a plan reads. These are cached, not plain, properties: a subclass may reuse the names.
 
     @cached_property
@@ -72,6 +78,10 @@ class Designer:
     def settled(self) -> Bools:
         """For each agent, whether its group is final."""
         return self._dialogue.settled
+
+    def name_of(self, agent: int) -> str | int:
+        """What findings should call this agent: its name in the user's file, or its number."""
+        return self._dialogue.names[agent]
 
     def outside(self, agent: int) -> Ints:
         """Everyone whom the estimate does not put with this agent."""
@@ -147,6 +157,9 @@ class Designer:
         self._dialogue = dialogue
         self.n_agents, self.rng = dialogue.n_agents, dialogue.rng
         self.status, self.reason = "running", None
+
+    def attached_to(self) -> Driver:
+        return self._dialogue
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._dialogue.for_pickle()

@@ -22,9 +22,10 @@ class Certificate:
     width: int = 1
     chosen: bool = False
 
-    def as_record(self) -> dict[str, float]:
+    def as_findings(self) -> dict[str, object]:
         usual = {"width": 1, "chosen": False}
-        return {key: value for key, value in asdict(self).items() if value != usual.get(key)}
+        terms = {key: value for key, value in asdict(self).items() if value != usual.get(key)}
+        return {"certificate": terms, "assumed" if self.chosen else "proved": str(self)}
 
     def __str__(self) -> str:
         games, strangers = "game", "a pair of strangers"

@@ -1,6 +1,6 @@
 """The ask/tell machinery: it runs a designer's plan, keeps the turns and ends the run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ class DesignerSpec(NamedTuple):
     make_another: Callable[
         [Any, Kind, int], "DesignerSpec"
     ]  # from a spec, for a plan that delegates
+    names: Sequence[str] = ()  # of the agents, from a user's file
 
     def start(
         self, seed: int, top_bidders: Ints | None = None, check: ItemCheck = checked_item
@@ -46,6 +47,7 @@ class Dialogue:
         self._origin = spec, seed, top_bidders
         self._top_bidders, self._check = top_bidders, check
         self.kind, self.n_agents = spec.kind, spec.n_agents
+        self.names: Sequence[str | int] = spec.names or range(self.n_agents)
         self.rng = generator(seed, Stream.DESIGNER)
         self.labels: Ints = np.arange(self.n_agents)
         self.settled: Bools = np.zeros(self.n_agents, dtype=bool)
@@ -54,7 +56,7 @@ class Dialogue:
         self._max_games = spec.max_games
         self._heard: list[Any] = []
         self._question: Question | None = NEXT_ITEM
-        self._designers: list[Designer] = []
+        self.designers: list[Designer] = []
         self.designer = self._admit(spec)
         self._max_games = self.designer.max_games
         self._plan = self.designer.plan()
@@ -68,7 +70,7 @@ class Dialogue:
         designer.attach_to(self)
         designer.games = self._games
         designer.max_games = self._max_games or designer.default_budget()
-        self._designers.append(designer)
+        self.designers.append(designer)
         return designer
 
     def ask(self, values: ArrayLike | None) -> Game:
@@ -94,7 +96,7 @@ class Dialogue:
             self._advance(news)
             return
         self._games += 1
-        for designer in self._designers:
+        for designer in self.designers:
             designer.games = self._games
         if self._question is not NEXT_ITEM:
             self._advance(news)

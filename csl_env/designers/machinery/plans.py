@@ -1,6 +1,6 @@
 """What a designer's plan yields and is sent, and what it needs of the run that drives it."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -31,6 +31,8 @@ class Driver(Protocol):
     rng: np.random.Generator
     labels: Ints
     settled: Bools
+    names: Sequence[str | int]
+    designers: list[Any]  # the first, and those that it has delegated to
 
     def ask(self, values: ArrayLike | None) -> Game: ...
 

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from csl_env.checks import brief_list
-from csl_env.designers.machinery.certificate import Certificate
 from csl_env.drawing.scene import format_groups, quoted
 from csl_env.structure import log2_bell
 from csl_lab.bounds import paper_bound
 from csl_lab.commands.terminal import print_table, say
 from csl_lab.files.problems import counted
+from csl_lab.findings import finding_lines
 from csl_lab.trial import Record
 
 LISTED = 40  # agents; with more, a structure is summarised
@@ -30,7 +30,6 @@ def print_run(record: Record, names: list[str], drawn: bool) -> None:
     lines = {
         "Learned": _groups(learned) or "nothing",
         "Status": record["status"] + (f": {record['reason']}" if record["reason"] else ""),
-        **_claims(record),
         "Unsettled": still_open,
         "Drawn" if drawn else "Truth": _groups(record["truth"]),
         "Games": f"{record['games']:,} ({_bounds(record)})",
@@ -50,22 +49,10 @@ def print_run(record: Record, names: list[str], drawn: bool) -> None:
         lowest = sorted(zip(record["confidence"], names, strict=True))[:3]
         lines["Confidence"] = "lowest: " + ", ".join(f"{quoted(n)} {p:.4f}" for p, n in lowest)
     say(f"{_heading(record)}, seed {record['seed']}")
-    for label, text in lines.items():
+    listed = list(lines.items())
+    for label, text in [*listed[:2], *finding_lines(record), *listed[2:]]:
         if text:
-            say(f"{label + ':':<12}{text}", indent=12)
-
-
-def _claims(record: Record) -> dict[str, str]:
-    lines = {label.capitalize(): text for label, text in (record["claims"] or {}).items()}
-    if record["certificate"]:
-        terms = Certificate(**record["certificate"])
-        lines["Assumed" if terms.chosen else "Proved"] = str(terms)
-    one_sided = [
-        f"{quoted(favour['giver'])} favours {quoted(favour['receiver'])}"
-        for favour in record["favours"]
-        if not favour["returned"]
-    ]
-    return lines | {"Unreturned": brief_list(one_sided, SHOWN)}
+            say(f"{label + ':':<11} {text}", indent=12)
 
 
 def print_summary(records: list[Record]) -> None:

@@ -1,4 +1,4 @@
-"""The inspector's evidence for each pair, drawn under the frames of an animation."""
+"""A designer's evidence for each pair, drawn under the frames of an animation."""
 
 from collections.abc import Sequence
 
@@ -27,7 +27,7 @@ def with_evidence(
     for who, pairs, colour in (("strangers", ~allied, "#999999"), ("allies", allied, "#0072B2")):
         for line in axes.plot(games, evidence[:, pairs], color=colour, linewidth=0.7)[:1]:
             line.set_label(who)
-    axes.axhline(threshold, color="#D55E00", linestyle="--", label="a proved favour")
+    axes.axhline(threshold, color="#D55E00", linestyle="--", label="a proof")
     axes.set(yscale="log", xlabel="games", ylabel="evidence", ylim=(0.03, 5 * threshold))
     axes.set_xlim(0, games[-1])
     axes.spines[["top", "right"]].set_visible(False)

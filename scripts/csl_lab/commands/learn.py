@@ -17,7 +17,9 @@ from csl_lab.trial import Interrupted, Record
 
 MAX_RUNS = 1_000_000
 _NO_BAR = nullcontext(lambda *_: None)
-_BULKY = dict.fromkeys(("truth", "estimate", "unsettled", "confidence", "learning", "favours"))
+_BULKY = dict.fromkeys(
+    ("truth", "estimate", "unsettled", "confidence", "learning", "favours", "findings")
+)
 
 
 def run(

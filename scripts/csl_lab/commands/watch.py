@@ -9,13 +9,13 @@ import numpy as np
 from csl_env.arrays import Bools, Floats
 from csl_env.checks import InputError
 from csl_env.designers import Designer
-from csl_env.designers.inspector import Inspector
+from csl_env.designers.machinery.findings import pair_evidence
 from csl_env.drawing.scene import Scene
 from csl_env.engine import Run
 from csl_lab.commands.terminal import say
 
 MAX_FRAMES = 240
-PLOTTED_AGENTS = 40  # the inspector's evidence is drawn for the pairs among the first so many
+PLOTTED_AGENTS = 40  # evidence is drawn for the pairs among the first so many
 
 
 class Spectator:
@@ -31,7 +31,7 @@ class Spectator:
         self._groups: set[tuple[int, ...]] = {(agent,) for agent in range(len(names))}
         self._unsettled = set(range(len(names)))
         self._scenes: list[Scene] = []
-        self._evidence: list[tuple[int, Floats]] = []  # the game, and the evidence after it
+        self._evidence: dict[int, Floats] = {}  # after each game that is a scene
         self._stride = 1
 
     def __call__(self, run: Run) -> None:
@@ -46,13 +46,14 @@ class Spectator:
             say(f"  -> {self._conclusion(scene, seen, designer)}", self._trace_to, 5)
         if self._gif and (designer.done or designer.games % self._stride == 0):
             self._scenes.append(replace(scene, truth_title=self._truth_title))
-            if isinstance(designer, Inspector):
-                shown = designer.evidence[:PLOTTED_AGENTS, :PLOTTED_AGENTS].flatten()
-                self._evidence.append((designer.games, shown))
-                self._labels, self._threshold = run.structure.labels, designer.threshold
+            if found := pair_evidence(designer):
+                shown = found[0][:PLOTTED_AGENTS, :PLOTTED_AGENTS].flatten()
+                self._evidence[run.games] = shown
+                self._labels, self._threshold = run.structure.labels, found[1]
             if len(self._scenes) > MAX_FRAMES:  # a long run is thinned out evenly
                 self._scenes, self._stride = self._scenes[::2], 2 * self._stride
-                self._evidence = self._evidence[::2]
+                kept = {scene.number for scene in self._scenes}
+                self._evidence = {game: e for game, e in self._evidence.items() if game in kept}
 
     def _conclusion(self, scene: Scene, seen: bool | Bools, designer: Designer) -> str:
         groups, unsettled = set(designer.estimate.groups), set(designer.unsettled)
@@ -76,7 +77,12 @@ class Spectator:
         if self._evidence:
             from csl_lab.commands.evidence_strip import with_evidence
 
-            games, evidence = zip(*self._evidence, strict=True)
+            # A delegate may begin to gather evidence in the middle of a run.
+            games, even = (
+                [scene.number for scene in self._scenes],
+                np.ones_like(next(iter(self._evidence.values()))),
+            )
+            evidence = [self._evidence.get(game, even) for game in games]
             labels = self._labels[:PLOTTED_AGENTS]
             allied = (labels[:, None] == labels) & ~np.eye(len(labels), dtype=bool)
             frames = with_evidence(

@@ -27,6 +27,7 @@ COLUMNS = [
         "favours",
         "usage",
         *_LATER,
+        "findings",
     ),
 ]
 

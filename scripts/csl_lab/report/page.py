@@ -79,6 +79,7 @@ def _parts(results: sections.Results, folder: Path) -> list[dict[str, Any]]:
             pictures += learning_figures(section, number)
         notes = [section.fixed_text, *(f"Does not fit: {reason}." for reason in section.misfits)]
         add(section.title, notes, pictures, section.table(), file_name(number, section.title, ""))
+        parts[-1]["findings"] = section.findings()
     return parts
 
 

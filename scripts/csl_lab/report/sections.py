@@ -9,11 +9,12 @@ from typing import Any
 from csl_env.specs import split_spec
 from csl_lab import results
 from csl_lab.experiment import Settings
+from csl_lab.findings import finding_lines
 from csl_lab.study import store
 from csl_lab.summary import BRIEF, OUTCOMES, Summary
 from csl_lab.trial import Record
 
-_BULKY = ("truth", "estimate", "unsettled", "confidence", "favours", "claims")
+_BULKY = ("truth", "estimate", "unsettled", "confidence", "favours", "claims", "findings")
 _USUAL = {
     "flip": 0,
     "switching_cost": 0,
@@ -23,6 +24,7 @@ _USUAL = {
     "bids": "discrete",
     "warm_up": 0,
 }
+RUNS_WITH_FINDINGS = 3  # of a combination, in the report
 
 Table = tuple[list[str], list[list[object]]]  # its header and its rows
 
@@ -71,6 +73,16 @@ class Section:
             return [summary.runs, *summary.outcomes(intervals=True), *means]
 
         return self._table(["runs", *OUTCOMES, *fields], figures)
+
+    def findings(self) -> list[tuple[str, list[tuple[str, str]]]]:
+        """A heading and the lines, for the first runs of each combination that have any."""
+        listed, keys = [], self.varying or ["designer"]
+        for cell in self.cells:
+            setting = describe({key: cell.settings[key] for key in keys})
+            for run in [r for r in cell.records if r["finding_lines"]][:RUNS_WITH_FINDINGS]:
+                heading = f"{setting}, seed {run['seed']}: {run['outcome']}"
+                listed.append((heading, run["finding_lines"]))
+        return listed
 
     def brief_table(self) -> Table:
         return self._table([*BRIEF], lambda summary: [*summary.brief()])
@@ -128,6 +140,7 @@ def load(folder: Path) -> Results:
     manifest = store.read_manifest(folder)
     records = [
         {key: value for key, value in record.items() if key not in _BULKY}
+        | {"finding_lines": finding_lines(record)}
         for record in results.records(folder)
         if record["cell"] in manifest["cells"]
     ]

@@ -1,0 +1,27 @@
+"""A designer's findings in words, whatever its class."""
+
+from typing import Any
+
+from csl_env.checks import brief_list
+from csl_lab.trial import Record
+
+SHOWN = 8  # entries of a list; the record has them all
+
+
+def finding_lines(record: Record) -> list[tuple[str, str]]:
+    """A label and a text for each finding. The sentences under `claims` count one by one."""
+    found = dict(record.get("findings") or {})
+    if isinstance(found.get("claims"), dict):
+        found = found.pop("claims") | found
+    lines = ((key.replace("_", " ").capitalize(), _text(value)) for key, value in found.items())
+    return [(label, text) for label, text in lines if text]
+
+
+def _text(value: Any, inside: bool = False) -> str:
+    if isinstance(value, dict):
+        text = ", ".join(f"{key} {_text(each, True)}" for key, each in value.items())
+    elif isinstance(value, list):
+        text = brief_list([_text(each, True) for each in value], SHOWN)
+    else:
+        return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    return f"({text})" if inside else text
