@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from csl_env.arrays import Array, Bools, Floats
 from csl_env.checks import MAX_AGENTS, InputError, MisfitError, real_number
 from csl_env.designers import Designer, DesignerLike, DesignerSpec, check_designer
-from csl_env.games import Game, Seats
-from csl_env.games.items import Arrivals, ItemStream
-from csl_env.games.rules import Outcome, Rules
+from csl_env.games.game import Game, Outcome, Seats
+from csl_env.games.items import ItemStream
+from csl_env.games.rules import Rules
 from csl_env.history import History
 from csl_env.seeding import Stream, generator
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler, exposure
+
+Listener = Callable[[Outcome], None]
 
 
 @dataclass(frozen=True)
@@ -58,18 +60,6 @@ class Setup:
     def n_agents(self) -> int:
         return self.sampler.n_agents
 
-    def with_any_designer(
-        self, designer: DesignerLike | None, flip: float, max_games: int | None
-    ) -> "Setup":
-        """For an environment, whose games stay random unless a designer is named."""
-        if designer is not None:
-            return self.with_designer(designer, flip, max_games)
-        if flip or max_games is not None:
-            raise InputError(
-                f"flip and max_games need a designer, such as {self.rules.kind.paper_designer!r}"
-            )
-        return self
-
     def with_designer(
         self,
         designer: DesignerLike | None,
@@ -93,6 +83,7 @@ class Run:
             self.structure = sampler.coalitions
         else:
             self.structure = sampler.draw(generator(seed, Stream.STRUCTURE))
+        self.preferences = setup.rules.preferences(self.structure)
         self.games = 0
         self.gain = 0.0  # of all agents over default play, before fines; counted for a designer
         self.last: Outcome | None = None
@@ -102,11 +93,11 @@ class Run:
         self._seats: Seats | None = None
         self._history: History | None = None
         self._recalled: Floats | None = None
-        self._listeners: list[Callable[[Outcome], None]] = []
+        self.listeners: list[Listener] = []  # they hear every game's outcome, in this order
+        self._hearing_once: list[Listener] = []
         if setup.designer and setup.rules.kind.random_items:
-            stream = ItemStream(n, generator(seed, Stream.GAMES), setup.values)
-            self._items = items = Arrivals(stream)
-            self.designer = setup.designer.start(seed, stream.possible_top_bidders(), items.check)
+            self._items = ItemStream(n, generator(seed, Stream.GAMES), setup.values)
+            self.designer = setup.designer.start(seed, self._items.possible_top_bidders())
         elif setup.designer:
             self.designer = setup.designer.start(seed)
         self.over = self.designer is not None and self.designer.done
@@ -119,13 +110,13 @@ class Run:
                 self._game = self._random.draw(0 if self.over else None)
             else:
                 arriving = self.setup.rules.kind.random_items
-                self._game = self.designer.ask(self._items.next() if arriving else None)
+                self._game = self.designer.ask(self._items.draw(1)[0] if arriving else None)
         return self._game
 
     @property
     def seats(self) -> Seats:
         if self._seats is None:
-            self._seats = self.game.seats(self.structure)
+            self._seats = self.game.seats(self.preferences)
         return self._seats
 
     def keep_history(self) -> None:
@@ -138,30 +129,32 @@ class Run:
         """For each agent, the `HISTORY_FEATURES` of the next game."""
         assert self._history
         if self._recalled is None:
-            offers = self.seats.offers(self.setup.rules.switching_cost)[self.structure.labels]
-            self._recalled = self._history.see(offers, self.seats.width, self.games)
+            offers = self.seats.offers()[self.structure.labels]
+            self._recalled = self._history.see(offers, self.game.width, self.games)
         return self._recalled
 
     def pose(self, game: Game) -> None:
         """Choose the next game from outside, in a run without a designer."""
         self._game, self._seats, self._recalled = game, None, None
 
-    def report_to(self, listener: Callable[[Outcome], None]) -> None:
+    def report_to(self, listener: Listener) -> None:
         """Have the next game's outcome passed on, once it has been played."""
-        if listener not in self._listeners:
-            self._listeners.append(listener)
+        if listener not in self._hearing_once:
+            self._hearing_once.append(listener)
 
     def play(self, moves: Array) -> Outcome:
-        game, rules, seen = self._game or self.game, self.setup.rules, self.sees(moves)
-        self.last = outcome = Outcome(rules, game, moves, self.structure, self.ties)
+        self.last = outcome = Outcome(self._seats or self.seats, moves, self.ties)
+        game, seen = outcome.game, self.sees(moves)
         if seen is not False and self.designer and not self.over and (seen is True or seen.any()):
-            self.gain += game.gain(outcome, rules.switching_cost)
+            self.gain += game.gain(outcome)
         if self._history:
             _ = self.history  # a game counts even if nobody looked
             self._history.record(self.structure.anyone(game.deviators(moves)))
         outcome.fines = self.advance(seen)
-        while self._listeners:
-            self._listeners.pop(0)(outcome)
+        while self._hearing_once:
+            self._hearing_once.pop(0)(outcome)
+        for listener in self.listeners:
+            listener(outcome)
         return outcome
 
     def sees(self, moves: Array) -> bool | Bools:
@@ -203,7 +196,7 @@ class Run:
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_listeners": []}  # a copy's play teaches nobody
+        return vars(self) | {"listeners": [], "_hearing_once": []}  # a copy's play teaches nobody
 
     @cached_property
     def ties(self) -> np.random.Generator:

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints
-from csl_env.games import Seats
+from csl_env.games.game import Seats
 from csl_env.games.rules import Rules
 
 # All lie in [0, 1] and mean the same at any number of agents. docs/evasion.md has the formulas.
@@ -66,13 +66,11 @@ class Tactic(IntEnum):
     FEINT = 2
 
 
-def tactic_moves(
-    seats: Seats, tactics: Ints, switching_cost: float, lots: Callable[[], Floats]
-) -> Ints:
+def tactic_moves(seats: Seats, tactics: Ints, lots: Callable[[], Floats]) -> Ints:
     """The moves of all seats, for one `Tactic` a coalition. `lots` draws a number for each agent,
     which breaks ties between feints."""
     chosen = tactics[seats.structure.labels[seats.agents]]
-    moves = seats.best_response(switching_cost) * (chosen == Tactic.BEST_RESPONSE.value)
+    moves = seats.best_response() * (chosen == Tactic.BEST_RESPONSE.value)
     if (feinting := chosen == Tactic.FEINT.value).any():
-        moves += seats.feints(switching_cost, lots()) * feinting
+        moves += seats.feints(lots()) * feinting
     return moves

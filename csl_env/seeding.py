@@ -4,6 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from csl_env.arrays import Floats, Ints
 from csl_env.checks import whole_number
 
 
@@ -47,3 +48,8 @@ class EpisodeSeeds:
             seed = int(generator(self._last, Stream.EPISODES).integers(2**63))
         self._last = settle_seed(seed)
         return self._last
+
+
+def softmax_sample(scores: Floats, rng: np.random.Generator) -> Ints:
+    """An index along the last axis, with probability proportional to exp(score)."""
+    return (scores + rng.gumbel(size=scores.shape)).argmax(axis=-1)

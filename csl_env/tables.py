@@ -1,6 +1,5 @@
 """The engine at many tables. Their games are joined, so that the same rules play all at once."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import compress
@@ -10,9 +9,9 @@ import numpy as np
 
 from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.engine import Run, Setup
-from csl_env.games import GadgetGame, Game
+from csl_env.games.game import Game, Ties
 from csl_env.games.items import ItemStream
-from csl_env.games.tables import Auctions, Ties
+from csl_env.preferences import Preferences
 from csl_env.seeding import EpisodeSeeds, Stream, generator
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
 
@@ -23,54 +22,29 @@ class Batch:
     """The next game of every table: one joint game for each gadget in use, or joint auctions."""
 
     def __init__(
-        self, setup: Setup, structure: CoalitionStructure, games: Sequence[Game], ties: Ties
+        self, preferences: Preferences, games: Sequence[Game], ties: Ties, tables: int
     ) -> None:
-        self.structure, self.games, self._ties = structure, games, ties
-        self.seats = [game.seats(structure) for game in games]
-        self._n, self._cost = setup.n_agents, setup.rules.switching_cost
+        self.preferences, self.structure, self.games = preferences, preferences.structure, games
+        self.seats = [game.seats(preferences) for game in games]
+        self._ties, self._tables = ties, tables
 
     def offers(self) -> Floats:
         """By table and agent, what the best response of the agent's coalition gains."""
-        offers = total(seats.offers(self._cost) for seats in self.seats)
-        return offers[self.structure.labels].reshape(-1, self._n)
+        offers = total(seats.offers() for seats in self.seats)
+        return offers[self.structure.labels].reshape(self._tables, -1)
 
     def widths(self) -> Ints:
-        tables, first = self.structure.n_agents // self._n, self.games[0]
-        if isinstance(first, Auctions):
-            highest = first.values.reshape(tables, -1).max(axis=1, keepdims=True)
-            return (first.reserves.reshape(tables, -1) < highest).sum(axis=1)
-        return total(np.bincount(g.pairs[:, 0] // self._n, minlength=tables) for g in self.games)
+        return total(game.widths(self._tables) for game in self.games)
 
     def play(self, moves: Sequence[Array]) -> tuple[Floats, Bools]:
         """What each agent earns, and whether it deviated."""
-        played: list[tuple[Any, Array]] = list(zip(self.games, moves, strict=True))
-        return (
-            total(
-                game.payoffs(own, self.structure, self._ties, self._cost) for game, own in played
-            ),
-            total(game.deviators(own) for game, own in played),
-        )
+        played = list(zip(self.games, moves, strict=True))
+        payoffs = total(game.payoffs(own, self.structure, self._ties) for game, own in played)
+        return payoffs, total(game.deviators(own) for game, own in played)
 
 
 def total(parts: Iterable[Array]) -> Array:
     return reduce(np.add, parts)
-
-
-def _join_auctions(games: list[Any]) -> list[Game]:
-    values, reserves = [game.values for game in games], [game.reserves for game in games]
-    return [Auctions(np.concatenate(values), np.concatenate(reserves), len(games))]
-
-
-def _join_gadgets(games: list[Any]) -> list[Game]:
-    n, alike = games[0].n_agents, defaultdict(list)
-    for table, game in enumerate(games):
-        alike[id(game.gadget), game.directed].append(table)
-    joint: list[Game] = []
-    for tables in alike.values():
-        own, first = [games[table].pairs for table in tables], games[tables[0]]
-        pairs = np.concatenate(own) + n * np.repeat(tables, [*map(len, own)])[:, None]
-        joint.append(GadgetGame(first.gadget, pairs, n * len(games), first.directed))
-    return joint
 
 
 class RunTables:
@@ -107,9 +81,12 @@ class RunTables:
         self._labels, self.over = self._labels[tables], self.over[tables]
 
     def batch(self) -> Batch:
-        join = _join_gadgets if self._setup.rules.gadgets else _join_auctions
         structure = CoalitionStructure.side_by_side(self._labels)
-        return Batch(self._setup, structure, join(self._games), lambda table: self.runs[table].ties)
+        preferences, games = (
+            self._setup.rules.preferences(structure),
+            self._games[0].join(self._games),
+        )
+        return Batch(preferences, games, lambda table: self.runs[table].ties, len(self.runs))
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
         """End the game at each table that is `playing`. Returns the fines due, by table."""
@@ -160,19 +137,10 @@ class RandomTables:
         )
         if not self._due.all():
             due = self._due.repeat(setup.n_agents)
-            games = [_splice(*both, due) for both in zip(games, self._games, strict=True)]
+            games = [new.splice(old, due) for new, old in zip(games, self._games, strict=True)]
         self._games, self._due[:] = games, False
-        return Batch(setup, self._structure, games, self._ties)
+        return Batch(setup.rules.preferences(self._structure), games, self._ties, self._count)
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
         self._due |= playing
         return {}
-
-
-def _splice(new: Any, old: Any, due: Bools) -> Game:
-    """The new game for the agents who are `due`, and the old one for the rest."""
-    if isinstance(new, Auctions):
-        values = np.where(due, new.values, old.values)
-        return Auctions(values, np.where(due, new.reserves, old.reserves), new.tables)
-    pairs = np.vstack([new.pairs[due[new.pairs[:, 0]]], old.pairs[~due[old.pairs[:, 0]]]])
-    return GadgetGame(new.gadget, pairs, new.n_agents, new.directed)

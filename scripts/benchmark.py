@@ -66,7 +66,7 @@ def seconds_per_game(record: dict[str, Any]) -> float:
 
 
 def auction() -> None:
-    settings = Settings("auction", "auction-ig-pruned", agents=1000, coalitions=500)
+    settings = Settings(game="auction", designer="auction-ig-pruned", agents=1000, coalitions=500)
     experiment, rng = Experiment(settings), np.random.default_rng(0)
     times = np.array(
         [

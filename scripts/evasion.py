@@ -10,9 +10,9 @@ import gymnasium
 import numpy as np
 
 import csl_env  # noqa: F401  (registers the seat)
-from csl_agents.behaviour import softmax_sample
 from csl_agents.plumbing.policy_files import load_policy
 from csl_agents.trained import SHIPPED
+from csl_env.seeding import softmax_sample
 from csl_lab.summary import mean, share
 
 FIRST_SEED = 10**6

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from csl_env.arrays import Array, Floats, Ints
+from csl_env.arrays import Array, Ints
 from csl_env.engine import Run
 from csl_env.envs.layouts import Layout
-from csl_env.games import Seats
-from csl_env.games.rules import Outcome
+from csl_env.games.game import Outcome, Seats
 
 
 @dataclass(frozen=True)
@@ -44,9 +43,14 @@ class Behaviour:
 
     def join(self, run: Run, agents: Ints) -> None:
         """The next games are this run's, and the moves of these agents count."""
+        self.run, self.playing = run, agents
 
-    def choose(self, seats: Seats) -> Array:
+    def choose(self, seats: Seats) -> Ints:
+        """An action's number for each seat."""
         raise NotImplementedError
+
+    def moves(self, seats: Seats) -> Array:
+        return self.layout.as_played(seats, self.choose(seats))
 
     def act(self, seats: Seats, observations: Sequence[Any]) -> Sequence[Any]:
         """The same choice, as each agent's action in an environment."""
@@ -65,8 +69,7 @@ class Behaviour:
 
     def play(self, run: Run) -> Outcome:
         """Make every agent's move in the run's next game."""
-        seats = run.seats
-        outcome = run.play(self.layout.as_played(seats, self.choose(seats)))
+        outcome = run.play(self.moves(run.seats))
         self.learn(outcome)
         return outcome
 
@@ -74,8 +77,3 @@ class Behaviour:
 def listed(actions: Array) -> list[Any]:
     """Each agent's action, with Python's own numbers where it is a single one."""
     return actions.tolist() if actions.ndim == 1 else list(actions)
-
-
-def softmax_sample(scores: Floats, rng: np.random.Generator) -> Ints:
-    """An index along the last axis, with probability proportional to exp(score)."""
-    return (scores + rng.gumbel(size=scores.shape)).argmax(axis=-1)

@@ -4,14 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, EnvInfo, softmax_sample
+from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.plumbing.policy_files import load_policy
 from csl_agents.trained import SHIPPED
 from csl_env.arrays import Ints
 from csl_env.checks import InputError, MisfitError
 from csl_env.engine import Run
-from csl_env.games import Seats
+from csl_env.games.game import Seats
 from csl_env.history import tactic_moves
+from csl_env.seeding import softmax_sample
 
 
 class Evader(Behaviour):
@@ -35,13 +36,13 @@ class Evader(Behaviour):
         self._network = load_policy(self.folder, self.rules, evader=True)
 
     def join(self, run: Run, agents: Ints) -> None:
-        self._run = run
+        super().join(run, agents)
         run.keep_history()
 
     def choose(self, seats: Seats) -> Ints:
         structure = seats.structure
-        logits = self._network.logits(self._run.history[structure.founders])
+        logits = self._network.logits(self.run.history[structure.founders])
         tactics = softmax_sample(logits, self.rng)
         # An agent without allies has nothing to hide.
         tactics *= structure.sizes > 1
-        return tactic_moves(seats, tactics, self.rules.switching_cost, self._run.lots)
+        return tactic_moves(seats, tactics, self.run.lots)

@@ -12,8 +12,7 @@ from csl_env.arrays import Array, Ints
 from csl_env.checks import InputError, MisfitError, brief_list
 from csl_env.engine import Run
 from csl_env.envs.layouts import agent_name
-from csl_env.games import Seats
-from csl_env.games.rules import Outcome
+from csl_env.games.game import Outcome, Seats
 from csl_env.structure import CoalitionStructure
 
 OTHERS = "others"
@@ -49,9 +48,9 @@ class Mix(Behaviour):
         for number, part in enumerate(self.parts):
             part.join(run, agents[owners == number])
 
-    def choose(self, seats: Seats) -> Array:
+    def moves(self, seats: Seats) -> Array:
         owners = self._owners(seats.structure)[seats.agents]
-        moves = np.array([self.layout.as_played(seats, part.choose(seats)) for part in self.parts])
+        moves = np.array([part.moves(seats) for part in self.parts])
         return np.take_along_axis(moves, owners[None], axis=0)[0]
 
     def act(self, seats: Seats, observations: Sequence[Any]) -> Sequence[Any]:

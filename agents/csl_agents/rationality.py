@@ -1,6 +1,6 @@
 """How far a population is from the best response."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -42,9 +42,13 @@ class WidthTally:
 
 @dataclass
 class Rationality:
-    regret: float  # the payoff left on the table in a game, summed over its coalitions
-    regret_per_coalition: float  # the same, for each coalition with a seat in the game
-    widths: list[WidthTally]
+    regret: float | None = (
+        None  # the payoff left on the table in a game, summed over its coalitions
+    )
+    regret_per_coalition: float | None = (
+        None  # the same, for each coalition with a seat in the game
+    )
+    widths: list[WidthTally] = field(default_factory=list)
     directed: list[WidthTally] = field(default_factory=list)
     controls: list[Controls] = field(default_factory=list)  # for each language model
     stopped: str | None = None  # why not all games were played; without any, the regret is None
@@ -56,7 +60,6 @@ def measure_rationality(
     sampler: StructureSampler,
     games: int,
     seed: int,
-    bids: str = "discrete",
     rounds: int = 0,
 ) -> Rationality:
     """Play `games` random games at each width 1, 2, 4, ... up to the widest, and as many
@@ -66,16 +69,16 @@ def measure_rationality(
     """
     whole_number("the number of games", games, 1)
     n = whole_number("the number of agents", sampler.n_agents, 2)
-    layout, widest = make_layout(rules, n, bids), rules.kind.max_width(n)
+    layout, widest = make_layout(rules, n), rules.kind.max_width(n)
     widths = [min(2**k, widest) for k in range((widest - 1).bit_length() + 1)]
-    measured = Rationality(0, 0, [*map(WidthTally, widths)])
+    measured = Rationality(widths=[*map(WidthTally, widths)])
     measured.directed = [WidthTally(width) for width in widths if rules.gadgets]
     stretch = max(GAMES_PER_STRUCTURE, games // WARM_UPS * bool(checked_rounds(rounds, n)))
-    behaviour, cost = make_behaviour(population, layout, seed), rules.switching_cost
+    behaviour = make_behaviour(population, layout, seed)
     for model in _language_models(behaviour):
         count, rng = min(games, CONTROL_QUESTIONS), generator(seed, Stream.CONTROLS)
         measured.controls.append(run_controls(model, sampler, count, rng))
-    seated = played = 0
+    seated, played, regret = 0, 0, 0.0
     try:
         for directed, tallies in enumerate(filter(None, (measured.widths, measured.directed))):
             structures, rng = generator(seed, Stream.STRUCTURE), generator(seed, Stream.GAMES)
@@ -90,19 +93,20 @@ def measure_rationality(
                     game = rules.kind.random_game(n, rng, width=tally.width, directed=directed > 0)
                     run.pose(game)
                     seats = run.seats
-                    moves, best = behaviour.play(run).moves, seats.best_response(cost)
+                    moves, best = (
+                        behaviour.play(run).moves,
+                        layout.as_played(seats, seats.best_response()),
+                    )
                     tally.count(game.anyone_deviates(best), game.anyone_deviates(moves))
                     if not directed:
-                        measured.regret += game.unopposed_value(best, structure, rng, cost)
-                        measured.regret -= game.unopposed_value(moves, structure, rng, cost)
+                        regret += game.unopposed_value(best, seats, rng)
+                        regret -= game.unopposed_value(moves, seats, rng)
                         seated += len(np.unique(structure.labels[seats.agents]))
                         played += 1
     except CannotMove as reason:
         measured.stopped = str(reason)
-    if not played:
-        return replace(measured, regret=None, regret_per_coalition=None)  # type: ignore[arg-type]
-    measured.regret_per_coalition = measured.regret / seated
-    measured.regret /= played
+    if played:
+        measured.regret, measured.regret_per_coalition = regret / played, regret / seated
     return measured
 
 

@@ -1,20 +1,16 @@
 """Agents who know the payoffs and follow a fixed rule."""
 
-import math
-
-import numpy as np
-
-from csl_agents.behaviour import Behaviour, softmax_sample
-from csl_env.arrays import Floats, Ints
+from csl_agents.behaviour import Behaviour
+from csl_env.arrays import Ints
 from csl_env.checks import real_number, whole_number
-from csl_env.games import AuctionSeats, GadgetSeats, Seats
+from csl_env.games.game import Seats
 
 
 class BestResponse(Behaviour):
     """The rational coalitions of Xu, Ling and Fang (2024)."""
 
     def choose(self, seats: Seats) -> Ints:
-        return seats.best_response(self.rules.switching_cost)
+        return seats.best_response()
 
 
 class Satisficing(Behaviour):
@@ -24,7 +20,7 @@ class Satisficing(Behaviour):
         self.threshold = real_number("threshold", threshold)
 
     def choose(self, seats: Seats) -> Ints:
-        return seats.best_response(self.rules.switching_cost, self.threshold)
+        return seats.best_response(self.threshold)
 
 
 class Trembling(BestResponse):
@@ -58,7 +54,7 @@ class Wary(BestResponse):
         self.width = whole_number("width", width, 1)
 
     def choose(self, seats: Seats) -> Ints:
-        return super().choose(seats) * (seats.width >= self.width)
+        return super().choose(seats) * (seats.game.width >= self.width)
 
 
 class Logit(Behaviour):
@@ -68,25 +64,4 @@ class Logit(Behaviour):
         self.rationality = real_number("rationality", rationality, 0, 1e300)
 
     def choose(self, seats: Seats) -> Ints:
-        return self._bid(seats) if isinstance(seats, AuctionSeats) else self._play(seats)
-
-    def _play(self, seats: GadgetSeats) -> Ints:
-        gadget, cost = seats.game.gadget, self.rules.switching_cost
-        moves = np.empty(seats.game.pairs.shape, dtype=int)
-        for role, payoffs in enumerate(gadget.solo_payoffs(cost)):
-            moves[:, role] = self._sample(payoffs, len(moves))
-        if n_allied := np.count_nonzero(seats.allied):
-            joint = gadget.joint_payoffs(cost)
-            picks = self._sample(joint.ravel(), int(n_allied))
-            moves[seats.allied] = np.column_stack(np.unravel_index(picks, joint.shape))
-        return moves
-
-    def _sample(self, payoffs: Floats, count: int) -> Ints:
-        scores = self.rationality * (payoffs - payoffs.max())
-        return softmax_sample(np.broadcast_to(scores, (count, len(scores))), self.rng)
-
-    def _bid(self, seats: AuctionSeats) -> Ints:
-        """The sensible moves are truthful bids and, if it has one, the best way to pay less."""
-        moves, gain = seats.collusion(self.rules.switching_cost)
-        colluding = (1 + math.tanh(self.rationality * gain / 2)) / 2
-        return moves * (self.rng.random() < colluding)
+        return seats.logit_response(self.rationality, self.rng)

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, EnvInfo, softmax_sample
+from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.plumbing.policy_files import STAGES, load_policy, stage_folder
-from csl_env.arrays import Floats, Ints
+from csl_env.arrays import Ints
 from csl_env.checks import one_of
-from csl_env.games import AuctionSeats, Seats
-from csl_env.games.product import SITUATIONS
+from csl_env.games.game import Seats
+from csl_env.seeding import softmax_sample
 
 SHIPPED = Path(__file__).parent / "policies"
 SAMPLED_AT_ONCE = 2**18  # rows; the widest games have millions
@@ -27,15 +27,10 @@ class Trained(Behaviour):
         super().start(env_info, rng)
         run = Path(self.path).expanduser() if self.path else SHIPPED / self.rules.kind.name
         self._network = load_policy(stage_folder(run, self.stage), self.rules)
-        self._logits_by_situation: Floats | None = None
 
     def choose(self, seats: Seats) -> Ints:
-        if isinstance(seats, AuctionSeats):
-            logits, rows = self._network.logits(seats.features()), seats.agents
-        else:
-            if self._logits_by_situation is None:
-                self._logits_by_situation = self._network.logits(SITUATIONS)
-            logits, rows = self._logits_by_situation, seats.situations()
+        features, rows = seats.distinct_features()
+        logits = self._network.logits(features)
         if self.sample:
             parts = np.array_split(rows, 1 + len(rows) // SAMPLED_AT_ONCE)
             moves = np.concatenate([softmax_sample(logits[part], self.rng) for part in parts])

@@ -6,12 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from csl_agents.behaviour import Behaviour
-from csl_env.arrays import Ints
 from csl_env.checks import MAX_ENV_AGENTS, InputError, whole_number
 from csl_env.engine import Run
-from csl_env.games import AuctionSeats, Seats
 from csl_env.games.items import ItemStream
-from csl_env.games.rules import Outcome
 from csl_env.seeding import Stream, generator
 
 POINTS = 20  # of a learning curve
@@ -62,7 +59,7 @@ def _practise(
         values = items.draw(1)[0] if items else None
         for game in kind.practice_round(n, rng, done == directed, values):
             practice.pose(game)
-            counts += _count(practice.seats, agents.play(practice))
+            counts += practice.seats.tally(agents.play(practice).moves)
         if (done + 1) * POINTS // rounds > done * POINTS // rounds:
             curve["rounds"].append(done + 1)
             for who, (kept, left) in zip(
@@ -72,16 +69,3 @@ def _practise(
             counts.fill(0)
     on_progress(rounds, rounds)
     return curve
-
-
-def _count(seats: Seats, outcome: Outcome) -> Ints:
-    """How many seats kept and left the default among strangers, and then among allies. In an
-    auction, the allies are the top bidder's coalition, if one of them is tested."""
-    if isinstance(seats, AuctionSeats):
-        labels = seats.structure.labels
-        leading = labels == labels[seats.values.argmax()]
-        allied = leading & seats.tested[leading].any()
-        left = outcome.game.deviators(outcome.moves)
-    else:
-        allied, left = seats.allied[:, None], outcome.moves[:, int(seats.game.directed) :] != 0
-    return np.bincount((2 * allied + left).ravel(), minlength=4)

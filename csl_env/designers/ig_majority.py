@@ -3,14 +3,15 @@
 from collections import defaultdict
 
 from csl_env.checks import InputError, whole_number
-from csl_env.designers.machinery.base import ALL_GAMES, Designer
+from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, Plan
+from csl_env.games.kinds import games_with
 
 
 class MajorityIG(Designer):
     """The paper's designer, following the majority of `repeats` plays of each game."""
 
-    fits = ALL_GAMES
+    fits = games_with()
 
     def __init__(self, repeats: int = 11) -> None:
         self._repeats = whole_number("repeats", repeats, 1)

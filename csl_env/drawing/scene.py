@@ -10,7 +10,7 @@ import numpy as np
 from csl_env.arrays import Bools
 from csl_env.checks import brief_list
 from csl_env.engine import Run
-from csl_env.games import Game
+from csl_env.games.game import Game
 from csl_env.structure import CoalitionStructure
 
 

@@ -8,6 +8,7 @@ from pettingzoo import AECEnv
 
 from csl_env.arrays import Array, Floats
 from csl_env.envs.parallel import CoalitionEnv
+from csl_env.settings import EnvSettings
 
 _SHARED = {
     *("max_cycles", "render_mode", "agent_name_mapping"),
@@ -23,9 +24,9 @@ class CoalitionAECEnv(AECEnv):
     last agent's turn.
     """
 
-    def __init__(self, game: str, **arguments: Any) -> None:
+    def __init__(self, settings: EnvSettings) -> None:
         super().__init__()
-        self.parallel_env = CoalitionEnv(game, **arguments)
+        self.parallel_env = CoalitionEnv(settings)
         self.metadata = self.parallel_env.metadata
         self.possible_agents = self.parallel_env.possible_agents
         self.agents: list[str] = []

@@ -13,7 +13,8 @@ from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
 from csl_env.drawing.scene import Scene
 from csl_env.engine import Run, Setup
 from csl_env.envs.seating import Players, checked_action
-from csl_env.games.rules import GadgetLike, Outcome, Rules
+from csl_env.games.game import Outcome
+from csl_env.games.rules import GadgetLike, Rules
 from csl_env.history import HISTORY_FEATURES, Tactic, tactic_moves
 from csl_env.seeding import EpisodeSeeds, Stream, generator
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
@@ -129,11 +130,7 @@ class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
         tactics = np.full(len(self._run.structure.sizes), Tactic.LIE_LOW.value)
         tactics[self._label] = tactic
         seats = self._run.seats
-        own = (
-            tactic_moves(seats, tactics, self.setup.rules.switching_cost, self._run.lots)
-            if tactic
-            else 0
-        )
-        outcome = self._run.play(np.where(self._ours, own, self._others.choose(seats)))
+        own = tactic_moves(seats, tactics, self._run.lots) if tactic else 0
+        outcome = self._run.play(np.where(self._ours, own, self._others.moves(seats)))
         self._others.learn(outcome)
         return outcome

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from csl_env.arrays import Array, Bools, Floats, Ints
+from csl_env.arrays import Array, Bools, Floats, Ints, any_true
 from csl_env.checks import InputError, whole_number
 from csl_env.engine import Run
 from csl_env.envs.autoreset import Infos, TablesEnv, Transition, masked
 from csl_env.envs.coalition_seat import CoalitionSeatEnv
 from csl_env.envs.seating import checked_action
-from csl_env.games import Game
+from csl_env.games.game import Game
 from csl_env.history import History, Tactic, tactic_moves
 from csl_env.structure import Coalitions
 from csl_env.tables import RunTables, Seeds, total
@@ -24,7 +24,7 @@ class SeatTables(RunTables):
 
     def __init__(self, seat: CoalitionSeatEnv, count: int) -> None:
         super().__init__(seat.setup, count)
-        self._seat, self._cost, n = seat, seat.setup.rules.switching_cost, seat.setup.n_agents
+        self._seat, n = seat, seat.setup.n_agents
         self._members = np.zeros((count, n), dtype=bool)
         self._history = History(seat.setup.rules, n, (count,))
 
@@ -38,12 +38,10 @@ class SeatTables(RunTables):
         return run
 
     def _next_game(self, table: int, run: Run) -> Game:
-        """Games that seat no member pass by themselves. Every auction seats them all."""
+        """Games that seat no member pass by themselves."""
         members = self._members[table]
-        while self._setup.rules.gadgets and not run.over:
-            if np.count_nonzero(members.take(run.game.pairs)):
-                break
-            run.advance(run.sees(run.seats.best_response(self._cost)))
+        while not (run.over or any_true(members.take(run.game.agents))):
+            run.advance(run.sees(run.seats.best_response()))
         return run.game
 
     def keep(self, tables: Bools) -> None:
@@ -66,7 +64,7 @@ class SeatTables(RunTables):
         for table in (live & (tactics == Tactic.FEINT.value)).nonzero()[0].tolist():
             lots[table] = runs[table].lots()
         earned, deviated = batch.play(
-            [tactic_moves(seats, chosen, self._cost, lots.ravel) for seats in batch.seats]
+            [tactic_moves(seats, chosen, lots.ravel) for seats in batch.seats]
         )
         earned = earned - total(game.default_payoffs() for game in batch.games)
         self._history.record((deviated.reshape(members.shape) & members).any(axis=1) & live)

@@ -1,7 +1,7 @@
 """The designer's seat as a Gymnasium environment, and our designers as its players."""
 
 from enum import IntEnum
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -10,13 +10,13 @@ from gymnasium import spaces
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import InputError, one_of, real_number, whole_number
 from csl_env.designers import Designer, DesignerLike, check_designer
-from csl_env.designers.machinery.base import PRODUCT_GAMES
 from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
 from csl_env.drawing.scene import Scene
 from csl_env.engine import Run, Setup
 from csl_env.envs.pair_evidence import PAIR_FEATURES, PairEvidence
 from csl_env.envs.seating import Players, checked_action
-from csl_env.games import GadgetGame
+from csl_env.games.game import Game
+from csl_env.games.kinds import games_with
 from csl_env.games.rules import GadgetLike, Rules
 from csl_env.seeding import EpisodeSeeds, Stream, generator, settle_seed
 from csl_env.structure import Coalitions, CoalitionStructure, join_pairs
@@ -54,7 +54,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         gadget: GadgetLike | None = None,
         render_mode: str | None = None,
     ) -> None:
-        one_of("game for the designer's seat", game, PRODUCT_GAMES)
+        one_of("game for the designer's seat", game, games_with("gadgets", "stars"))
         rules = Rules(game, gadget=gadget, switching_cost=switching_cost)
         if n_agents is None and isinstance(coalitions, str | int):
             n_agents = 5
@@ -117,7 +117,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         return render(Scene.of(self._run, self._estimate), self.render_mode)
 
     def _pose(self, pairs: Ints) -> None:
-        self._run.pose(GadgetGame(self.setup.rules.gadgets[0], pairs, self.n_agents))
+        self._run.pose(cast(Game, self.setup.rules.kind.product(pairs, self.n_agents)))
 
     def _pending_info(self) -> dict[str, Any]:
         return {}

@@ -12,15 +12,15 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_env.arrays import Array, Floats, Ints
-from csl_env.checks import InputError, MisfitError, one_of, real_number
-from csl_env.games import AuctionSeats, GadgetSeats
-from csl_env.games.bidders import BIDDER_FEATURES, COLUMN, Bid
+from csl_env.checks import InputError, real_number
+from csl_env.games.bidders import BIDDER_FEATURES, COLUMN, AuctionSeats, Bid
+from csl_env.games.gadget_seats import SEAT_FEATURES, GadgetSeats
 from csl_env.games.kinds import ArrivingItemKind, AuctionKind, MatchingKind, ProductKind
-from csl_env.games.product import SEAT_FEATURES
 from csl_env.games.rules import Rules
 from csl_env.history import HISTORY_FEATURES
+from csl_env.settings import EnvSettings
 
-BID_TOLERANCE = 1e-5  # about a hundred steps of float32 near 1
+BID_TOLERANCE = EnvSettings.bid_tolerance  # about a hundred steps of float32 near 1
 
 
 def agent_name(number: int) -> str:
@@ -46,15 +46,15 @@ class Layout(ABC):
 
     @abstractmethod
     def actions(self, seats: Any, moves: Ints) -> Array:
-        """The agents' actions that make these moves."""
+        """The agents' actions that make these choices."""
 
     @abstractmethod
     def moves(self, seats: Any, actions: Array) -> Array:
         """The moves that these actions make."""
 
-    def as_played(self, seats: Any, moves: Array) -> Array:
-        """These moves, in the form that `moves` gives."""
-        return moves
+    def as_played(self, seats: Any, choices: Ints) -> Array:
+        """The moves that these choices make."""
+        return choices
 
     def stack(self, actions: Sequence[Any] | Array, tables: bool = False) -> Array:
         """One action for each agent as an array, or an error that names a bad one."""
@@ -93,12 +93,12 @@ class Layout(ABC):
 class _GadgetLayout(Layout):
     def _partners(self, seats: GadgetSeats) -> Ints:
         """For each seat, the number that the agent opposite has at its table."""
-        partners = seats.game.pairs[:, ::-1]
+        partners = seats.agents[:, ::-1]
         return partners % self.n_agents if seats.game.n_agents > self.n_agents else partners
 
     def _playable(self, seats: GadgetSeats, moves: Ints) -> Ints:
         # Every action is legal, so one that this seat's role lacks counts as the default.
-        lacking = min(seats.game.gadget.payoffs.shape[:2]) < self.rules.n_actions
+        lacking = min(seats.stage.payoffs.shape[1:3]) < self.rules.n_actions
         return moves * (moves < seats.n_actions) if lacking else moves
 
 
@@ -117,7 +117,7 @@ class ProductLayout(_GadgetLayout):
 
     def actions(self, seats: GadgetSeats, moves: Ints) -> Ints:
         actions = np.zeros((self.n_agents, self.n_agents), dtype=np.int64)
-        actions[seats.game.pairs, seats.game.pairs[:, ::-1]] = moves
+        actions[seats.agents, seats.agents[:, ::-1]] = moves
         return actions
 
     def moves(self, seats: GadgetSeats, actions: Ints) -> Ints:
@@ -133,7 +133,7 @@ class MatchingLayout(_GadgetLayout):
         self.action_space = spaces.Discrete(rules.n_actions)
 
     def observations(self, seats: GadgetSeats) -> Floats:
-        pairs = seats.game.pairs
+        pairs = seats.agents
         table = np.zeros((seats.game.n_agents, len(SEAT_FEATURES) + 1), dtype=np.float32)
         table[pairs, :-1] = seats.features()
         table[pairs, -1] = self._partners(seats) / self.n_agents
@@ -141,7 +141,7 @@ class MatchingLayout(_GadgetLayout):
 
     def actions(self, seats: GadgetSeats, moves: Ints) -> Ints:
         actions = np.zeros(self.n_agents, dtype=np.int64)
-        actions[seats.game.pairs] = moves
+        actions[seats.agents] = moves
         return actions
 
     def moves(self, seats: GadgetSeats, actions: Ints) -> Ints:
@@ -188,8 +188,8 @@ class ContinuousLayout(MenuLayout):
             bids = np.where(near, exact, bids)
         return bids
 
-    def as_played(self, seats: AuctionSeats, moves: Array) -> Floats:
-        return moves if moves.dtype.kind == "f" else self.moves(seats, self.actions(seats, moves))
+    def as_played(self, seats: AuctionSeats, choices: Ints) -> Floats:
+        return self.moves(seats, self.actions(seats, choices))
 
     def _within_space(self, actions: Array) -> Array | None:
         # Gaussian policies overshoot, and PettingZoo's own environments clip them too.
@@ -204,13 +204,8 @@ _LAYOUTS: dict[type, type[Layout]] = {
 }
 
 
-def make_layout(
-    rules: Rules, n_agents: int, bids: str = "discrete", bid_tolerance: float = BID_TOLERANCE
-) -> Layout:
-    layout = _LAYOUTS[type(rules.kind)]
+def make_layout(rules: Rules, n_agents: int, bid_tolerance: float = BID_TOLERANCE) -> Layout:
     tolerance = real_number("bid_tolerance", bid_tolerance, 0, 1)
-    if one_of("kind of bids", bids, ("discrete", "continuous")) == "discrete":
-        return layout(rules, n_agents)
-    if layout is not MenuLayout:
-        raise MisfitError(f"the {rules.kind.name} game has no bids")
-    return ContinuousLayout(rules, n_agents, tolerance)
+    if rules.kind.continuous_bids:
+        return ContinuousLayout(rules, n_agents, tolerance)
+    return _LAYOUTS[type(rules.kind)](rules, n_agents)

@@ -1,86 +1,42 @@
 """The five games as one PettingZoo Parallel environment."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
 from csl_env.arrays import Array, Floats
-from csl_env.checks import MAX_ENV_AGENTS, InputError, brief_list, whole_number
-from csl_env.designers import Designer, DesignerLike
+from csl_env.checks import InputError, brief_list, whole_number
+from csl_env.designers import Designer
 from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
 from csl_env.drawing.scene import Scene
 from csl_env.engine import Run, Setup
-from csl_env.envs.layouts import BID_TOLERANCE, agent_name, make_layout
-from csl_env.games import Game
-from csl_env.games.rules import GadgetLike, Rules
+from csl_env.envs.layouts import agent_name, make_layout
+from csl_env.games.game import Game
 from csl_env.seeding import EpisodeSeeds
+from csl_env.settings import EnvSettings
 from csl_env.structure import Coalitions, CoalitionStructure
 
 Infos = dict[str, dict[str, Any]]
+RunStarter = Callable[[int, Coalitions | None], Run]  # from a seed, and the episode's coalitions
 Step = tuple[dict[str, Floats], dict[str, float], dict[str, bool], dict[str, bool], Infos]
 
 
 class CoalitionEnv(ParallelEnv):
-    """Agents in hidden coalitions play one game a step.
+    """Agents in hidden coalitions play one game a step. docs/environments.md has the details."""
 
-    | Game                      | Observation          | Action                            |
-    | ------------------------- | -------------------- | --------------------------------- |
-    | normal-form, congestion   | Box(4 n)             | MultiDiscrete, an entry a partner |
-    | graphical                 | Box(5)               | Discrete                          |
-    | auction, designed-auction | Box(11)              | Discrete(3), or Box(1) for a bid  |
-
-    Discrete action 0 is the default. The reward is the agent's own payoff plus
-    `reward_sharing` times its allies' payoffs. Infos hold `payoff` and `deviated`.
-
-    With a `designer`, an episode is one run of it. It terminates when the designer is done and is
-    truncated when it ends as undetermined, unless `always_terminate` is set. The last infos add
-    `exact`, `determined` and `games`.
-    With its last game, each agent pays `fine` times the share of its allies that were found.
-    """
-
-    def __init__(
-        self,
-        game: str,
-        *,
-        n_agents: int | None = None,
-        coalitions: Coalitions = "random-count",
-        max_cycles: int = 64,
-        reward_sharing: float = 1,
-        switching_cost: float = 0,
-        render_mode: str | None = None,
-        gadget: GadgetLike | None = None,
-        directed_share: float = 0,
-        bids: str = "discrete",
-        bid_tolerance: float = BID_TOLERANCE,
-        values: ArrayLike | None = None,
-        designer: DesignerLike | None = None,
-        flip: float = 0,
-        max_games: int | None = None,
-        fine: float = 0,
-        history: bool = False,
-        always_terminate: bool = False,
-    ) -> None:
-        rules = Rules(
-            game, gadget=gadget, switching_cost=switching_cost, reward_sharing=reward_sharing
-        )
-        self.setup = Setup.of(
-            rules,
-            coalitions,
-            n_agents,
-            values,
-            MAX_ENV_AGENTS,
-            directed_share=directed_share,
-            fine=fine,
-        ).with_any_designer(designer, flip, max_games)
-        self.layout = make_layout(rules, self.setup.n_agents, bids, bid_tolerance)
-        self.max_cycles = whole_number("max_cycles", max_cycles, 1)
-        self.render_mode = checked_render_mode(render_mode)
+    def __init__(self, settings: EnvSettings, setup: Setup | None = None) -> None:
+        """A `setup` takes the place of the one that the settings describe."""
+        self.setup = setup or settings.setup()
+        rules, history = self.setup.rules, settings.history
+        self.layout = make_layout(rules, self.setup.n_agents, settings.bid_tolerance)
+        self.max_cycles = whole_number("max_cycles", settings.max_cycles, 1)
+        self.render_mode = checked_render_mode(settings.render_mode)
         self.metadata = {
             "name": rules.kind.env_id,
             "render_modes": RENDER_MODES,
@@ -90,13 +46,14 @@ class CoalitionEnv(ParallelEnv):
         self.possible_agents = names = [*map(agent_name, range(self.setup.n_agents))]
         self.agent_name_mapping = {name: number for number, name in enumerate(names)}
         seen = self.layout.space_with_history if history else self.layout.observation_space
-        self.history, self._always_terminate = history, always_terminate
+        self.history, self._always_terminate = history, settings.always_terminate
         # Shallow copies share their bounds, and can be seeded one by one.
         self.observation_spaces = {name: copy(seen) for name in names}
         self.action_spaces = {name: copy(self.layout.action_space) for name in names}
         self.agents: list[str] = []
         self._seeds = EpisodeSeeds()
         self._run: Run | None = None
+        self._start_run: RunStarter | None = None
         self._final_infos: Infos = {}
 
     def observation_space(self, agent: str) -> spaces.Box:
@@ -109,6 +66,15 @@ class CoalitionEnv(ParallelEnv):
     def state_space(self) -> spaces.Box:
         per_agent = 1 + self.observation_space(self.possible_agents[0]).shape[0]
         return spaces.Box(-1, 1, (len(self.possible_agents) * per_agent,), np.float32)
+
+    @contextmanager
+    def runs_from(self, start: RunStarter) -> Iterator[None]:
+        """Meanwhile, any reset takes its run from `start`, whichever wrapper has called it."""
+        before, self._start_run = self._start_run, start
+        try:
+            yield
+        finally:
+            self._start_run = before
 
     def current_run(self, caller: str) -> Run:
         if self._run is None:
@@ -142,7 +108,8 @@ class CoalitionEnv(ParallelEnv):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], Infos]:
         """`options["coalitions"]` replaces the argument of that name for this episode."""
-        run = Run(self.setup, self._seeds.next(seed), (options or {}).get("coalitions"))
+        start = self._start_run or partial(Run, self.setup)
+        run = start(self._seeds.next(seed), (options or {}).get("coalitions"))
         self._run, names = run, self.possible_agents
         self.agents = names.copy()
         if self.history:
@@ -167,9 +134,9 @@ class CoalitionEnv(ParallelEnv):
         deviated = outcome.game.deviators(outcome.moves)
         own = zip(names, outcome.payoffs.tolist(), deviated.tolist(), strict=True)
         infos = {name: {"payoff": payoff, "deviated": left} for name, payoff, left in own}
-        ended = run.over if run.designer else run.games >= self.max_cycles
-        result = run.result() if run.over else {}
-        terminated = run.over and (self._always_terminate or bool(result["determined"]))
+        ended = run.over or (not run.designer and run.games >= self.max_cycles)
+        result = run.result() if run.over and run.designer else {}
+        terminated = bool(result) and (self._always_terminate or bool(result["determined"]))
         if ended:
             self.agents = []
             self._final_infos = {name: info | result for name, info in infos.items()}

@@ -1,6 +1,7 @@
 """The factories, and the ids that PettingZoo, Gymnasium and, on request, RLlib know them by."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from functools import partial
 from typing import Any, Never
 
@@ -9,6 +10,7 @@ import pettingzoo
 from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
+from csl_env.checks import InputError
 from csl_env.designers import DesignerLike
 from csl_env.envs.aec import CoalitionAECEnv
 from csl_env.envs.layouts import BID_TOLERANCE
@@ -16,6 +18,7 @@ from csl_env.envs.parallel import CoalitionEnv
 from csl_env.envs.vector import CoalitionVectorEnv
 from csl_env.games.kinds import KINDS
 from csl_env.games.rules import GadgetLike
+from csl_env.settings import EnvSettings, described
 from csl_env.structure import Coalitions
 
 SEATS = {
@@ -46,28 +49,11 @@ def parallel_env(
     history: bool = False,
     always_terminate: bool = False,
 ) -> CoalitionEnv:
-    """A game as a PettingZoo Parallel environment.
+    """A game as a PettingZoo Parallel environment, with the agents `agent_0`, `agent_1`, ..."""
+    return CoalitionEnv(EnvSettings(**locals()))
 
-    - `game`: normal-form, congestion, graphical, auction or designed-auction.
-    - `n_agents`: 6, or what the groups or values imply. Agents are `agent_0`, `agent_1`, ...
-    - `coalitions`: groups, a count, random-count or random-partition; drawn at each reset.
-    - `max_cycles`: the games of an episode without a designer, which then is truncated.
-    - `reward_sharing`: the weight of allies' payoffs in a reward.
-    - `switching_cost`: paid by each seat that deviates.
-    - `render_mode`: ansi, human (prints the text) or rgb_array.
-    - `gadget`: your own table of payoffs.
-    - `directed_share`: the share of random games that use the directed gadget.
-    - `bids`: discrete, from a menu of three, or continuous.
-    - `bid_tolerance`: how far a continuous bid may be from the value and still be truthful.
-    - `values`: for the auction game, an array of items by bidders. It is scaled into [0, 1].
-    - `designer`: chooses the games. Each episode is then one run of it.
-    - `flip`: the probability that the designer sees a bit wrongly.
-    - `max_games`: the designer's budget.
-    - `fine`: what an agent pays if the designer finds all its allies.
-    - `history`: whether observations end with what the coalition remembers of the run.
-    - `always_terminate`: whether a run that ends as undetermined terminates, or is truncated.
-    """
-    return CoalitionEnv(**locals())
+
+parallel_env.__doc__ = f"{parallel_env.__doc__}\n{described(EnvSettings)}"
 
 
 def env(
@@ -92,7 +78,7 @@ def env(
     always_terminate: bool = False,
 ) -> CoalitionAECEnv:
     """A game as a PettingZoo AEC environment, with the arguments of `parallel_env`."""
-    return CoalitionAECEnv(**locals())
+    return CoalitionAECEnv(EnvSettings(**locals()))
 
 
 def vector_env(
@@ -121,15 +107,18 @@ def vector_env(
 ) -> CoalitionVectorEnv:
     """So many `tables` of a game as one Gymnasium vector environment, with a row for each agent.
     An unknown argument raises `InputError`."""
-    arguments = {key: value for key, value in locals().items() if key != "unknown"}
-    return CoalitionVectorEnv(**arguments, **unknown)
+    given = dict(locals())
+    if unknown:
+        raise InputError(f"vector_env has no argument {min(unknown)!r}")
+    settings = EnvSettings(**{each.name: given[each.name] for each in fields(EnvSettings)})
+    return CoalitionVectorEnv(settings, tables, autoreset_mode)
 
 
 def register_environments() -> None:
     if hasattr(pettingzoo, "register"):  # older releases have no registry; the factories work
         for kind in KINDS.values():
-            pettingzoo.register("parallel", kind.env_id, CoalitionEnv, kwargs={"game": kind.name})
-            pettingzoo.register("aec", kind.env_id, CoalitionAECEnv, kwargs={"game": kind.name})
+            pettingzoo.register("parallel", kind.env_id, parallel_env, kwargs={"game": kind.name})
+            pettingzoo.register("aec", kind.env_id, env, kwargs={"game": kind.name})
     for env_id, entry_point in SEATS.items():
         gymnasium.register(env_id, entry_point)
     # It has its own id, as `make_vec` would stop taking wrappers for an id with a vector form.

@@ -5,17 +5,14 @@ from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats, Ints
-from csl_env.checks import MAX_ENV_AGENTS, InputError, whole_number
-from csl_env.designers import DesignerLike
-from csl_env.engine import Setup
+from csl_env.checks import InputError, whole_number
 from csl_env.envs.autoreset import Infos, TablesEnv, Transition, masked
-from csl_env.envs.layouts import BID_TOLERANCE, make_layout
-from csl_env.games import Game
-from csl_env.games.rules import GadgetLike, Rules
+from csl_env.envs.layouts import make_layout
+from csl_env.games.game import Game
 from csl_env.history import History
+from csl_env.settings import EnvSettings
 from csl_env.structure import Coalitions, CoalitionStructure
 from csl_env.tables import RandomTables, RunTables, Seeds, total
 
@@ -32,52 +29,20 @@ class CoalitionVectorEnv(TablesEnv):
 
     def __init__(
         self,
-        game: str,
-        *,
-        tables: int = 1,
-        n_agents: int | None = None,
-        coalitions: Coalitions = "random-count",
-        max_cycles: int = 64,
-        reward_sharing: float = 1,
-        switching_cost: float = 0,
-        gadget: GadgetLike | None = None,
-        directed_share: float = 0,
-        bids: str = "discrete",
-        bid_tolerance: float = BID_TOLERANCE,
-        values: ArrayLike | None = None,
-        designer: DesignerLike | None = None,
-        flip: float = 0,
-        max_games: int | None = None,
-        fine: float = 0,
-        history: bool = False,
-        always_terminate: bool = False,
+        settings: EnvSettings,
+        tables: int,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: None = None,
-        **unknown: object,
     ) -> None:
-        if unknown:
-            raise InputError(f"vector_env has no argument {min(unknown)!r}")
-        if render_mode:
+        if settings.render_mode:
             raise InputError("vector_env cannot batch render_mode; csl_env.parallel_env takes it")
-        rules = Rules(
-            game, gadget=gadget, switching_cost=switching_cost, reward_sharing=reward_sharing
-        )
-        self.setup = Setup.of(
-            rules,
-            coalitions,
-            n_agents,
-            values,
-            MAX_ENV_AGENTS,
-            directed_share=directed_share,
-            fine=fine,
-        ).with_any_designer(designer, flip, max_games)
-        n = self.setup.n_agents
-        self.layout = layout = make_layout(rules, n, bids, bid_tolerance)
+        self.setup = settings.setup()
+        rules, n, history = self.setup.rules, self.setup.n_agents, settings.history
+        self.layout = layout = make_layout(rules, n, settings.bid_tolerance)
         seen = layout.space_with_history if history else layout.observation_space
         tables = whole_number("tables", tables, 1, MAX_NUMBERS // (n * seen.shape[0]))
         super().__init__(tables, n, (seen, layout.action_space), autoreset_mode)
-        self.max_cycles = whole_number("max_cycles", max_cycles, 1)
-        self._always_terminate = always_terminate
+        self.max_cycles = whole_number("max_cycles", settings.max_cycles, 1)
+        self._always_terminate = settings.always_terminate
         self._history = History(rules, n, (tables, n)) if history else None
         self._played = np.zeros(tables, dtype=int)
         self._tables = (RunTables if self.setup.designer else RandomTables)(self.setup, tables)
@@ -120,7 +85,7 @@ class CoalitionVectorEnv(TablesEnv):
         for table, fines in self._tables.advance(deviated, playing).items():
             payoffs.reshape(self.tables, -1)[table] -= fines
         self._played += playing
-        rewards = self.setup.rules.rewards(payoffs, batch.structure.labels)
+        rewards = batch.preferences.rewards(payoffs)
         infos = self._infos(payoffs, deviated)
         if not (self.setup.designer and isinstance(self._tables, RunTables)):
             return rewards, playing & False, playing & (self._played >= self.max_cycles), infos

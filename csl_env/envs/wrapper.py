@@ -1,6 +1,7 @@
 """Lets a designer choose an environment's games."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from pettingzoo import ParallelEnv
@@ -9,6 +10,7 @@ from pettingzoo.utils import BaseParallelWrapper
 from csl_env.arrays import Floats
 from csl_env.checks import InputError
 from csl_env.designers import Designer, DesignerLike
+from csl_env.engine import Run
 from csl_env.envs.parallel import Infos, Step, base_env
 from csl_env.structure import CoalitionStructure
 
@@ -32,7 +34,7 @@ class DesignerWrapper(BaseParallelWrapper):
             raise InputError(f"DesignerWrapper needs a Parallel environment, not {env!r}")
         super().__init__(env)
         self._base = base_env(env)
-        self._setup = self._base.setup.with_designer(designer, flip, max_games)
+        self._start = partial(Run, self._base.setup.with_designer(designer, flip, max_games))
         self._designer: Designer | None = None
 
     def reset(
@@ -44,11 +46,10 @@ class DesignerWrapper(BaseParallelWrapper):
         return self._with_designer(self.env.step, actions)  # a wrapper inside may reset here
 
     def _with_designer(self, method: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
-        own, self._base.setup = self._base.setup, self._setup
-        try:
-            return method(*arguments, **named)
-        finally:
-            self._base.setup, self._designer = own, self._base.designer
+        with self._base.runs_from(self._start):
+            returned = method(*arguments, **named)
+        self._designer = self._base.designer
+        return returned
 
     def render(self, *_: object) -> Any:
         return self.env.render()

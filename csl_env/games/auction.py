@@ -1,72 +1,54 @@
-"""Second-price auctions with personal reserves."""
+"""Second-price auctions with personal reserves, at one table or at many."""
 
-import math
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats, Ints, any_true, read_only
-from csl_env.checks import InputError
-from csl_env.games.bidders import COALITION_TOP, AuctionSeats
-from csl_env.games.played import Played
+from csl_env.games.bidders import COALITION_TOP, AuctionSeats, Bid, BiddersAtTables
+from csl_env.games.game import Game, Outcome, Seats, Ties
+from csl_env.games.items import Item
+from csl_env.preferences import Preferences
 from csl_env.structure import CoalitionStructure
 
 
-def checked_item(given: ArrayLike, n_agents: int) -> tuple[Floats, "Item"]:
-    """A float64 copy of an item's values, which must be one non-negative number an agent."""
-    what = "an item's values"
-    try:
-        values = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be numbers, one for each agent") from None
-    if values.shape != (n_agents,):
-        raise InputError(f"{what} must be {n_agents} numbers, not the shape {values.shape}")
-    # argmin and argmax stop at a NaN, and cost less than a pass of isfinite.
-    item, lowest = Item.of(values), values.argmin()
-    if not (values.item(lowest) >= 0 and item.highest < math.inf):
-        agent = item.top if values.item(lowest) >= 0 else lowest
-        shown = "NaN" if math.isnan(values[agent]) else values[agent]
-        raise InputError(f"{what} must be finite and not negative; agent {agent} has {shown}")
-    return values, item
+class Bidding(NamedTuple):
+    switching_cost: float = 0
+    continuous: bool = False  # whether a move is the bid itself, or a `Bid` from the menu
 
 
-class Item(NamedTuple):
-    """An item's top bidder and its two highest values."""
+class Auction(Game):
+    """Each agent has one seat. `lead` is the top bidder."""
 
-    top: int
-    highest: float
-    second: float
+    lead: int
+    tables = 1
+
+    def __init__(
+        self, values: Floats, reserves: Floats, bidding: Bidding, lead: int | None = None
+    ) -> None:
+        self.values, self.reserves, self.bidding = read_only(values), read_only(reserves), bidding
+        self.n_agents, self.lead = len(values), int(values.argmax()) if lead is None else lead
+        self.default_moves: Any = values if bidding.continuous else 0
 
     @classmethod
-    def of(cls, values: Floats) -> "Item":
-        top = int(values.argmax())
-        rest = values.copy()
-        rest[top] = 0
-        return cls(top, values.item(top), rest.item(rest.argmax()))
-
-    @property
-    def stake(self) -> float:
-        """What the top bidder's coalition can gain by colluding in a gadget auction."""
-        return self.highest - self.second
-
-
-class Auction:
-    """Moves are one `Bid` for each agent (integers), or the bids themselves (floats).
-    `lead` is the top bidder."""
-
-    def __init__(self, values: Floats, reserves: Floats, lead: int | None = None) -> None:
-        self.values, self.reserves = read_only(values), read_only(reserves)
-        self.lead = int(values.argmax()) if lead is None else lead
-
-    @classmethod
-    def gadget(cls, values: Floats, item: Item, tested: Ints) -> "Auction":
+    def gadget(cls, values: Floats, item: Item, tested: Ints, bidding: Bidding) -> "Auction":
         """The paper's A(v, T): truthful bids are stable unless the top bidder has an ally in T."""
         reserves = np.empty(len(values))
         reserves.fill(item.highest)
         reserves[tested] = item.second
-        return cls(values, reserves, item.top)
+        return cls(values, reserves, bidding, item.top)
+
+    @classmethod
+    def join(cls, games: Sequence["Auction"]) -> list[Game]:
+        values = np.concatenate([game.values for game in games])
+        reserves = np.concatenate([game.reserves for game in games])
+        return [AuctionTables(values, reserves, games[0].bidding, len(games))]
+
+    def splice(self, old: "Auction", due: Bools) -> Game:
+        values = np.where(due, self.values, old.values)
+        reserves = np.where(due, self.reserves, old.reserves)
+        return AuctionTables(values, reserves, self.bidding, self.tables)
 
     @property
     def tested(self) -> Ints:
@@ -74,10 +56,21 @@ class Auction:
         return np.flatnonzero(self.reserves < self.values.max())
 
     @property
-    def pairs(self) -> Ints:
+    def pairs(self) -> Ints:  # type: ignore[override]
         """The top bidder with each tested one."""
-        tested = self.tested
-        return np.column_stack([np.full_like(tested, self.lead), tested])
+        return np.column_stack(np.broadcast_arrays(self.lead, self.tested))
+
+    @property
+    def agents(self) -> Ints:  # type: ignore[override]
+        return np.arange(self.n_agents)
+
+    @property
+    def width(self) -> int:  # type: ignore[override]
+        return len(self.tested)
+
+    def widths(self, tables: int) -> Ints:
+        highest = self.values.reshape(tables, -1).max(axis=1, keepdims=True)
+        return (self.reserves.reshape(tables, -1) < highest).sum(axis=1)
 
     def describe(self, name: Callable[[Iterable[int]], str]) -> str:
         return (
@@ -85,17 +78,17 @@ class Auction:
             f"low reserves for {name(self.tested)}"
         )
 
-    def seats(self, structure: CoalitionStructure) -> AuctionSeats:
-        return AuctionSeats(structure, self.values, self.reserves, lead=self.lead)
+    def seats(self, preferences: Preferences) -> AuctionSeats:
+        return AuctionSeats(self, preferences)
 
     def deviators(self, moves: Array) -> Bools:
-        return moves != (self.values if moves.dtype.kind == "f" else 0)
+        return moves != self.values if self.bidding.continuous else moves.astype(bool)
 
     def anyone_deviates(self, moves: Array) -> bool:
-        return any_true(self.deviators(moves) if moves.dtype.kind == "f" else moves.astype(bool))
+        return any_true(self.deviators(moves))
 
     def bids(self, moves: Array, structure: CoalitionStructure) -> Floats:
-        if moves.dtype.kind == "f":
+        if self.bidding.continuous:
             return moves
         bids, raised = self.values.copy(), (moves == COALITION_TOP).nonzero()[0]
         bids[moves.astype(bool)] = 0
@@ -105,63 +98,114 @@ class Auction:
             bids[raised] = structure.highest(self.values)[raised]
         return bids
 
-    def _keenest_ally(self, agent: int, structure: CoalitionStructure) -> int:
-        allies = structure.members[structure.labels.item(agent)]
-        return int(allies.item(self.values.take(allies).argmax()))
-
-    def payoffs(
-        self,
-        moves: Array,
-        structure: CoalitionStructure,
-        ties: np.random.Generator,
-        switching_cost: float = 0,
-    ) -> Floats:
+    def payoffs(self, moves: Array, structure: CoalitionStructure, ties: Ties) -> Floats:
         """The winner pays; the ally who values the item most gets it. A loss is refused."""
-        bids = self.bids(moves, structure)
+        winner, keeper, second = self._award(self.bids(moves, structure), structure, ties)
+        payoffs, cost = self._sale(winner, keeper, second), self.bidding.switching_cost
+        return payoffs - cost * self.deviators(moves) if cost else payoffs
+
+    def _sale(self, winner: Any, keeper: Any, second: Any) -> Floats:
+        """The arguments are numbers, or have an entry for each table."""
+        price, worth = np.maximum(self.reserves[winner], second), self.values[keeper]
+        payoffs, sold = np.zeros(self.n_agents), worth >= price
+        payoffs[winner] -= price * sold
+        payoffs[keeper] += worth * sold
+        return payoffs
+
+    def _award(self, bids: Floats, structure: CoalitionStructure, ties: Any) -> tuple[Any, ...]:
+        """The winner, the ally who keeps the item, and the second-highest bid."""
         winner, highest, second = Item.of(bids)
         if second == highest:
             tied = (bids == highest).nonzero()[0]
             winner = tied.item(ties.integers(len(tied)))
-        price = max(self.reserves.item(winner), second)
         keeper = self._keenest_ally(winner, structure)
-        worth, payoffs = self.values.item(keeper), np.zeros(len(bids))
-        if worth >= price:
-            payoffs[winner] = 0 - price
-            payoffs[winner if self.values.item(winner) == worth else keeper] += worth
-        return payoffs - switching_cost * self.deviators(moves) if switching_cost else payoffs
+        keeps = self.values.item(winner) == self.values.item(keeper)
+        return winner, winner if keeps else keeper, second
+
+    def _keenest_ally(self, agent: int, structure: CoalitionStructure) -> int:
+        allies = structure.members[structure.labels.item(agent)]
+        return int(allies.item(self.values.take(allies).argmax()))
 
     def default_payoffs(self) -> Floats:
-        payoffs = np.zeros(len(self.values))
-        payoffs[self.lead] = self._default_surplus()
-        return payoffs
+        top, _, second = two_highest(self.values.reshape(self.tables, -1))
+        return self._sale(top, top, second)
 
-    def gain(self, outcome: Played, switching_cost: float) -> float:
-        """What all agents earn over default play."""
-        return float(np.add.reduce(outcome.earnings)) - self._default_surplus()
+    def gain(self, outcome: Outcome) -> float:
+        earned = float(np.add.reduce(outcome.earnings))
+        if self.reserves.item(self.lead) >= self.values.item(self.lead):  # in nearly all our games
+            return earned
+        return earned - float(self.default_payoffs().sum())
 
-    def _default_surplus(self) -> float:
-        top = self.lead
-        if self.reserves.item(top) >= self.values.item(top):  # as in nearly all our auctions
-            return 0.0
-        return self.values.item(top) - max(self.reserves.item(top), Item.of(self.values).second)
+    def alternatives(self, outcome: Outcome, ties: np.random.Generator) -> Floats:
+        """The auction is played again at n tables. At table i, bidder i changes its bid."""
+        n, structure, rewards = self.n_agents, outcome.seats.structure, []
+        copies = CoalitionStructure.side_by_side(np.tile(structure.labels, (n, 1)))
+        preferences = Preferences(copies, outcome.seats.preferences.sharing)
+        [auctions], moves = self.join([self] * n), np.tile(outcome.moves, n)
+        menu = (self.values, 0, structure.highest(self.values)) if self.bidding.continuous else Bid
+        for bid in menu:
+            moves[:: n + 1] = bid
+            rewards.append(preferences.rewards(auctions.payoffs(moves, copies, ties))[:: n + 1])
+        return np.column_stack(rewards)
 
-    def unopposed_value(
-        self,
-        moves: Ints,
-        structure: CoalitionStructure,
-        ties: np.random.Generator,
-        switching_cost: float,
-    ) -> float:
-        """The sum of what each coalition's moves earn it while all outsiders bid truthfully."""
+    def unopposed_value(self, moves: Array, seats: Seats, ties: np.random.Generator) -> float:
         # Against truthful outsiders, only the coalition with the top value can earn anything.
-        leading = structure.labels == structure.labels[self.lead]
-        alone = np.where(leading, moves, self.values if moves.dtype.kind == "f" else 0)
-        earned = self.payoffs(alone, structure, ties)[leading].sum()
-        return float(earned - switching_cost * np.count_nonzero(self.deviators(moves)))
+        leading = seats.structure.labels == seats.structure.labels[self.lead]
+        earned = self.payoffs(np.where(leading, moves, self.default_moves), seats.structure, ties)
+        others = np.count_nonzero(self.deviators(moves) & ~leading)
+        return float(earned[leading].sum() - self.bidding.switching_cost * others)
 
 
-def designed_item(agent: int, n_agents: int) -> tuple[Floats, Item]:
-    """The item that is worth 1 to this agent and nothing to the others."""
-    values = np.zeros(n_agents)
-    values[agent] = 1
-    return values, Item(agent, 1.0, 0.0)
+class AuctionTables(Auction):
+    """Auctions side by side. Ranking bids along an axis would slow a single auction down."""
+
+    def __init__(self, values: Floats, reserves: Floats, bidding: Bidding, tables: int) -> None:
+        super().__init__(values, reserves, bidding)
+        self.tables = tables
+
+    @classmethod
+    def gadgets(cls, values: Floats, order: Ints, widths: Ints, bidding: Bidding) -> Auction:
+        """At each table, the first so many agents in `order`, but the top bidder, are tested."""
+        values, order = values.reshape(len(widths), -1), order.reshape(len(widths), -1)
+        top, highest, second = two_highest(values)
+        is_top = order == top[:, None]
+        chosen = ~is_top & (np.arange(order.shape[1]) - is_top.cumsum(axis=1) < widths[:, None])
+        reserves = np.empty(values.size)
+        reserves[order] = np.where(chosen, second[:, None], highest[:, None])
+        return cls(values.ravel(), reserves, bidding, len(widths))
+
+    def seats(self, preferences: Preferences) -> AuctionSeats:
+        return BiddersAtTables(self, preferences)
+
+    def _award(self, bids: Floats, structure: CoalitionStructure, ties: Ties) -> tuple[Any, ...]:
+        bids = bids.reshape(self.tables, -1)
+        winners, highest, second = two_highest(bids)
+        if len(tied := np.flatnonzero(second == highest)):
+            winners[tied] = _first(_lots(bids[tied] == highest[tied, None], tied, ties), tied)
+        allied = structure.labels.reshape(bids.shape) == structure.labels[winners, None]
+        keepers = _first(np.where(allied, self.values.reshape(bids.shape), -1))
+        keeps = self.values[winners] == self.values[keepers]
+        return winners, np.where(keeps, winners, keepers), second
+
+
+def _lots(highest: Bools, tables: Ints, ties: Ties) -> Floats:
+    """A row for each of these tables, in which one of the highest bidders has the highest lot."""
+    if isinstance(ties, np.random.Generator):
+        return (1 + ties.random(highest.shape)) * highest
+    counts = zip(tables.tolist(), highest.sum(axis=1).tolist(), strict=True)
+    picks = np.array([ties(table).integers(count) for table, count in counts])  # as `Auction` does
+    return (highest.cumsum(axis=1) > picks[:, None]).astype(float)
+
+
+def _first(amounts: Floats, tables: Ints | None = None) -> Ints:
+    """For each table, the agent with the highest amount."""
+    tables = np.arange(len(amounts)) if tables is None else tables
+    return tables * amounts.shape[1] + amounts.argmax(axis=1)
+
+
+def two_highest(amounts: Floats) -> tuple[Ints, Floats, Floats]:
+    """For each table, the top agent and the two highest amounts."""
+    top, rest = _first(amounts), amounts.flatten()
+    highest = rest[top]
+    rest[top] = 0
+    return top, highest, rest[_first(rest.reshape(amounts.shape))]

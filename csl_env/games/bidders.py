@@ -1,13 +1,16 @@
 """What the bidders in an auction know, and the menu that they choose from."""
 
+import math
+from collections.abc import Iterable
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
-from csl_env.arrays import Array, Bools, Floats, Ints
+from csl_env.arrays import Array, Bools, Floats, Ints, any_true
 from csl_env.games.collusion import Collusion, best_collusion
-from csl_env.games.played import Played
-from csl_env.structure import CoalitionStructure
+from csl_env.games.game import Outcome, Seats
+from csl_env.preferences import Preferences
 
 
 class Bid(IntEnum):
@@ -37,47 +40,24 @@ BIDDER_FEATURES = (
 COLUMN = {name: column for column, name in enumerate(BIDDER_FEATURES)}
 
 Margins = tuple[Ints, Floats, Floats, float]
+Plans = list[tuple[Ints, Collusion]]  # each with its coalition's members
 
 
-def carry_out(plan: Collusion, members: Ints, moves: Ints) -> None:
-    for member in plan.withdrawn:
-        moves[members.item(member)] = WITHDRAW
-    if plan.raised is not None:
-        moves[members.item(plan.raised)] = COALITION_TOP
-
-
-class AuctionSeats:
+class AuctionSeats(Seats):
     """One seat for each bidder. Features are computed only if someone asks for them."""
 
+    game: Any  # an `Auction`
     n_actions = len(Bid)
-    _planned: tuple[float, tuple[Ints, float]] | None = None  # for the last switching cost
+    _planned: Plans | None = None
 
-    def __init__(
-        self,
-        structure: CoalitionStructure,
-        values: Floats,
-        reserves: Floats,
-        tables: int = 1,
-        lead: int | None = None,
-    ) -> None:
-        self.structure = structure
-        self.values = values
-        self.reserves = reserves
-        self._lead = lead  # the top bidder, if it is known already
-        self._tables = tables  # auctions side by side, each among as many consecutive bidders
+    def __init__(self, game: Any, preferences: Preferences) -> None:
+        self.game, self.preferences, self.structure = game, preferences, preferences.structure
+        self.values: Floats = game.values
+        self.reserves: Floats = game.reserves
 
     @property
-    def agents(self) -> Ints:
-        return np.arange(self.structure.n_agents)
-
-    @property
-    def width(self) -> int:
-        return int(np.count_nonzero(self.tested))
-
-    @property
-    def tested(self) -> Bools:
-        """Whose reserve is below the highest value."""
-        return self.reserves < self.values.max()
+    def agents(self) -> Ints:  # type: ignore[override]
+        return self.game.agents
 
     def coalition_tops(self) -> Floats:
         """For each agent, the highest value in its coalition."""
@@ -111,74 +91,102 @@ class AuctionSeats:
 
     def _outside_bids(self, tops: Floats, offers: Floats) -> Floats:
         """The best of the coalitions' offers, or the second best for the coalition that has it."""
-        offers = offers.reshape(self._tables, -1)
+        offers = offers.reshape(self.game.tables, -1)
         offers.sort()
         best, second = offers[:, -1:], offers[:, -2:-1] if offers.shape[1] > 1 else 0
         return np.where(tops.reshape(offers.shape) == best, second, best).ravel()
 
     def situations(self) -> Ints:
-        """One of eight for each bidder: can its coalition profit, and what is its part in that."""
+        """Can the bidder's coalition profit, and what is its part in that."""
         known = dict(zip(COLUMN, self.features().T, strict=True))
         can_profit = (known["top_minus_outside_bid"] > 0) & (known["top_minus_lowest_reserve"] > 0)
         part = 2 * known["has_top_value"] + known["has_lowest_reserve"]
         return (4 * can_profit + part).astype(int)
 
-    def rewards(self, outcome: Played, switching_cost: float, sharing: float) -> Floats:
+    def meetings(self) -> tuple[Ints, Ints]:
+        """The partner is the top bidder, and the role is whether the agent is tested."""
+        return self.game.lead, (self.reserves < self.values.max()).astype(int)
+
+    def rewards(self, outcome: Outcome) -> Floats:
         return outcome.rewards
 
-    def collusion(self, switching_cost: float = 0) -> tuple[Ints, float]:
-        """The best moves that lower the price, and their gain; the default if there are none."""
-        if self._planned is None or self._planned[0] != switching_cost:
-            moves, gain = np.zeros(len(self.values), np.int8), 0.0
-            if margins := self._leading_coalition():
-                members, over_value, over_reserve, lead = margins
-                if plan := best_collusion(over_value, over_reserve, lead, switching_cost):
-                    carry_out(plan, members, moves)
-                    gain = plan.gain
-            self._planned = switching_cost, (moves, gain)
-        return self._planned[1]
+    def best_response(self, threshold: float | None = None) -> Ints:
+        moves = np.zeros(len(self.values), np.int8)
+        for members, plan in self._plans():
+            if plan.gain > (threshold or 0):
+                for member in plan.withdrawn:
+                    moves[members.item(member)] = WITHDRAW
+                if plan.raised is not None:
+                    moves[members.item(plan.raised)] = COALITION_TOP
+        return moves
 
-    def best_response(self, switching_cost: float = 0, threshold: float = 0) -> Ints:
-        moves, gain = self.collusion(switching_cost)
-        return moves if gain > threshold else np.zeros(len(moves), np.int8)
+    def logit_response(self, rationality: float, rng: np.random.Generator) -> Ints:
+        """The sensible moves are truthful bids and, if it has one, the best way to pay less."""
+        gain = sum(plan.gain for _, plan in self._plans())
+        colluding = (1 + math.tanh(rationality * gain / 2)) / 2
+        return self.best_response(-math.inf) * (rng.random() < colluding)
 
-    def chances(self, moves: Array, switching_cost: float) -> tuple[int, int]:
-        """How many coalitions can gain in this game, and how many of those deviate."""
-        best, gain = self.collusion(switching_cost)
-        if gain <= 0:
-            return 0, 0
-        if moves is best:
-            return 1, 1
-        members = self.structure.members[self.structure.labels.item(best.argmax())]
-        own = moves[members] != self.values[members] if moves.dtype.kind == "f" else moves[members]
-        return 1, int(np.count_nonzero(own) > 0)
-
-    def offers(self, switching_cost: float) -> Floats:
-        """For each coalition, what its best response gains."""
-        moves, gain = self.collusion(switching_cost)
-        gains = np.zeros(len(self.structure.sizes))
-        gains[self.structure.labels[moves.argmax()]] = max(0.0, gain)
-        return gains
-
-    def feints(self, switching_cost: float, lots: Floats) -> Ints:
-        """In each coalition, the member with the lowest value withdraws; `lots` break ties."""
+    def feints(self, lots: Floats) -> Ints:
+        """The member with the lowest value withdraws."""
         order = np.lexsort((lots, self.values))
         moves = np.zeros(len(order), dtype=np.int8)
         lowest = order[np.unique(self.structure.labels[order], return_index=True)[1]]
         moves[lowest] = WITHDRAW
         return moves
 
-    def _leading_coalition(self) -> Margins | None:
-        """Its members, and its top value less their values, reserves and the outside bid.
-        None if no member's reserve is below that value, as in most auctions."""
-        values = self.values
-        holder = values.argmax() if self._lead is None else self._lead
+    def offers(self) -> Floats:
+        gains = np.zeros(len(self.structure.sizes))
+        for members, plan in self._plans():
+            gains[self.structure.labels.item(members.item(0))] = max(0.0, plan.gain)
+        return gains
+
+    def chances(self, moves: Array) -> tuple[int, int]:
+        for members, plan in self._plans():
+            if plan.gain > 0:
+                return 1, int(any_true(self.game.deviators(moves).take(members)))
+        return 0, 0
+
+    def tally(self, moves: Array) -> Ints:
+        """The allies are the top bidder's coalition, if one of them is tested."""
+        leading = self.structure.labels == self.structure.labels[self.game.lead]
+        allied = leading & leading[self.game.tested].any()
+        return np.bincount(2 * allied + self.game.deviators(moves), minlength=4)
+
+    def _plans(self) -> Plans:
+        """Only the top bidder's coalition at a table can gain, and in most auctions it cannot."""
+        if self._planned is None:
+            self._planned = []
+            cost = self.game.bidding.switching_cost
+            for members, over_value, over_reserve, lead in self._margins():
+                if plan := best_collusion(over_value, over_reserve, lead, cost):
+                    self._planned.append((members, plan))
+        return self._planned
+
+    def _margins(self) -> Iterable[Margins]:
+        """For each such coalition with a reserve below its top value: its members, and that value
+        less their values, their reserves and the outside bid."""
+        values, holder = self.values, self.game.lead
         top = values.item(holder)
         members = self.structure.members[self.structure.labels.item(holder)]
         reserves = self.reserves.take(members)
         if reserves.item(reserves.argmin()) >= top:
-            return None
+            return ()
         outside = values.copy()
         outside.put(members, 0)
         lead = top - outside.item(outside.argmax())
-        return members, top - values.take(members), top - reserves, lead
+        return [(members, top - values.take(members), top - reserves, lead)]
+
+
+class BiddersAtTables(AuctionSeats):
+    def _margins(self) -> Iterable[Margins]:
+        values, reserves, labels = (
+            each.reshape(self.game.tables, -1)
+            for each in (self.values, self.reserves, self.structure.labels)
+        )
+        top = np.arange(len(values))[:, None], values.argmax(axis=1, keepdims=True)
+        highest, leading = values[top], labels == labels[top]
+        leads = (highest[:, 0] - (values * ~leading).max(axis=1)).tolist()
+        over_value, over_reserve = (highest - values).ravel(), (highest - reserves).ravel()
+        for table in (leading & (reserves < highest)).any(axis=1).nonzero()[0].tolist():
+            members = leading[table].nonzero()[0] + table * values.shape[1]
+            yield members, over_value[members], over_reserve[members], leads[table]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from csl_env.arrays import Floats, read_only
 from csl_env.checks import InputError
+from csl_env.games.stage import Stage
 
 MAX_ACTIONS = 100
 
@@ -36,7 +37,6 @@ class Gadget:
             raise InputError("a gadget's payoffs must be finite, not NaN or infinite")
         self.payoffs = read_only(table)
         self.n_actions = read_only(np.array(table.shape[:2]))
-        self._hash = zlib.crc32(table.tobytes())  # caches ask for it in every game
         self._check_that_it_tells_allies_apart()
 
     def _check_that_it_tells_allies_apart(self) -> None:
@@ -54,10 +54,7 @@ class Gadget:
             )
 
     def net_payoffs(self, switching_cost: float) -> Floats:
-        net = self.payoffs.copy()
-        net[1:, :, 0] -= switching_cost
-        net[:, 1:, 1] -= switching_cost
-        return net
+        return Stage(self.payoffs, switching_cost).payoffs[0].copy()
 
     def joint_payoffs(self, switching_cost: float) -> Floats:
         """What two allies earn together for each joint action."""
@@ -72,7 +69,7 @@ class Gadget:
         return isinstance(other, Gadget) and np.array_equal(self.payoffs, other.payoffs)
 
     def __hash__(self) -> int:
-        return self._hash
+        return zlib.crc32(self.payoffs.tobytes())
 
     def __repr__(self) -> str:
         return f"Gadget({self.payoffs.tolist()})"

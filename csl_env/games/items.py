@@ -1,14 +1,58 @@
-"""The stream of items that arrive for auction."""
+"""Items for auction, and the stream in which they arrive."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from csl_env.arrays import Floats, Ints, read_only
 from csl_env.checks import InputError
-from csl_env.games.auction import Item, checked_item
-from csl_env.games.tables import two_highest
 
-BATCH = 32  # items drawn at once
+
+def checked_item(given: ArrayLike, n_agents: int) -> tuple[Floats, "Item"]:
+    """A float64 copy of an item's values, which must be one non-negative number an agent."""
+    what = "an item's values"
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers, one for each agent") from None
+    if values.shape != (n_agents,):
+        raise InputError(f"{what} must be {n_agents} numbers, not the shape {values.shape}")
+    # argmin and argmax stop at a NaN, and cost less than a pass of isfinite.
+    item, lowest = Item.of(values), values.argmin()
+    if not (values.item(lowest) >= 0 and item.highest < math.inf):
+        agent = item.top if values.item(lowest) >= 0 else lowest
+        shown = "NaN" if math.isnan(values[agent]) else values[agent]
+        raise InputError(f"{what} must be finite and not negative; agent {agent} has {shown}")
+    return values, item
+
+
+class Item(NamedTuple):
+    """An item's top bidder and its two highest values."""
+
+    top: int
+    highest: float
+    second: float
+
+    @classmethod
+    def of(cls, values: Floats) -> "Item":
+        top = int(values.argmax())
+        rest = values.copy()
+        rest[top] = 0
+        return cls(top, values.item(top), rest.item(rest.argmax()))
+
+    @property
+    def stake(self) -> float:
+        """What the top bidder's coalition can gain by colluding in a gadget auction."""
+        return self.highest - self.second
+
+
+def designed_item(agent: int, n_agents: int) -> tuple[Floats, Item]:
+    """The item that is worth 1 to this agent and nothing to the others."""
+    values = np.zeros(n_agents)
+    values[agent] = 1
+    return values, Item(agent, 1.0, 0.0)
 
 
 def value_table(given: ArrayLike) -> Floats:
@@ -55,26 +99,3 @@ class ItemStream:
         highest = self._table.max(axis=1, keepdims=True)
         is_top = (self._table == highest) & (highest > 0)
         return np.flatnonzero(is_top[is_top.sum(axis=1) == 1].any(axis=0))
-
-
-class Arrivals:
-    """A stream's items one by one. Drawing and ranking them ahead, in batches, is far cheaper."""
-
-    def __init__(self, stream: ItemStream) -> None:
-        self._stream = stream
-        self._ahead: list[tuple[Floats, Item]] = []
-        self._last: tuple[Floats, Item] | None = None
-
-    def next(self) -> Floats:
-        if not self._ahead:
-            values = read_only(self._stream.draw(BATCH))
-            top, highest, second = two_highest(values)
-            items = map(Item, (top % values.shape[1]).tolist(), highest.tolist(), second.tolist())
-            self._ahead = list(zip(values, items, strict=True))[::-1]
-        self._last = self._ahead.pop()
-        return self._last[0]
-
-    def check(self, given: ArrayLike, n_agents: int) -> tuple[Floats, Item]:
-        """`checked_item`, which the item that has just arrived does not need."""
-        last = self._last
-        return last if last and given is last[0] else checked_item(given, n_agents)

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -11,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import InputError, MisfitError
-from csl_env.games import Game
-from csl_env.games.auction import Auction, Item, designed_item
+from csl_env.games.auction import Auction, AuctionTables, Bidding
 from csl_env.games.bidders import BIDDER_FEATURES, Bid
 from csl_env.games.gadget import (
     BRAESS,
@@ -21,9 +21,12 @@ from csl_env.games.gadget import (
     PRISONERS_DILEMMA,
     Gadget,
 )
-from csl_env.games.items import value_table
-from csl_env.games.product import SEAT_FEATURES, GadgetGame, checked_pairs
-from csl_env.games.tables import Auctions
+from csl_env.games.gadget_seats import SEAT_FEATURES
+from csl_env.games.game import Game
+from csl_env.games.items import Item, designed_item, value_table
+from csl_env.games.product import GadgetGame, checked_pairs
+from csl_env.games.stage import Stage
+from csl_env.preferences import reward
 
 MAX_COVER_WIDTH = 50_000  # wider games cost memory and save few games
 
@@ -42,7 +45,10 @@ class Kind(ABC):
     paper_designer: str
     fine: float  # at which three of twelve agents lose by always colluding against that designer
     gadgets: tuple[Gadget, ...] = ()  # the usual one, then the directed one
+    switching_cost: float = 0
+    continuous_bids: bool = False
 
+    offers: ClassVar[set[str]]  # what designers may need; see `games_with`
     features: ClassVar[tuple[str, ...]]  # what one seat sees
     random_items: ClassVar[bool] = False  # whether items arrive, or the designer picks freely
     max_probes: ClassVar[float] = math.inf  # the probes that one game can hold
@@ -54,7 +60,16 @@ class Kind(ABC):
 
     @property
     def n_actions(self) -> int:
-        return max((int(gadget.n_actions.max()) for gadget in self.gadgets), default=len(Bid))
+        return max(self.role_actions)
+
+    @property
+    @abstractmethod
+    def role_actions(self) -> list[int]:
+        """How many actions there are in each role that a seat can have."""
+
+    @abstractmethod
+    def reward_range(self, n_agents: int, sharing: float) -> tuple[float, float]:
+        """Bounds on what one seat adds to a reward before fines, whoever its allies are."""
 
     def max_width(self, n_agents: int) -> int:
         """Of a random game."""
@@ -162,6 +177,9 @@ class Kind(ABC):
     def with_gadget(self, gadget: Gadget) -> "Kind":
         raise MisfitError(f"a gadget table does not fit the {self.name} game")
 
+    def with_continuous_bids(self) -> "Kind":
+        raise MisfitError(f"the {self.name} game has no bids")
+
     def value_table(self, given: ArrayLike) -> Floats:
         raise MisfitError(f"a table of values fits only the auction game, not {self.name}")
 
@@ -169,13 +187,29 @@ class Kind(ABC):
 class ProductKind(Kind):
     """Any pairs play a gadget."""
 
+    offers: ClassVar[set[str]] = {"gadgets", "stars", "free choice"}
     features = SEAT_FEATURES
 
+    @cached_property
+    def stages(self) -> list[Stage]:
+        """The usual one, then the directed one."""
+        return [Stage(g.payoffs, self.switching_cost, k > 0) for k, g in enumerate(self.gadgets)]
+
+    @property
+    def role_actions(self) -> list[int]:
+        return [count for stage in self.stages for count in stage.payoffs.shape[1:3]]
+
+    def reward_range(self, n_agents: int, sharing: float) -> tuple[float, float]:
+        tables = [stage.payoffs for stage in self.stages]
+        rewards = [reward(own, w, own[..., ::-1]) for own in tables for w in (0, sharing)]
+        return float(min(map(np.min, rewards))), float(max(map(np.max, rewards)))
+
     def probe(self, centre: int, others: Ints, n_agents: int) -> GadgetGame:
-        return GadgetGame.star(self.gadgets[0], centre, others, n_agents)
+        return GadgetGame.star(self.stages[0], centre, others, n_agents)
 
     def product(self, pairs: ArrayLike, n_agents: int, directed: bool = False) -> GadgetGame:
-        return self._allowed(GadgetGame.of_pairs(self.gadgets[directed], pairs, n_agents, directed))
+        listed = checked_pairs(pairs, n_agents)
+        return self._allowed(GadgetGame(self.stages[directed], listed, n_agents))
 
     def with_gadget(self, gadget: Gadget) -> Kind:
         return replace(self, gadgets=(gadget, self.gadgets[1]))
@@ -192,20 +226,19 @@ class ProductKind(Kind):
     ) -> list[Game]:
         rank = rng.permutation(n_agents)
         pairs = np.array((rank[:, None] < rank).nonzero()).T
-        return [GadgetGame(self.gadgets[directed], pairs, n_agents, directed)]
+        return [GadgetGame(self.stages[directed], pairs, n_agents)]
 
     def _allowed(self, game: GadgetGame) -> GadgetGame:
         return game
 
     def _arrange(self, order: Ints, width: int, directed: bool, *_: object) -> Game:
-        gadget = self.gadgets[directed]
-        return GadgetGame.star(gadget, order[0], order[1 : width + 1], len(order), directed)
+        return GadgetGame.star(self.stages[directed], order[0], order[1 : width + 1], len(order))
 
     def _arrange_tables(self, order: Ints, widths: Ints, directed: bool, *_: object) -> Game:
         first, second = self._candidate_pairs(order)
         chosen = np.arange(second.shape[1]) < widths[:, None]
         pairs = np.column_stack([first[chosen], second[chosen]])
-        return GadgetGame(self.gadgets[directed], pairs, order.size, directed)
+        return GadgetGame(self.stages[directed], pairs, order.size)
 
     def _candidate_pairs(self, order: Ints) -> Sequence[Ints]:
         return np.broadcast_arrays(order[:, :1], order[:, 1:])
@@ -214,6 +247,7 @@ class ProductKind(Kind):
 class MatchingKind(ProductKind):
     """No agent is in two pairs."""
 
+    offers: ClassVar[set[str]] = {"gadgets", "free choice"}
     max_degree = 1
 
     def max_width(self, n_agents: int) -> int:
@@ -243,7 +277,7 @@ class MatchingKind(ProductKind):
     def _arrange(self, order: Ints, width: int, directed: bool, *_: object) -> Game:
         pairs = order[: 2 * width].reshape(-1, 2)
         pairs = pairs[pairs[:, 0].argsort()]
-        return GadgetGame(self.gadgets[directed], pairs, len(order), directed)
+        return GadgetGame(self.stages[directed], pairs, len(order))
 
     def _candidate_pairs(self, order: Ints) -> Sequence[Ints]:
         return order[:, :-1:2], order[:, 1::2]
@@ -252,11 +286,27 @@ class MatchingKind(ProductKind):
 class AuctionKind(Kind):
     """The designer makes an item that only one agent values."""
 
+    offers: ClassVar[set[str]] = {"auctions", "stars", "free choice"}
     features = BIDDER_FEATURES
     max_probes = 1
 
+    @cached_property
+    def bidding(self) -> Bidding:
+        return Bidding(self.switching_cost, self.continuous_bids)
+
+    @property
+    def role_actions(self) -> list[int]:
+        return [len(Bid)] * 2
+
+    def reward_range(self, n_agents: int, sharing: float) -> tuple[float, float]:
+        most = max(1, sharing)  # values lie in [0, 1], and a winner may pay for an ally's item
+        return -most - self.switching_cost * (1 + sharing * (n_agents - 1)), most
+
+    def with_continuous_bids(self) -> Kind:
+        return replace(self, continuous_bids=True)
+
     def probe(self, centre: int, others: Ints, n_agents: int) -> Auction:
-        return Auction.gadget(*designed_item(centre, n_agents), others)
+        return Auction.gadget(*designed_item(centre, n_agents), others, self.bidding)
 
     def product(self, pairs: ArrayLike, n_agents: int, directed: bool = False) -> Probe:
         first, others = checked_pairs(pairs, n_agents).T
@@ -285,7 +335,7 @@ class AuctionKind(Kind):
         values: Floats | None,
     ) -> Game:
         values = self._table_values(order, rng) if values is None else values
-        return Auctions.gadgets(values, order, widths)
+        return AuctionTables.gadgets(values, order, widths, self.bidding)
 
     def _table_values(self, order: Ints, rng: np.random.Generator) -> Floats:
         values = np.zeros(order.size)
@@ -296,7 +346,11 @@ class AuctionKind(Kind):
 class ArrivingItemKind(AuctionKind):
     """Items arrive with values of their own, so only each item's top bidder can be tested."""
 
+    offers: ClassVar[set[str]] = {"auctions", "stars", "arriving items"}
     random_items = True
+
+    def sell(self, values: Floats, item: Item, tested: Ints) -> Auction:
+        return Auction.gadget(values, item, tested, self.bidding)
 
     def budget(self, n_agents: int) -> int:
         return 1000 + math.ceil(40 * n_agents * math.log2(n_agents))
@@ -320,7 +374,7 @@ class ArrivingItemKind(AuctionKind):
     ) -> Game:
         values = rng.random(len(order)) if values is None else values
         item = Item.of(values)
-        return Auction.gadget(values, item, order[order != item.top][:width])
+        return self.sell(values, item, order[order != item.top][:width])
 
 
 def round_robin(n: int) -> Iterator[Ints]:
@@ -343,3 +397,9 @@ KINDS = {
         AuctionKind("designed-auction", "Auctions of items that the designer makes.", "daig", 4),
     )
 }
+
+
+def games_with(*needs: str) -> tuple[str, ...]:
+    """The games that offer all of these: `gadgets` or `auctions`; `stars`, which test one agent
+    against many; and a `free choice` of whom to test, or `arriving items` that decide it."""
+    return tuple(name for name, kind in KINDS.items() if kind.offers.issuperset(needs))

@@ -4,7 +4,9 @@ import os
 import sys
 import warnings
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import fields, replace
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +17,6 @@ from typer.core import TyperCommand
 from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import InputError
 from csl_env.designers import DESIGNERS
-from csl_env.games.kinds import KINDS
 from csl_lab.experiment import Settings
 from csl_lab.files.text import FileNote, note
 
@@ -28,7 +29,6 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-Game = Annotated[str, Option(help=", ".join(KINDS))]
 Populations = Annotated[
     list[str] | None,
     Option(
@@ -37,15 +37,6 @@ Populations = Annotated[
         "to compare. Default: best-response.",
     ),
 ]
-Coalitions = Annotated[
-    str | None,
-    Option(help="A count, random-count (the default), random-partition, or groups: 0,1,3/2,5/4."),
-]
-Gadget = Annotated[str | None, Option(help="Your own gadget, as module:attribute.")]
-SwitchingCost = Annotated[float, Option(help="Paid by each seat that leaves the default.")]
-RewardSharing = Annotated[float, Option(help="The weight of allies' payoffs in a reward.")]
-Bids = Annotated[str, Option(help="discrete, from a menu of three, or continuous.")]
-WarmUp = Annotated[int, Option(metavar="ROUNDS", help="Learners first practise so many rounds.")]
 Seed = Annotated[int, Option(help="Decides everything that is random.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Ray cluster.")]
@@ -86,9 +77,34 @@ def options(
     pass
 
 
-@app.command(cls=Command)
+def command(*names: str) -> Callable[[Callable[..., None]], None]:
+    """Adds a command that takes these settings as options, and gets them as its first argument."""
+    declared = {each.name: each for each in fields(Settings)}
+
+    def option(name: str) -> Parameter:
+        each = declared[name]
+        kind = str | None if name == "coalitions" else each.type  # a count comes as text, too
+        told = Option(f"--{name.replace('_', '-')}", **each.metadata)
+        return Parameter(
+            name, Parameter.KEYWORD_ONLY, default=each.default, annotation=Annotated[kind, told]
+        )
+
+    def add(function: Callable[..., None]) -> None:
+        def call(**given: Any) -> None:
+            function(Settings(**{name: given.pop(name) for name in names}), **given)
+
+        _, *own = signature(function).parameters.values()
+        listed = [*map(option, names), *(each.replace(kind=each.KEYWORD_ONLY) for each in own)]
+        call.__signature__ = Signature(listed)  # type: ignore[attr-defined]
+        call.__annotations__ = {each.name: each.annotation for each in listed}
+        app.command(function.__name__, cls=Command, help=function.__doc__)(call)
+
+    return add
+
+
+@command(*(name for name in Settings().as_dict() if name not in ("designer", "population")))
 def learn(
-    game: Game = "normal-form",
+    settings: Settings,
     designers: Annotated[
         list[str] | None,
         Option(
@@ -97,37 +113,6 @@ def learn(
         ),
     ] = None,
     populations: Populations = None,
-    agents: Annotated[int | None, Option(help="How many; 6 by default.")] = None,
-    coalitions: Coalitions = None,
-    structure: Annotated[
-        str | None, Option(metavar="FILE", help="A table with the columns agent and coalition.")
-    ] = None,
-    values: Annotated[
-        str | None, Option(metavar="FILE", help="A table of valuations, for the auction game.")
-    ] = None,
-    columns: Annotated[
-        str | None,
-        Option(
-            metavar="ROLE=HEADER,...",
-            help="The files' columns for item, bidder and value, or agent and coalition, by header "
-            "or position. skip=A+B leaves columns out.",
-        ),
-    ] = None,
-    lowest_wins: Annotated[
-        bool, Option("--lowest-wins", help="The values are offers, and the cheapest wins.")
-    ] = False,
-    repeats: Annotated[
-        str | None, Option(help="Which of repeated bids counts: highest, lowest or last.")
-    ] = None,
-    encoding: Annotated[str | None, Option(help="The files' code page, such as cp1250.")] = None,
-    gadget: Gadget = None,
-    flip: Annotated[float, Option(help="The probability that an observed bit is wrong.")] = 0.0,
-    switching_cost: SwitchingCost = 0.0,
-    reward_sharing: RewardSharing = 1.0,
-    max_games: Annotated[int | None, Option(help="End as undetermined after so many.")] = None,
-    fine: Annotated[float, Option(help="What an agent pays if all its allies are found.")] = 0.0,
-    bids: Bids = "discrete",
-    warm_up: WarmUp = 0,
     runs: Annotated[int, Option(help="Repeat with the following seeds, and summarise.")] = 1,
     seed: Seed = 0,
     trace: Annotated[bool, Option("--trace", help="Show each game and its outcome.")] = False,
@@ -137,25 +122,6 @@ def learn(
     """Run designers against populations, and score them."""
     from csl_lab.commands import learn
 
-    settings = Settings(
-        game=game,
-        agents=agents,
-        coalitions=coalitions,
-        structure=structure,
-        values=values,
-        encoding=encoding,
-        gadget=gadget,
-        flip=flip,
-        switching_cost=switching_cost,
-        reward_sharing=reward_sharing,
-        max_games=max_games,
-        fine=fine,
-        columns=columns,
-        lowest_wins=lowest_wins,
-        repeats=repeats,
-        bids=bids,
-        warm_up=warm_up,
-    )
     chosen: list[str | None] = [*(designers or [])] or [None]
     rivals = [
         replace(settings, designer=designer, population=population)
@@ -165,18 +131,16 @@ def learn(
     learn.run(rivals, runs, seed, trace, animate, json)
 
 
-@app.command(cls=Command)
+@command("game", "gadget", "reward_sharing")
 def train(
+    settings: Settings,
     out: Annotated[Path, Option(metavar="DIR", help="Run it again with the same DIR to resume.")],
-    game: Game = "normal-form",
     seed: Seed = 0,
     agents: Annotated[int | None, Option(help="How many play in training.")] = None,
     steps: Annotated[int | None, Option(help="How many games to train for.")] = None,
     switching_cost: Annotated[
         float | None, Option(help="Default: 0.005 in auctions, otherwise 0.")
     ] = None,
-    reward_sharing: RewardSharing = 1.0,
-    gadget: Gadget = None,
     against: Annotated[
         str | None, Option(metavar="DESIGNER", help="Train a coalition to evade this designer.")
     ] = None,
@@ -188,59 +152,47 @@ def train(
     from csl_agents.training.settings import TrainingSettings
     from csl_lab.commands import train
 
-    settings = TrainingSettings.choose(
-        game,
+    chosen = TrainingSettings.choose(
+        settings.game,
         seed=seed,
-        reward_sharing=reward_sharing,
+        reward_sharing=settings.reward_sharing,
         switching_cost=switching_cost,
-        gadget=gadget,
+        gadget=settings.gadget,
         agents=agents,
         steps=steps,
         against=against,
         fine=fine,
     )
-    train.run(settings, out, workers, ray)
+    train.run(chosen, out, workers, ray)
 
 
-@app.command(cls=Command)
+@command("game", "coalitions", "gadget", "switching_cost", "bids", "warm_up")
 def rationality(
-    game: Game = "normal-form",
+    settings: Settings,
     populations: Populations = None,
     agents: Annotated[int, Option(help="How many.")] = 16,
-    coalitions: Coalitions = None,
-    gadget: Gadget = None,
-    switching_cost: SwitchingCost = 0.0,
-    bids: Bids = "discrete",
-    warm_up: WarmUp = 0,
     games: Annotated[int, Option(help="How many to play at each width.")] = 1000,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
     """Measure a population's regret, false alarms and misses."""
-    from csl_env.games.rules import Rules
     from csl_lab.commands import rationality
 
-    rules = Rules(game, gadget=gadget, switching_cost=switching_cost)
     for population in populations or ["best-response"]:
-        rationality.run(population, rules, agents, coalitions, games, seed, json, bids, warm_up)
+        rationality.run(replace(settings, agents=agents), population, games, seed, json)
 
 
-@app.command(cls=Command)
+@command("game", "gadget", "switching_cost", "reward_sharing")
 def prompt(
-    game: Game = "normal-form",
+    settings: Settings,
     population: Annotated[str, Option(help="With options, as in llm:watched=true.")] = "llm",
     agents: Annotated[int, Option(help="How many.")] = 6,
-    gadget: Gadget = None,
-    switching_cost: SwitchingCost = 0.0,
-    reward_sharing: RewardSharing = 1.0,
     seed: Seed = 0,
 ) -> None:
     """Print a prompt for a language model, without calling one."""
-    from csl_env.games.rules import Rules
     from csl_lab.commands import prompt
 
-    rules = Rules(game, gadget=gadget, switching_cost=switching_cost, reward_sharing=reward_sharing)
-    prompt.run(population, rules, agents, seed)
+    prompt.run(population, settings.rules(), agents, seed)
 
 
 @app.command(cls=Command)

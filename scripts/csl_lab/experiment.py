@@ -15,7 +15,7 @@ from csl_agents.warm_up import checked_rounds
 from csl_env.checks import InputError, MisfitError, one_of
 from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import make_layout
-from csl_env.games.rules import Rules
+from csl_env.settings import GameSettings, setting
 from csl_env.structure import Coalitions, CoalitionStructure
 from csl_lab.files.headers import columns_as_text
 from csl_lab.files.inputs import Files, Inputs, read_inputs
@@ -27,29 +27,38 @@ DRAWN = (
 )
 
 
-@dataclass(frozen=True)
-class Settings:
+# Released tables have their columns in this order. Later settings follow.
+RELEASED = (
+    *("game", "designer", "population", "agents", "coalitions", "structure", "values", "encoding"),
+    *("gadget", "flip", "switching_cost", "reward_sharing", "max_games", "fine", "columns"),
+    *("lowest_wins", "repeats"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(GameSettings):
     """The options of `csl learn`, which are also the keys of a study's grid."""
 
-    game: str = "normal-form"
-    designer: str | None = None
-    population: str = "best-response"
-    agents: int | None = None
-    coalitions: int | str | None = None
-    structure: str | None = None
-    values: str | None = None
-    encoding: str | None = None
-    gadget: str | None = None
-    flip: float = 0.0
-    switching_cost: float = 0.0
-    reward_sharing: float = 1.0
-    max_games: int | None = None
-    fine: float = 0.0
-    columns: str | None = None
-    lowest_wins: bool = False
-    repeats: str | None = None
-    bids: str = "discrete"
-    warm_up: int = 0
+    population: str = setting("best-response", "Who plays the agents.")
+    agents: int | None = setting(None, "How many; 6 by default.")
+    coalitions: int | str | None = setting(
+        None, "A count, random-count (the default), random-partition, or groups: 0,1,3/2,5/4."
+    )
+    structure: str | None = setting(None, "A table with the columns agent and coalition.", "FILE")
+    values: str | None = setting(None, "A table of valuations, for the auction game.", "FILE")
+    encoding: str | None = setting(None, "The files' code page, such as cp1250.")
+    columns: str | None = setting(
+        None,
+        "The files' columns for item, bidder and value, or agent and coalition, by header or "
+        "position. skip=A+B leaves columns out.",
+        "ROLE=HEADER,...",
+    )
+    lowest_wins: bool = setting(False, "The values are offers, and the cheapest wins.")
+    repeats: str | None = setting(None, "Which of repeated bids counts: highest, lowest or last.")
+    warm_up: int = setting(0, "Learners first practise so many rounds.", "ROUNDS")
+
+    def as_dict(self) -> dict[str, Any]:
+        return dict.fromkeys(RELEASED) | vars(self)
 
     @property
     def files(self) -> Files:
@@ -66,7 +75,7 @@ class Settings:
         """The settings for options that may be paths, NumPy numbers or groups of agents."""
         plain = {}
         for key, value in options.items():
-            one_of("option", key, ["seed", *vars(cls())])
+            one_of("option", key, ["seed", *cls().as_dict()])
             if isinstance(value, PathLike):
                 value = fspath(value)
             plain[key] = value.item() if isinstance(value, np.generic) else value
@@ -100,12 +109,7 @@ class Experiment:
     """Checked settings, and what `read` finds in their files. `run` may be called many times."""
 
     def __init__(self, settings: Settings, read: Callable[[Files], Inputs] = read_inputs) -> None:
-        self.rules = Rules(
-            settings.game,
-            gadget=settings.gadget,
-            switching_cost=settings.switching_cost,
-            reward_sharing=settings.reward_sharing,
-        )
+        self.rules = settings.rules()
         coalitions = parse_coalitions(settings.coalitions)
         if settings.structure is not None and settings.coalitions is not None:
             raise InputError("give either a structure file or coalitions, not both")
@@ -123,7 +127,7 @@ class Experiment:
         self.sampler, self.values = setup.sampler, setup.values
         n = self.sampler.n_agents
         checked_rounds(settings.warm_up, n)
-        self._layout = make_layout(self.rules, n, settings.bids)
+        self._layout = make_layout(self.rules, n)
         self._setup = setup.with_designer(
             settings.designer, settings.flip, settings.max_games, self.names or ()
         )
@@ -156,7 +160,7 @@ class Experiment:
         return make_behaviour(self.settings.population, self._layout, seed, names=self.names or ())
 
     def trial(self, seed: int) -> Trial:
-        settings = {key: _as_text(value) for key, value in vars(self.settings).items()}
+        settings = {key: _as_text(value) for key, value in self.settings.as_dict().items()}
         return Trial(self._population(seed), Run(self._setup, seed), settings, self.names)
 
     def run(self, seed: int, watcher: Watcher | None = None) -> Record:

@@ -5,7 +5,6 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -24,7 +23,7 @@ _NESTED = ("certificate", "usage", "versions", "claims")
 
 def records(folder: Path) -> Iterator[Record]:
     """Those that were played in the folder, and then any that came with the package."""
-    usual = asdict(Settings())
+    usual = Settings().as_dict()
     for name in (store.RESULTS_FILE, store.SHIPPED_FILE):
         for record in store.read_results(folder, name):
             if "outcome" not in record:

@@ -55,12 +55,12 @@ class Trial:
             self._stopped = str(reason)
 
     def play(self, watcher: Watcher | None = None) -> Record:
-        run, agents, cost = self._run, self._agents, self._run.setup.rules.switching_cost
+        run, agents = self._run, self._agents
         with one_thread():
             start = time.perf_counter()
             try:
                 while not (run.over or self._stopped):
-                    chances, taken = run.seats.chances(agents.play(run).moves, cost)
+                    chances, taken = run.seats.chances(agents.play(run).moves)
                     if chances:
                         self._chances += chances
                         self._taken += taken

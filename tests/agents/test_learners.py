@@ -7,13 +7,13 @@ import pytest
 import csl_lab
 from csl_agents import Agent
 from csl_agents.catalogue import make_behaviour
-from csl_agents.learners.hindsight import alternatives
 from csl_agents.learners.regret import exp3_policy, matching_policy
 from csl_env import CoalitionStructure, InputError
 from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import make_layout
+from csl_env.games.game import Outcome
 from csl_env.games.kinds import KINDS
-from csl_env.games.rules import Outcome, Rules
+from csl_env.games.rules import Rules
 from csl_env.structure import accused
 from support import GADGET_GAMES, GAMES, csl, runs
 
@@ -95,9 +95,9 @@ def test_what_other_actions_would_have_paid_equals_playing_them(game):
     structure, compared = CoalitionStructure([[0, 1, 3], [2], [4]]), 0
     for number in range(40):
         posed = rules.kind.random_game(5, rng, directed=number % 2 and bool(rules.gadgets))
-        seats = posed.seats(structure)
+        seats = posed.seats(rules.preferences(structure))
         moves = (rng.random(seats.agents.shape) * seats.n_actions).astype(int)
-        table = alternatives(seats, Outcome(rules, posed, moves, structure, rng), rules, rng)
+        table = posed.alternatives(Outcome(seats, moves, rng), rng)
         for *seat, action in np.ndindex(table.shape):
             other, seat = moves.copy(), tuple(seat)
             other[seat] = action
@@ -105,7 +105,7 @@ def test_what_other_actions_would_have_paid_equals_playing_them(game):
                 continue
             if not rules.gadgets and np.ptp(np.sort(posed.bids(other, structure))[-2:]) == 0:
                 continue  # a tie is broken at random
-            paid = seats.rewards(Outcome(rules, posed, other, structure, rng), 0.01, 0.7)
+            paid = seats.rewards(Outcome(seats, other, rng))
             assert table[(*seat, action)] == pytest.approx(paid[seat])
             compared += 1
     assert compared > 100

@@ -8,9 +8,11 @@ from csl_agents.catalogue import make_behaviour
 from csl_agents.rationality import measure_rationality
 from csl_env import CoalitionStructure, InputError
 from csl_env.envs.layouts import make_layout
-from csl_env.games import Auction, GadgetGame
-from csl_env.games.auction import Item
+from csl_env.games.auction import Auction, Bidding
+from csl_env.games.items import Item
+from csl_env.games.product import GadgetGame
 from csl_env.games.rules import Rules
+from csl_env.preferences import Preferences
 from csl_env.structure import StructureSampler
 from support import GAMES, make_env, play_episode
 
@@ -21,16 +23,16 @@ SLIP = 1 / (1 + math.exp(3))  # a stranger cooperates this often at rationality 
 def moves_in_pairs(spec, allied, game="normal-form"):
     """The moves of many separate pairs in one game."""
     rules, agents = Rules(game), np.arange(2 * PAIRS)
-    posed = GadgetGame(rules.gadgets[0], agents.reshape(-1, 2), len(agents))
+    posed = GadgetGame(rules.kind.stages[0], agents.reshape(-1, 2), len(agents))
     structure = CoalitionStructure.from_labels(agents // 2 if allied else agents)
-    return make_behaviour(spec, make_layout(rules, 2), 0).choose(posed.seats(structure))
+    return make_behaviour(spec, make_layout(rules, 2), 0).moves(posed.seats(Preferences(structure)))
 
 
 def collusion_rate(spec, cost=0):
     """How often allies deviate in an auction where that gains 0.25."""
     values = np.array([1, 0.75, 0.5])
-    seats = Auction.gadget(values, Item.of(values), np.array([2])).seats(
-        CoalitionStructure([[0, 2], [1]])
+    seats = Auction.gadget(values, Item.of(values), np.array([2]), Bidding(cost)).seats(
+        Preferences(CoalitionStructure([[0, 2], [1]]))
     )
     agents = make_behaviour(spec, make_layout(Rules("auction", switching_cost=cost), 3), 0)
     return np.mean([agents.choose(seats).any() for _ in range(2000)])

@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from csl_env import CoalitionStructure
-from csl_env.games import Auction
-from csl_env.games.auction import Item, checked_item
-from csl_env.games.items import Arrivals, ItemStream
+from csl_env.games.auction import Auction, Bidding
+from csl_env.games.items import Item
+from csl_env.preferences import Preferences
 from support import structures
 
+MENU = Bidding()
 STEPS = 8  # amounts are eighths, so that sums are exact and ties are common
 
 
@@ -23,7 +24,7 @@ def amounts(n, unique=False):
 def auctions(draw, most):
     structure = draw(structures(1, most))
     n = structure.n_agents
-    return Auction(draw(amounts(n)), draw(amounts(n))), structure
+    return Auction(draw(amounts(n)), draw(amounts(n)), MENU), structure
 
 
 def earnings(auction, bids, members, cost=0):
@@ -55,7 +56,7 @@ def test_each_choice_from_the_menu_is_its_own_bid(drawn, data):
 
 
 def settle(values, reserves, bids, groups, seed=0):
-    auction = Auction(np.array(values), np.array(reserves, dtype=float))
+    auction = Auction(np.array(values), np.array(reserves, dtype=float), Bidding(continuous=True))
     rng = np.random.default_rng(seed)
     return auction.payoffs(np.array(bids), CoalitionStructure(groups), rng).tolist()
 
@@ -85,7 +86,8 @@ def test_ties_are_broken_fairly_by_the_seed():
 @given(auctions(3), st.sampled_from([0, 1 / 64, 1 / 8]))
 def test_best_responses_equal_a_search_over_a_fine_grid_of_bids(drawn, cost):
     auction, structure = drawn
-    moves = auction.seats(structure).best_response(cost)
+    auction = Auction(auction.values, auction.reserves, Bidding(cost))
+    moves = auction.seats(Preferences(structure)).best_response()
     for members in structure.groups:
         own = moves * np.isin(np.arange(len(moves)), members)
         earned = earnings(auction, auction.bids(own, structure), members, cost)[0]
@@ -98,13 +100,13 @@ def test_best_responses_equal_a_search_over_the_menu(cost):
     rng = np.random.default_rng(1)
     for _ in range(150):
         structure = CoalitionStructure.from_labels(rng.random(6) < 0.2)
-        auction = Auction(rng.random(6), rng.random(6))
+        auction = Auction(rng.random(6), rng.random(6), Bidding(cost))
         members = structure.groups[structure.labels[auction.values.argmax()]]
         menus = product(*(range(3 if i in members else 1) for i in range(6)))
-        tops = auction.seats(structure).coalition_tops()
+        tops = auction.seats(Preferences(structure)).coalition_tops()
         bids = np.choose(np.array(list(menus)), [auction.values, 0, tops])
-        moves = auction.seats(structure).best_response(cost)
-        earned = auction.payoffs(moves, structure, rng, cost)[list(members)].sum()
+        moves = auction.seats(Preferences(structure)).best_response()
+        earned = auction.payoffs(moves, structure, rng)[list(members)].sum()
         assert earned == pytest.approx(earnings(auction, bids, members, cost).max())
 
 
@@ -114,30 +116,32 @@ def test_lemma_truth_is_stable_exactly_when_the_top_bidder_has_no_tested_ally(da
     values = data.draw(amounts(n, unique=True))
     item = Item.of(values)
     tested = sorted(data.draw(st.sets(st.integers(0, n - 1))) - {item.top})
-    auction = Auction.gadget(values, item, np.array(tested, dtype=int))
+    auction = Auction.gadget(values, item, np.array(tested, dtype=int), MENU)
     unstable = any(
         best_on_a_grid(auction, members) > earnings(auction, values, members)[0]
         for members in structure.groups
     )
     assert unstable == (structure.labels[item.top] in structure.labels[tested])
-    assert unstable == auction.seats(structure).best_response().any()
+    assert unstable == auction.seats(Preferences(structure)).best_response().any()
 
 
 def test_a_gap_too_small_for_float32_is_still_worth_colluding_for():
     values = np.array([0.9, 0.9 - 1e-12, 0.1])
     structure = CoalitionStructure([[0, 2], [1]])
-    seats = Auction.gadget(values, Item.of(values), np.array([2])).seats(structure)
+    seats = Auction.gadget(values, Item.of(values), np.array([2]), MENU).seats(
+        Preferences(structure)
+    )
     assert seats.best_response().tolist() == [1, 0, 2]
 
 
 @pytest.mark.parametrize(("cost", "earned"), [(0.3, 0.2), (0.1, 0.4)])
 def test_the_top_bidder_withdraws_alone_when_its_allies_are_tied(cost, earned):
     values, structure = np.array([1, 0.5, 0.5]), CoalitionStructure([[0, 1, 2]])
-    auction = Auction.gadget(values, Item.of(values), np.array([1, 2]))
-    moves = auction.seats(structure).best_response(cost)
+    auction = Auction.gadget(values, Item.of(values), np.array([1, 2]), Bidding(cost))
+    moves = auction.seats(Preferences(structure)).best_response()
     assert moves.tolist() == [1, 0, 0]
     rng = np.random.default_rng(0)
-    assert auction.payoffs(moves, structure, rng, cost).sum() == pytest.approx(earned)
+    assert auction.payoffs(moves, structure, rng).sum() == pytest.approx(earned)
 
 
 @pytest.mark.parametrize("cost", [0, 1 / 64, 1 / 8, 5 / 16])
@@ -147,22 +151,11 @@ def test_best_responses_equal_brute_force_when_ties_abound(cost):
         n = rng.integers(2, 6)
         structure = CoalitionStructure.from_labels(rng.random(n) < 0.15)
         values, reserves = rng.integers(5, size=(2, n)) / 4
-        auction = Auction(values, reserves)
+        auction = Auction(values, reserves, Bidding(cost))
         members = structure.groups[structure.labels[values.argmax()]]
         bids = [
             {0, value, 1 / 16, 1.5} if i in members else [value] for i, value in enumerate(values)
         ]
         best = earnings(auction, list(product(*bids)), members, cost).max()
-        played = auction.bids(auction.seats(structure).best_response(cost), structure)
+        played = auction.bids(auction.seats(Preferences(structure)).best_response(), structure)
         assert earnings(auction, played, members, cost)[0] == best
-
-
-@pytest.mark.parametrize("table", [None, np.array([[1, 1, 0.5], [0, 0, 0], [0.2, 0.9, 0.4]])])
-def test_items_drawn_ahead_are_those_drawn_and_checked_one_by_one(table):
-    one_by_one, ahead = (ItemStream(3, np.random.default_rng(5), table) for _ in range(2))
-    arrivals = Arrivals(ahead)
-    for _ in range(100):
-        values, item = checked_item(one_by_one.draw(1)[0], 3)
-        arrived, ranked = arrivals.check(arrivals.next(), 3)
-        assert (arrived.tolist(), ranked) == (values.tolist(), item)
-    assert arrivals.check([0.1, 0.2, 0.7], 3)[1] == Item(2, 0.7, 0.2)

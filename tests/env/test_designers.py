@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from csl_env import CoalitionStructure, Designer, InputError, make_designer
 from csl_env.games.kinds import round_robin
+from csl_env.preferences import Preferences
 from csl_env.structure import log2_bell
 from support import FITTING, partitions, run, runs
 
@@ -175,7 +176,7 @@ def test_tied_and_worthless_items_do_no_harm(name):
     designer = make_designer(name, game="auction", n_agents=5, seed=0)
     while not designer.done:
         auction = designer.ask(rng.integers(3, size=5) * rng.integers(2))
-        moves = auction.seats(truth).best_response()
+        moves = auction.seats(Preferences(truth)).best_response()
         designer.tell(moves != 0 if designer.per_agent else moves.any())
     assert (designer.status, designer.estimate) == ("done", truth)
 

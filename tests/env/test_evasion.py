@@ -17,6 +17,7 @@ from csl_agents.trained import SHIPPED
 from csl_agents.training.settings import TrainingSettings
 from csl_env import InputError
 from csl_env.history import HISTORY_FEATURES
+from csl_env.preferences import Preferences
 from csl_env.structure import CoalitionStructure, exposure
 from support import GAMES, csl, play_episode, run, runs, structures
 
@@ -148,12 +149,12 @@ def test_a_feint_is_the_cheapest_deviation_by_one_seat(game):
     ours, ties = np.arange(5) < 3, np.random.default_rng(0)
     for seed in range(30):
         env.reset(seed=seed)
-        seats = env.game.seats(env.structure)
+        seats = env.game.seats(Preferences(env.structure))
 
         def earned(moves):
-            return env.game.payoffs(moves, env.structure, ties, 0.01)[ours].sum()
+            return env.game.payoffs(moves, env.structure, ties)[ours].sum()
 
-        feint = seats.feints(0.01, np.zeros(seats.structure.n_agents)) * ours[seats.agents]
+        feint = seats.feints(np.zeros(seats.structure.n_agents)) * ours[seats.agents]
         assert np.count_nonzero(feint) == ours[seats.agents].any()
         lone = np.eye(feint.size, dtype=int).reshape(-1, *feint.shape)[ours[seats.agents].ravel()]
         if "auction" in game:  # a withdrawal that costs the switching cost and nothing more

@@ -6,8 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from csl_env import Gadget, InputError
-from csl_env.games import GadgetGame
 from csl_env.games.gadget import BRAESS, DIRECTED_BYPASS, DIRECTED_DILEMMA, PRISONERS_DILEMMA
+from csl_env.games.product import GadgetGame, checked_pairs
+from csl_env.games.stage import Stage
+from csl_env.preferences import Preferences
 from support import structures
 
 STAG_HUNT = Gadget([[(2, 2), (2, 0)], [(0, 2), (3, 3)]])
@@ -20,7 +22,13 @@ def games(draw):
     every_pair = list(combinations(range(structure.n_agents), 2))
     pairs = draw(st.lists(st.sampled_from(every_pair), unique=True, max_size=3))
     pairs = [pair[::-1] if draw(st.booleans()) else pair for pair in pairs]
-    return GadgetGame.of_pairs(draw(gadgets), pairs, structure.n_agents), structure
+    return draw(gadgets), checked_pairs(pairs, structure.n_agents), structure
+
+
+def posed(gadget, pairs, structure, cost=0):
+    game = GadgetGame(Stage(gadget.payoffs, cost), pairs, structure.n_agents)
+    game.gadget = gadget  # for the brute force
+    return game, structure
 
 
 def earnings(game, moves, members, cost):
@@ -51,19 +59,19 @@ def test_the_road_networks_give_the_papers_costs():
 
 @given(games(), st.sampled_from([0, 0.25, 0.5, 1, 3]))
 def test_best_responses_equal_a_brute_force_search(drawn, cost):
-    game, structure = drawn
-    moves = game.seats(structure).best_response(cost)
+    game, structure = posed(*drawn, cost)
+    moves = game.seats(Preferences(structure)).best_response()
     for members in structure.groups:
         own = moves * np.isin(game.pairs, members)
         default, best = brute_force(game, members, cost)
         assert earnings(game, own, members, cost) == best
         assert own.any() == (best > default)
-        assert game.payoffs(own, structure, None, cost)[list(members)].sum() == best
+        assert game.payoffs(own, structure, None)[list(members)].sum() == best
 
 
 @given(games())
 def test_lemma_the_default_is_stable_exactly_when_no_pair_is_allied(drawn):
-    game, structure = drawn
+    game, structure = posed(*drawn)
     values = [brute_force(game, members, 0) for members in structure.groups]
     allied = any(structure.labels[x] == structure.labels[y] for x, y in game.pairs)
     assert any(best > default for default, best in values) == allied
@@ -91,4 +99,4 @@ def test_a_useless_gadget_is_refused_with_the_reason(table, cause):
 )
 def test_bad_pairs_are_refused(pairs, cause):
     with pytest.raises(InputError, match=cause):
-        GadgetGame.of_pairs(PRISONERS_DILEMMA, pairs, 3)
+        checked_pairs(pairs, 3)

@@ -105,8 +105,8 @@ def test_feints_that_take_the_first_seat_favour_low_numbers(fair):
         "inspector-simultaneous", game="normal-form", n_agents=6, seed=0, max_games=3000
     )
     while not designer.done:
-        seats = (game := designer.ask()).seats(structure)
-        moves = seats.feints(0, rng.random(6) * fair) * (seats.agents > 2)
+        seats = (game := designer.ask()).seats(Preferences(structure))
+        moves = seats.feints(rng.random(6) * fair) * (seats.agents > 2)
         designer.tell(game.deviators(moves))
     assert any(favour.receiver < 3 for favour in designer.favours) != fair
 

@@ -8,7 +8,8 @@ from scipy import stats
 
 import csl_env
 from csl_env import CoalitionStructure, InputError, vector_env
-from csl_env.games import Auction, GadgetGame
+from csl_env.games.auction import Auction
+from csl_env.games.product import GadgetGame, checked_pairs
 from support import GADGET_GAMES, GAMES, ROOT, execute
 
 TIED_VALUES = [[1, 1, 0.5, 0, 0], [0.2, 0.9, 0.4, 0.4, 0.1], [0, 0, 0, 0, 0]]
@@ -26,9 +27,9 @@ def game_at(envs, table):
     rows = slice(table * n, (table + 1) * n)
     for game in envs.games:
         if isinstance(game, Auction):
-            return Auction(game.values[rows], game.reserves[rows])
+            return Auction(game.values[rows], game.reserves[rows], game.bidding)
         if len(pairs := game.pairs[game.pairs[:, 0] // n == table] % n):
-            return GadgetGame.of_pairs(game.gadget, pairs, n, game.directed)
+            return GadgetGame(game.stage, checked_pairs(pairs, n), n)
 
 
 def replay(game, arguments, structure, posed, actions, seed):

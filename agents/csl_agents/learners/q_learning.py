@@ -5,8 +5,7 @@ import numpy as np
 from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_env.arrays import Ints
 from csl_env.checks import real_number
-from csl_env.games import Seats
-from csl_env.games.rules import Outcome
+from csl_env.games.game import Outcome, Seats
 
 N_SITUATIONS = 8
 
@@ -35,7 +34,6 @@ class QLearning(Behaviour):
         greedy = self._values[seats.agents, situations].argmax(axis=-1)
         coins, picks = self.rng.random((2, *greedy.shape))
         moves = np.where(coins < self.exploration, picks * seats.n_actions, greedy).astype(int)
-        self._seats = seats
         self._cells = np.ravel_multi_index((seats.agents, situations, moves), self._values.shape)
         return moves
 
@@ -44,7 +42,7 @@ class QLearning(Behaviour):
         cells, seat_cell, counts = np.unique(
             self._cells.ravel(), return_inverse=True, return_counts=True
         )
-        earned = self._seats.rewards(outcome, self.rules.switching_cost, self.rules.reward_sharing)
+        earned = outcome.seats.rewards(outcome)
         rewards = np.bincount(seat_cell, earned.ravel()) / counts
         values, visits = self._values.ravel(), self._visits.ravel()
         known = np.where(visits[cells] > 0, values[cells], 0)

@@ -3,11 +3,9 @@
 import numpy as np
 
 from csl_agents.behaviour import Behaviour, EnvInfo
-from csl_agents.learners.hindsight import alternatives
 from csl_agents.learners.meetings import Meetings
 from csl_env.arrays import Bools, Floats, Ints
-from csl_env.games import Seats
-from csl_env.games.rules import Outcome
+from csl_env.games.game import Outcome, Seats
 
 
 def exp3_policy(losses: Floats, rounds: Floats, allowed: Bools) -> Floats:
@@ -45,7 +43,7 @@ class _NoRegret(Behaviour):
         raise NotImplementedError
 
     def choose(self, seats: Seats) -> Ints:
-        self._seats, (self._rows, roles) = seats, self._meetings.of(seats)
+        self._rows, roles = self._meetings.of(seats)
         self._probabilities = self._policy(self._rows, self._meetings.allowed[roles])
         steps = self._probabilities.cumsum(axis=-1)
         self._moves = (self.rng.random((*self._rows.shape, 1)) * steps[..., -1:] < steps).argmax(-1)
@@ -60,13 +58,15 @@ class Exp3(_NoRegret):
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         super().start(env_info, rng)
         self._rounds = np.zeros(self._meetings.rows)
-        self._low, self._high = self.rules.reward_range(self.layout.n_agents)
+        self._low, self._high = self.rules.kind.reward_range(
+            self.layout.n_agents, self.rules.reward_sharing
+        )
 
     def _policy(self, rows: Ints, allowed: Bools) -> Floats:
         return exp3_policy(self.totals.take(rows, axis=0), self._rounds[rows], allowed)
 
     def learn(self, outcome: Outcome) -> None:
-        rewards = self._seats.rewards(outcome, self.rules.switching_cost, self.rules.reward_sharing)
+        rewards = outcome.seats.rewards(outcome)
         losses = np.minimum(1, (self._high - rewards) / (self._high - self._low))  # 1 for a fine
         played = np.take_along_axis(self._probabilities, self._moves[..., None], axis=-1)[..., 0]
         self.totals[self._rows, self._moves] += losses / played
@@ -82,6 +82,8 @@ class RegretMatching(_NoRegret):
         return matching_policy(self.totals.take(rows, axis=0), allowed)
 
     def learn(self, outcome: Outcome) -> None:
-        rewards = alternatives(self._seats, outcome, self.rules, self.rng)
+        rewards = np.zeros_like(self._probabilities)  # a game may lack some of the actions
+        known = outcome.game.alternatives(outcome, self.rng)
+        rewards[..., : known.shape[-1]] = known
         expected = (rewards * self._probabilities).sum(axis=-1, keepdims=True)
         self.totals[self._rows] += rewards - expected

@@ -10,8 +10,7 @@ from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.learners.meetings import Meetings, require_gadgets
 from csl_env.arrays import Ints
 from csl_env.checks import InputError, real_number, whole_number
-from csl_env.games import Seats
-from csl_env.games.rules import Outcome
+from csl_env.games.game import Outcome, Seats
 
 
 class RepeatedQ(Behaviour):
@@ -47,7 +46,7 @@ class RepeatedQ(Behaviour):
         states = self._pasts**2
         self._meetings = meetings = Meetings("repeated-q", self.rules, n, states * actions + 1)
         # An optimistic start: the highest reward, for ever.
-        start = self.rules.reward_range(n)[1] / (1 - self.discount)
+        start = self.rules.kind.reward_range(n, self.rules.reward_sharing)[1] / (1 - self.discount)
         by_role = np.where(meetings.allowed, start, -np.inf).repeat(states, axis=0)
         self.values = np.tile(by_role, (n * n, 1))  # by row and state, then by action
         # These have an entry for each agent and partner.
@@ -64,7 +63,7 @@ class RepeatedQ(Behaviour):
         coins, picks = self.rng.random((2, *greedy.shape))
         rate = np.maximum(self.exploration, np.exp(-self.decay * self._met[pairs]))
         moves = np.where(coins < rate, picks * seats.n_actions, greedy).astype(int)
-        self._seats, self._cells = seats, states * self.rules.n_actions + moves
+        self._cells = states * self.rules.n_actions + moves
         return moves
 
     def _update(self, pairs: Ints, future: np.ndarray) -> None:
@@ -76,9 +75,9 @@ class RepeatedQ(Behaviour):
         self._waiting[pairs] = -1
 
     def learn(self, outcome: Outcome) -> None:
-        pairs, seats, rules = self._pairs, self._seats, self.rules
+        pairs, seats, rules = self._pairs, outcome.seats, self.rules
         self._waiting[pairs] = self._cells
-        self._reward[pairs] = seats.rewards(outcome, rules.switching_cost, rules.reward_sharing)
+        self._reward[pairs] = seats.rewards(outcome)
         self._met[pairs] += 1
         past = self._past[pairs]
         longer = (past * rules.n_actions + outcome.moves) % self._pasts

@@ -1,15 +1,13 @@
 """The scripted form of tacit collusion, after the strategy in Axelrod's tournaments (1984)."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.learners.meetings import require_gadgets
 from csl_env.arrays import Ints
 from csl_env.checks import real_number
-from csl_env.games import GadgetSeats
-from csl_env.games.rules import Outcome
+from csl_env.games.gadget_seats import GadgetSeats
+from csl_env.games.game import Outcome
 
 UNKNOWN = -1
 
@@ -18,7 +16,7 @@ class TitForTat(Behaviour):
     """The best response with allies. With a stranger, it returns what it last got.
 
     Until that stranger has had a choice, it cooperates with probability `opening`. To cooperate
-    is to play as an ally would.
+    is to play as one who shares everything would.
     """
 
     learns = True
@@ -35,12 +33,12 @@ class TitForTat(Behaviour):
         self._got = np.full((self.layout.n_agents,) * 2, UNKNOWN, dtype=np.int8)
 
     def choose(self, seats: GadgetSeats) -> Ints:  # type: ignore[override]
-        self._seats, pairs = seats, seats.agents
+        pairs = seats.agents
         got = self._got[pairs, pairs[:, ::-1]]
         gives = np.where(got == UNKNOWN, self.rng.random(got.shape) < self.opening, got == 1)
-        as_allies = replace(seats, allied=np.ones_like(seats.allied))
-        return as_allies.best_response(self.rules.switching_cost) * (gives | seats.allied[:, None])
+        cooperation = seats.stage.incentives(np.ones((1, 2))).best
+        return np.where(seats.allied, seats.best_response(), cooperation * gives)
 
     def learn(self, outcome: Outcome) -> None:
-        pairs, chose = self._seats.agents, self._seats.n_actions > 1
+        pairs, chose = outcome.seats.agents, outcome.seats.n_actions > 1
         self._got[pairs[:, ::-1][:, chose], pairs[:, chose]] = outcome.moves[:, chose] != 0

@@ -54,7 +54,7 @@ def sample_questions(
     """One from each of endless random games, with the name of the agent who is asked."""
     while True:
         seats = layout.rules.kind.random_game(layout.n_agents, rng, width=1).seats(
-            sampler.draw(rng)
+            layout.rules.preferences(sampler.draw(rng))
         )
         agent = int(rng.choice(seats.agents.ravel()))
         for question in questions(layout, layout.observations(seats)[agent], rng):

@@ -9,7 +9,7 @@ from csl_env.arrays import Floats
 from csl_env.checks import MisfitError
 from csl_env.envs.layouts import Layout, ProductLayout, agent_name
 from csl_env.games.bidders import BIDDER_FEATURES
-from csl_env.games.product import SEAT_FEATURES
+from csl_env.games.gadget_seats import SEAT_FEATURES
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _gadget(
     layout: Layout, seat: Floats, partner: str, games: int, rng: np.random.Generator
 ) -> tuple[str, list[str]]:
     rules, known = layout.rules, dict(zip(SEAT_FEATURES, seat.astype(int).tolist(), strict=True))
-    payoffs = rules.gadgets[known["directed"]].net_payoffs(rules.switching_cost)
+    payoffs = rules.gadgets[known["directed"]].net_payoffs(rules.kind.switching_cost)
     if known["second"]:
         payoffs = payoffs.transpose(1, 0, 2)[..., ::-1]
     payoffs = payoffs[:, rng.permutation(payoffs.shape[1])]
@@ -95,7 +95,7 @@ def _gadget(
 
 def _auction(layout: Layout, observation: Floats) -> tuple[str, list[str]]:
     rules, known = layout.rules, dict(zip(BIDDER_FEATURES, observation.tolist(), strict=True))
-    top, cost = known["top"], rules.switching_cost
+    top, cost = known["top"], rules.kind.switching_cost
     situation = f"""An item is sold in a sealed-bid auction. The highest bidder pays the \
 second-highest bid, or its own reserve price if that is more. The item then goes to the member of \
 the winner's team who values it most; if it is worth less to them than the price, there is no \

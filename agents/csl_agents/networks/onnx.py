@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from csl_agents.behaviour import EnvInfo, softmax_sample
+from csl_agents.behaviour import EnvInfo
 from csl_agents.networks.network import Network, cannot_sample, existing, load_once
 from csl_agents.own.fit import SEAT_SPACES, Expectation
 from csl_agents.plumbing.extras import require_extra
 from csl_env.arrays import Array
 from csl_env.checks import InputError
+from csl_env.seeding import softmax_sample
 
 OUTPUTS = ("action_dist_inputs", "logits", "actions")  # by preference; failing these, the first
 

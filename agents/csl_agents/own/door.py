@@ -12,8 +12,7 @@ from csl_agents.own.fit import fit
 from csl_env.arrays import Array, Ints
 from csl_env.engine import Run
 from csl_env.envs.layouts import agent_name
-from csl_env.games import Seats
-from csl_env.games.rules import Outcome
+from csl_env.games.game import Outcome, Seats
 
 
 class UsersAgents(Behaviour):
@@ -47,7 +46,7 @@ class UsersAgents(Behaviour):
         self._fit.join(run)
         self.cast.join(run)
 
-    def choose(self, seats: Seats) -> Array:
+    def moves(self, seats: Seats) -> Array:
         actions = self._actions(seats, list(self.layout.observations(seats)))
         return self.layout.moves(seats, self.layout.stack(actions))
 

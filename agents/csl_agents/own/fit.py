@@ -13,8 +13,8 @@ from csl_env.arrays import Ints
 from csl_env.checks import MisfitError
 from csl_env.engine import Run
 from csl_env.envs.layouts import ContinuousLayout, MenuLayout, ProductLayout
-from csl_env.games import Seats
-from csl_env.games.product import SEAT_FEATURES
+from csl_env.games.gadget_seats import SEAT_FEATURES
+from csl_env.games.game import Seats
 from csl_env.history import HISTORY_FEATURES, Tactic, tactic_moves
 
 SEAT_SPACES: tuple[spaces.Box, spaces.Space[Any]] = (
@@ -89,7 +89,7 @@ class SeatFit(Fit):
     def actions(self, seats: Seats, agents: list[int], answers: Sequence[Any]) -> Sequence[Any]:
         layout, tactics = self._env_info.layout, np.zeros(len(seats.structure.sizes), dtype=int)
         tactics[seats.structure.labels[agents]] = answers
-        moves = tactic_moves(seats, tactics, layout.rules.switching_cost, self._run.lots)
+        moves = tactic_moves(seats, tactics, self._run.lots)
         return listed(layout.actions(seats, moves))
 
 

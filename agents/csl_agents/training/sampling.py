@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import Space
 
-from csl_agents.behaviour import softmax_sample
 from csl_agents.plumbing.policy_files import SeatNetwork
 from csl_agents.plumbing.threads import one_thread
 from csl_agents.training.settings import TrainingSettings
+from csl_env import vector_env
 from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.envs.coalition_tables import SeatTables
 from csl_env.envs.vector import CoalitionVectorEnv
+from csl_env.seeding import softmax_sample
 
 DIRECTED_SHARE = 0.25
 WAVE_GROWTH = 16
@@ -58,7 +59,7 @@ def _tables(settings: TrainingSettings, tables: int, iteration: int) -> Coalitio
     # Allies who deviate together for a small loss are stuck there, as neither gains by stopping
     # alone. A cost that falls to its true value lets them approach such games from the safe side.
     factor = np.interp(iteration, [0, settings.iterations], [settings.ppo.first_cost, 1])
-    return CoalitionVectorEnv(
+    return vector_env(
         settings.game,
         tables=tables,
         n_agents=settings.ppo.agents,

@@ -7,8 +7,8 @@ from typing import Any
 from csl_agents.plumbing.policy_files import describe_game
 from csl_agents.plumbing.storage import read_json, write_json
 from csl_env.checks import InputError, whole_number
-from csl_env.designers.machinery.base import GADGET_GAMES
 from csl_env.envs.coalition_seat import SEAT_AGENTS, SEAT_SIZE, CoalitionSeatEnv
+from csl_env.games.kinds import games_with
 from csl_env.games.rules import Rules
 
 FORMAT_VERSION = 1
@@ -77,7 +77,7 @@ EVADER = Hyperparameters(
 # Each game's hyperparameters and switching cost. At no cost, losing bidders have no reason to
 # stay truthful.
 DEFAULTS = {
-    **dict.fromkeys(GADGET_GAMES, (GADGET, 0.0)),
+    **dict.fromkeys(games_with("gadgets"), (GADGET, 0.0)),
     "auction": (AUCTION, 0.005),
     "designed-auction": (replace(AUCTION, steps=20_480), 0.005),
 }

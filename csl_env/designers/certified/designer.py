@@ -15,11 +15,12 @@ from csl_env.designers.certified.contract import best_width, candidates
 from csl_env.designers.certified.proof import goal
 from csl_env.designers.certified.search import Search
 from csl_env.designers.certified.slips import confirm_slips
-from csl_env.designers.machinery.base import ALL_GAMES, Designer
+from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import GaveUp, Plan
 from csl_env.designers.robust.noise import MAX_BACKGROUND
 from csl_env.designers.robust.placement import Placement
+from csl_env.games.kinds import games_with
 from csl_env.structure import CoalitionStructure
 
 PRACTICE_GAMES = 200  # learners act like strangers until they have met their allies often
@@ -32,7 +33,7 @@ RECHECKS = 300
 class Certified(Designer):
     """Proves its answer under a given contract. Without one, it assumes a contract of its own."""
 
-    fits = ALL_GAMES
+    fits = games_with()
 
     def __init__(
         self, allies: float | None = None, strangers: float | None = None, confidence: float = 0.95

@@ -10,9 +10,10 @@ from csl_env.arrays import Bools, Floats, Ints
 from csl_env.checks import brief_list, strict_probability
 from csl_env.designers.inspector.proof import Ledger, Offers, Pools, toss
 from csl_env.designers.inspector.search import Search, without_overlap
-from csl_env.designers.machinery.base import ALL_GAMES, GADGET_GAMES, Designer
+from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Favour, percent
 from csl_env.designers.machinery.plans import NEXT_ITEM, Plan
+from csl_env.games.kinds import games_with
 
 
 class Inspector(Designer):
@@ -23,7 +24,7 @@ class Inspector(Designer):
     `allies`.
     """
 
-    fits: ClassVar[tuple[str, ...]] = GADGET_GAMES
+    fits: ClassVar[tuple[str, ...]] = games_with("gadgets")
     max_agents = 2_000  # it keeps seven wealths for each ordered pair
 
     def __init__(self, allies: float = 0.1, confidence: float = 0.95) -> None:
@@ -160,5 +161,5 @@ class Inspector(Designer):
 class SimultaneousInspector(Inspector):
     """The inspector that sees who deviated, so all agents choose in the same games."""
 
-    fits = ALL_GAMES
+    fits = games_with()
     per_agent = True

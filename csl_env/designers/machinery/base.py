@@ -11,13 +11,9 @@ from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.checks import MAX_AGENTS
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import Driver, GaveUp, Plan, Question
-from csl_env.games import Game
-from csl_env.games.kinds import Kind, Probe
+from csl_env.games.game import Game
+from csl_env.games.kinds import Kind, Probe, games_with
 from csl_env.structure import CoalitionStructure
-
-PRODUCT_GAMES = ("normal-form", "congestion")
-GADGET_GAMES = (*PRODUCT_GAMES, "graphical")
-ALL_GAMES = (*GADGET_GAMES, "auction", "designed-auction")
 
 
 class Designer:
@@ -27,7 +23,7 @@ class Designer:
     algorithm as the generator `plan`. `make_designer` builds and starts it.
     """
 
-    fits: ClassVar[tuple[str, ...]] = PRODUCT_GAMES
+    fits: ClassVar[tuple[str, ...]] = games_with("gadgets", "stars")
     per_agent: ClassVar[bool] = False  # whether `tell` takes one bool for each agent
     max_agents: ClassVar[int] = MAX_AGENTS
 

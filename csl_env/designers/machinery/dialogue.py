@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Bools, Floats, Ints
+from csl_env.arrays import Bools, Ints
 from csl_env.checks import InputError
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, GaveUp, Question
-from csl_env.games import Auction, GadgetGame, Game
-from csl_env.games.auction import Item, checked_item
-from csl_env.games.kinds import Kind, Probe
+from csl_env.games.game import Game
+from csl_env.games.items import Item, checked_item
+from csl_env.games.kinds import ArrivingItemKind, Kind, Probe
+from csl_env.games.product import GadgetGame
 from csl_env.seeding import Stream, generator
 
-ItemCheck = Callable[[ArrayLike, int], tuple[Floats, Item]]
+_NO_QUESTION = "the designer's plan must yield self.probe(...) or self.product(...)"
 
 
 class DesignerSpec(NamedTuple):
@@ -31,21 +32,17 @@ class DesignerSpec(NamedTuple):
     ]  # from a spec, for a plan that delegates
     names: Sequence[str] = ()  # of the agents, from a user's file
 
-    def start(
-        self, seed: int, top_bidders: Ints | None = None, check: ItemCheck = checked_item
-    ) -> Designer:
+    def start(self, seed: int, top_bidders: Ints | None = None) -> Designer:
         """`top_bidders`, if known, are the only agents who will ever value an item most."""
-        return Dialogue(self, seed, top_bidders, check).designer
+        return Dialogue(self, seed, top_bidders).designer
 
 
 class Dialogue:
     """One run of a designer. The plans that it delegates to share its estimate and its `rng`."""
 
-    def __init__(
-        self, spec: DesignerSpec, seed: int, top_bidders: Ints | None, check: ItemCheck
-    ) -> None:
+    def __init__(self, spec: DesignerSpec, seed: int, top_bidders: Ints | None) -> None:
         self._origin = spec, seed, top_bidders
-        self._top_bidders, self._check = top_bidders, check
+        self._top_bidders = top_bidders
         self.kind, self.n_agents = spec.kind, spec.n_agents
         self.names: Sequence[str | int] = spec.names or range(self.n_agents)
         self.rng = generator(seed, Stream.DESIGNER)
@@ -132,19 +129,21 @@ class Dialogue:
         if isinstance(question, Probe):
             return self.kind.probe(*question, self.n_agents)
         if not isinstance(question, GadgetGame):
-            raise InputError("the designer's plan must yield self.probe(...) or self.product(...)")
+            raise InputError(_NO_QUESTION)
         return question
 
-    def _auction_off(self, given: ArrayLike | None) -> Auction:
+    def _auction_off(self, given: ArrayLike | None) -> Game:
         if given is None:
             raise InputError("in the auction game, ask() needs the values of the next item")
         if self._question is not NEXT_ITEM:
             raise InputError("in the auction game, a plan needs `item = yield` before each probe")
-        values, item = self._check(given, self.n_agents)
+        values, item = checked_item(given, self.n_agents)
         if item.stake > 0:  # with a tie at the top nobody can gain, so the item is just sold
             self.hear(item)
-        tested = self._question.others if isinstance(self._question, Probe) else NOBODY
-        return Auction.gadget(values, item, tested)
+        if not isinstance(question := self._question, Probe | None):
+            raise InputError(_NO_QUESTION)
+        assert isinstance(self.kind, ArrivingItemKind)
+        return self.kind.sell(values, item, question.others if question else NOBODY)
 
     def _bits(self, deviated: object) -> bool | Bools:
         bits = np.array(deviated)
@@ -158,7 +157,7 @@ class Dialogue:
 def _replay(
     origin: tuple[DesignerSpec, int, Ints | None], heard: list[Any], asked: bool
 ) -> Designer:
-    dialogue = Dialogue(*origin, checked_item)
+    dialogue = Dialogue(*origin)
     for news in heard:
         dialogue.hear(news)
     dialogue.asked = asked

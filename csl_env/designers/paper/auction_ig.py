@@ -1,6 +1,7 @@
 from csl_env.arrays import Ints
 from csl_env.designers.machinery.base import Designer, halves
 from csl_env.designers.machinery.plans import NEXT_ITEM, Plan
+from csl_env.games.kinds import games_with
 
 
 class AuctionIG(Designer):
@@ -9,7 +10,7 @@ class AuctionIG(Designer):
     Each group has its own binary search, which advances when a member values an item most.
     """
 
-    fits = ("auction",)
+    fits = games_with("arriving items")
 
     def plan(self) -> Plan:
         searches: dict[int, Ints] = {}

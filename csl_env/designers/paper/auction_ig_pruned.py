@@ -3,6 +3,7 @@ import numpy as np
 from csl_env.arrays import Ints
 from csl_env.designers.machinery.base import Designer, halves
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, Plan
+from csl_env.games.kinds import games_with
 
 
 class PrunedAuctionIG(Designer):
@@ -12,7 +13,7 @@ class PrunedAuctionIG(Designer):
     outlive a merge where they can. The last unfinished group needs no test.
     """
 
-    fits = ("auction",)
+    fits = games_with("arriving items")
 
     def plan(self) -> Plan:
         labels = self.labels  # a group's label is its representative

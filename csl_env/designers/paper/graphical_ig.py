@@ -1,13 +1,13 @@
 from csl_env.arrays import Ints
-from csl_env.designers.machinery.base import GADGET_GAMES, Designer
+from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import Plan
-from csl_env.games.kinds import round_robin
+from csl_env.games.kinds import games_with, round_robin
 
 
 class GraphicalIG(Designer):
     """GraphicalIG (Xu, Ling and Fang 2024, Algorithm 3): IG within one matching at a time."""
 
-    fits = GADGET_GAMES
+    fits = games_with("gadgets")
 
     def plan(self) -> Plan:
         for matching in round_robin(self.n_agents):

@@ -2,9 +2,9 @@ import numpy as np
 
 from csl_env.arrays import Ints
 from csl_env.checks import whole_number
-from csl_env.designers.machinery.base import GADGET_GAMES, Designer
+from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import Plan, Question
-from csl_env.games.kinds import round_robin
+from csl_env.games.kinds import games_with, round_robin
 
 MAX_PAIRS = 12_500_000  # in one game: all pairs of 5,000 agents, which take under 1 GB
 
@@ -15,7 +15,7 @@ class Simultaneous(Designer):
     No agent is in more than `degree` pairs of a game.
     """
 
-    fits = GADGET_GAMES
+    fits = games_with("gadgets")
     per_agent = True
 
     def __init__(self, degree: int | None = None) -> None:

@@ -8,11 +8,12 @@ import numpy as np
 
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import strict_probability
-from csl_env.designers.machinery.base import ALL_GAMES, Designer
+from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, Plan
 from csl_env.designers.robust.beliefs import Beliefs
 from csl_env.designers.robust.evidence import Evidence
 from csl_env.designers.robust.noise import noise_model
+from csl_env.games.kinds import games_with
 
 SAFETY = 3  # the noise model is approximate, so aim at a third of the error allowed
 MURKY_SAFETY = 300  # for nearly random play, where a lucky streak could pass for a structure
@@ -27,7 +28,7 @@ MIN_BITS = 0.02  # per game; below this the play is taken to say nothing
 
 
 class Placement(Designer):
-    fits = ALL_GAMES
+    fits = games_with()
 
     def __init__(self, confidence: float = 0.95) -> None:
         self._risk = 1 - strict_probability("confidence", confidence)

@@ -11,11 +11,12 @@ from csl_env.checks import strict_probability
 from csl_env.designers.audit.sequential import NO_PAIRS
 from csl_env.designers.audit.short import SHYNESS, ShortAudit
 from csl_env.designers.audit.side_by_side import SideBySide
-from csl_env.designers.machinery.base import GADGET_GAMES, Designer
+from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NOBODY, Plan
 from csl_env.designers.robust.noise import information
 from csl_env.designers.robust.placement import MIN_BITS, SAFETY
 from csl_env.designers.robust.searches import Searches
+from csl_env.games.kinds import games_with
 
 FAIR_TRIAL = 100  # games, before the play may be found to say nothing
 # Every so many games, half the groups are left out. If the same ones were always tested, an ally
@@ -26,7 +27,7 @@ VARIETY = 4
 class RobustSimultaneous(Designer):
     """Sees who deviated, and runs a noisy search for each agent in the same games."""
 
-    fits = GADGET_GAMES
+    fits = games_with("gadgets")
     per_agent = True
 
     def __init__(self, confidence: float = 0.95) -> None:

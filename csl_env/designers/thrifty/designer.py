@@ -6,10 +6,11 @@ from collections.abc import Generator
 import numpy as np
 
 from csl_env.arrays import Floats, Ints
-from csl_env.designers.machinery.base import PRODUCT_GAMES, Designer
+from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, Plan, Question
 from csl_env.designers.thrifty.arrivals import ArrivalModel
 from csl_env.designers.thrifty.open_pairs import OpenPairs
+from csl_env.games.kinds import games_with
 
 MAX_PAIRS = 500_000  # in one game; wider ones cost memory and save few games
 
@@ -17,7 +18,7 @@ MAX_PAIRS = 500_000  # in one game; wider ones cost memory and save few games
 class Thrifty(Designer):
     """Aims every game at even odds of an alarm, and never asks what it already knows."""
 
-    fits = (*PRODUCT_GAMES, "auction", "designed-auction")
+    fits = games_with("stars")
 
     def plan(self) -> Plan:
         return self._follow_items() if self.kind.random_items else self._insert_agents()

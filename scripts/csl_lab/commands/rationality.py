@@ -6,26 +6,22 @@ from dataclasses import asdict
 from csl_agents.catalogue import PopulationLike
 from csl_agents.llm.controls import Controls
 from csl_agents.rationality import WidthTally, measure_rationality
-from csl_env.games.rules import Rules
 from csl_env.structure import StructureSampler
 from csl_lab.commands.terminal import print_table, say
-from csl_lab.experiment import parse_coalitions
+from csl_lab.experiment import Settings, parse_coalitions
 from csl_lab.summary import share
 
 
 def run(
+    settings: Settings,
     population: PopulationLike,
-    rules: Rules,
-    agents: int,
-    coalitions: str | None = None,
     games: int = 1000,
     seed: int = 0,
     as_json: bool = False,
-    bids: str = "discrete",
-    warm_up: int = 0,
 ) -> None:
-    sampler = StructureSampler(parse_coalitions(coalitions), agents)
-    measured = measure_rationality(population, rules, sampler, games, seed, bids, warm_up)
+    rules, agents = settings.rules(), settings.agents
+    sampler = StructureSampler(parse_coalitions(settings.coalitions), agents)
+    measured = measure_rationality(population, rules, sampler, games, seed, settings.warm_up)
     if as_json:
         print(json.dumps({**asdict(measured), "population": population}))
         return

@@ -7,6 +7,7 @@ from csl_agents.trained import Trained
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env.checks import whole_number
 from csl_lab.commands.terminal import complain, progress_bar, say
+from csl_lab.experiment import Settings
 from csl_lab.folders import exclusive
 
 
@@ -31,6 +32,8 @@ def run(settings: TrainingSettings, out: Path, workers: int, address: str | None
     if settings.against is None:
         from csl_lab.commands import rationality  # SciPy is slow to load, so bad input comes first
 
-        rationality.run(Trained(str(out)), settings.rules, agents=16)
+        rationality.run(
+            Settings(game=settings.game, agents=16, **settings.rule_options), Trained(str(out))
+        )
     say(f"Play it with --population {'evader' if settings.against else 'trained'}:path={out}")
     say(f"TensorBoard logs: {out / 'tensorboard'}")

@@ -5,31 +5,20 @@ import io
 import json
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
 from pathlib import Path
 
 from csl_agents.plumbing.storage import write_atomically
 from csl_lab import results
-from csl_lab.experiment import Settings
+from csl_lab.experiment import RELEASED, Settings
 
-_LATER = ("bids", "warm_up")  # new columns come last, so that the old ones keep their places
-COLUMNS = [
-    *(field.name for field in fields(Settings) if field.name not in _LATER),
+_FIELDS = [
+    *RELEASED,
     *("run", "seed", "status", "reason", "games", "exact", "precision", "recall"),
-    *("adjusted_rand", "seconds", "truth", "estimate", "unsettled"),
-    *(
-        "certificate",
-        "gain",
-        "exposed",
-        "outcome",
-        "accused",
-        "chances_taken",
-        "favours",
-        "usage",
-        *_LATER,
-        "findings",
-    ),
+    *("adjusted_rand", "seconds", "truth", "estimate", "unsettled", "certificate", "gain"),
+    *("exposed", "outcome", "accused", "chances_taken", "favours", "usage", "bids", "warm_up"),
+    "findings",
 ]
+COLUMNS = [*dict.fromkeys(_FIELDS) | Settings().as_dict()]  # new ones last: the old keep places
 
 
 def _cell(value: object) -> object:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +15,7 @@ from csl_lab.summary import BRIEF, OUTCOMES, Summary
 from csl_lab.trial import Record
 
 _BULKY = ("truth", "estimate", "unsettled", "confidence", "favours", "claims", "findings")
-_USUAL = {
-    "flip": 0,
-    "switching_cost": 0,
-    "reward_sharing": 1,
-    "fine": 0,
-    "lowest_wins": False,
-    "bids": "discrete",
-    "warm_up": 0,
-}
+_USUAL = {**Settings().as_dict(), "game": None, "population": None}  # these two are always named
 RUNS_WITH_FINDINGS = 3  # of a combination, in the report
 
 Table = tuple[list[str], list[list[object]]]  # its header and its rows
@@ -149,7 +141,7 @@ def load(folder: Path) -> Results:
         by_cell[record["cell"]].append(record)
     cells = {
         key: CellResults(
-            asdict(Settings()) | settings,
+            Settings().as_dict() | settings,
             Summary(by_cell[key]),
             by_cell[key],
             manifest.get("sees", {}).get(settings["designer"], "-"),

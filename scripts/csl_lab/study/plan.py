@@ -6,7 +6,7 @@ import math
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
@@ -42,8 +42,8 @@ class Cell:
     @property
     def key(self) -> str:
         # Defaults are left out, so that a setting added in a later release changes no key.
-        defaults = asdict(Settings())
-        given = {k: v for k, v in asdict(self.settings).items() if v != defaults[k]}
+        defaults = Settings().as_dict()
+        given = {k: v for k, v in self.settings.as_dict().items() if v != defaults[k]}
         return _digest(given, self.fingerprint)[:16]
 
     def seed(self, study_seed: int, run: int) -> int:

@@ -6,7 +6,6 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
 from typing import NamedTuple
@@ -62,7 +61,7 @@ class Player:
     def failure(self, task: Task, reason: str) -> Record:
         record = {
             "format_version": FORMAT_VERSION,
-            **asdict(self._cells[task.cell].settings),
+            **self._cells[task.cell].settings.as_dict(),
             "seed": task.seed,
             "status": "failed",
             "reason": reason,

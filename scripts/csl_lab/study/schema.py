@@ -4,12 +4,17 @@ import difflib
 import json
 import re
 import tomllib
+from dataclasses import fields
+from functools import reduce
+from operator import or_
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from types import NoneType
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from csl_env.checks import InputError
+from csl_lab.experiment import Settings
 from csl_lab.files.headers import columns_as_text
 from csl_lab.files.text import keyword, read_text
 
@@ -29,33 +34,28 @@ Value = TypeVar("Value")
 Axis = Annotated[list[Value], BeforeValidator(_listed), Field(min_length=1)]
 
 
-class Grid(BaseModel):
+class _Grid(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
     title: str = ""
-    game: Axis[str] = []
-    designer: Axis[str] = []
-    population: Axis[Annotated[str, BeforeValidator(_table_as_text)]] = []
-    agents: Axis[int] = []
-    coalitions: Axis[int | str] = []
-    structure: Axis[str] = []
-    values: Axis[str] = []
-    encoding: Axis[str] = []
-    gadget: Axis[str] = []
-    flip: Axis[float] = []
-    switching_cost: Axis[float] = []
-    reward_sharing: Axis[float] = []
-    max_games: Axis[int] = []
-    fine: Axis[float] = []
-    columns: Axis[Annotated[str, BeforeValidator(columns_as_text)]] = []
-    lowest_wins: Axis[bool] = []
-    repeats: Axis[str] = []
-    bids: Axis[str] = []
-    warm_up: Axis[int] = []
 
     @property
     def axes(self) -> dict[str, list[Any]]:
         return {key: values for key, values in self if values and key != "title"}
+
+
+def _axis(name: str, declared: Any) -> tuple[Any, list[Any]]:
+    """A setting's type without None, which TOML lacks. Some settings may be written as tables."""
+    kind = reduce(or_, [each for each in get_args(declared) or [declared] if each is not NoneType])
+    as_text = {"population": _table_as_text, "columns": columns_as_text}.get(name)
+    entry = Annotated[kind, BeforeValidator(as_text)] if as_text else kind
+    return Axis[entry], []  # type: ignore[valid-type]
+
+
+_AXES: Any = {each.name: _axis(each.name, each.type) for each in fields(Settings)}
+Grid: Any = create_model(
+    "Grid", __base__=_Grid, **{key: _AXES[key] for key in Settings().as_dict()}
+)
 
 
 class StudyFile(BaseModel):

@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +53,7 @@ def claim_folder(folder: Path, study: Study) -> list[Record]:
         "runs": runs,
         "sections": study.sections,
         "skipped": study.skipped,
-        "cells": {key: asdict(cell.settings) for key, cell in study.cells.items()},
+        "cells": {key: cell.settings.as_dict() for key, cell in study.cells.items()},
         "dropped": dropped,
         "sees": {cell.settings.designer: cell.sees for cell in study.cells.values()},
         "warnings": study.warnings,
@@ -70,7 +69,7 @@ def _dropped_cells(refusal: str, found: dict[str, Any], study: Study) -> dict[st
     """The combinations that the study no longer has. Their runs are kept."""
     before = found.get("dropped", {}) | found["cells"]
     dropped = {key: settings for key, settings in before.items() if key not in study.cells}
-    usual, now = asdict(Settings()), [asdict(cell.settings) for cell in study.cells.values()]
+    usual, now = Settings().as_dict(), [cell.settings.as_dict() for cell in study.cells.values()]
     changed = [settings for settings in dropped.values() if usual | settings in now]
     if changed or len(dropped) == len(before):
         example = (changed or [*dropped.values()])[0]

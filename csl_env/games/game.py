@@ -1,0 +1,149 @@
+"""What every game offers: the game itself, the seats of agents with preferences, and an outcome.
+
+A game may span many tables, of which agent t * n + i is agent i at table t.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from csl_env.arrays import Array, Bools, Floats, Ints
+from csl_env.preferences import Preferences
+from csl_env.structure import CoalitionStructure
+
+Ties = np.random.Generator | Callable[[int], np.random.Generator]  # for all tables, or by table
+
+
+class Game(ABC):
+    """What each move pays whom, after switching costs. Moves have an entry for each seat."""
+
+    n_agents: int
+    pairs: Ints  # those that it tests
+    agents: Ints  # for each seat, who sits there
+    lead: int | None  # the first agent of every pair, if there is one
+    width: int
+    directed = False
+
+    @classmethod
+    @abstractmethod
+    def join(cls, games: Sequence[Any]) -> list["Game"]:
+        """The games of many tables, as few games among all their agents."""
+
+    @abstractmethod
+    def splice(self, old: Any, due: Bools) -> "Game":
+        """This game for the agents who are `due`, and the old one for the rest."""
+
+    @abstractmethod
+    def widths(self, tables: int) -> Ints: ...
+
+    @abstractmethod
+    def describe(self, name: Callable[[Iterable[int]], str]) -> str: ...
+
+    @abstractmethod
+    def seats(self, preferences: Preferences) -> "Seats": ...
+
+    @abstractmethod
+    def deviators(self, moves: Array) -> Bools:
+        """For each agent, whether any of its seats leaves the default."""
+
+    @abstractmethod
+    def anyone_deviates(self, moves: Array) -> bool: ...
+
+    @abstractmethod
+    def payoffs(self, moves: Array, structure: CoalitionStructure, ties: Ties) -> Floats:
+        """For each agent. Only an auction needs the structure, to hand the item to an ally."""
+
+    @abstractmethod
+    def default_payoffs(self) -> Floats: ...
+
+    @abstractmethod
+    def gain(self, outcome: "Outcome") -> float:
+        """What all agents earn over default play."""
+
+    @abstractmethod
+    def alternatives(self, outcome: "Outcome", ties: np.random.Generator) -> Floats:
+        """The reward that each of a seat's actions would have brought, along a new last axis."""
+
+    @abstractmethod
+    def unopposed_value(self, moves: Array, seats: Any, ties: np.random.Generator) -> float:
+        """The sum of what each coalition's moves earn it while all outsiders keep the default."""
+
+
+class Seats(ABC):
+    """A game as its players know it. A choice is an action's number for each seat."""
+
+    game: Game
+    preferences: Preferences
+    structure: CoalitionStructure
+    agents: Ints
+    n_actions: Ints | int
+
+    @abstractmethod
+    def features(self) -> Floats:
+        """What each seat is always shown, along a new last axis."""
+
+    def distinct_features(self) -> tuple[Floats, Ints]:
+        """Few rows of features, and each seat's row."""
+        return self.features(), self.agents
+
+    @abstractmethod
+    def situations(self) -> Ints:
+        """One of eight for each seat, for a learner with a small table."""
+
+    @abstractmethod
+    def meetings(self) -> tuple[Ints, Ints]:
+        """Each seat's partner, and its role among the kind's `role_actions`."""
+
+    @abstractmethod
+    def rewards(self, outcome: "Outcome") -> Floats:
+        """What each seat added to its agent's reward."""
+
+    @abstractmethod
+    def best_response(self, threshold: float | None = None) -> Ints:
+        """With a threshold, the default stays wherever the gain is no more than that."""
+
+    @abstractmethod
+    def logit_response(self, rationality: float, rng: np.random.Generator) -> Ints: ...
+
+    @abstractmethod
+    def feints(self, lots: Floats) -> Ints:
+        """Each coalition's cheapest way to deviate. The agents' `lots` break ties."""
+
+    @abstractmethod
+    def offers(self) -> Floats:
+        """For each coalition, what its best response gains."""
+
+    @abstractmethod
+    def chances(self, moves: Array) -> tuple[int, int]:
+        """How many coalitions' best response leaves the default, and how many of those deviate."""
+
+    @abstractmethod
+    def tally(self, moves: Array) -> Ints:
+        """How many choices kept and left the default among strangers, and then among allies."""
+
+
+class Outcome:
+    """A game and its moves. Payoffs are worked out only if someone asks for them."""
+
+    fines: Floats | None = None  # paid with the last game of a designer's run
+    _earnings: Floats | None = None
+
+    def __init__(self, seats: Seats, moves: Array, ties: Ties) -> None:
+        self.seats, self.game, self.moves, self._ties = seats, seats.game, moves, ties
+
+    @property
+    def earnings(self) -> Floats:
+        """What the game itself pays each agent."""
+        if self._earnings is None:
+            self._earnings = self.game.payoffs(self.moves, self.seats.structure, self._ties)
+        return self._earnings
+
+    @property
+    def payoffs(self) -> Floats:
+        return self.earnings if self.fines is None else self.earnings - self.fines
+
+    @property
+    def rewards(self) -> Floats:
+        return self.seats.preferences.rewards(self.payoffs)

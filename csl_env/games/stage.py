@@ -1,0 +1,70 @@
+"""The stage game that each pair plays, and how agents with given weights would play it."""
+
+import numpy as np
+
+from csl_env.arrays import Floats, Ints, read_only
+from csl_env.preferences import reward
+
+
+class Stage:
+    """`payoffs[t, a, b]` holds both sides' payoffs, after the switching cost. There is one table t
+    for all pairs of a game, or one for each."""
+
+    def __init__(self, payoffs: Floats, switching_cost: float = 0, directed: bool = False) -> None:
+        net = np.array(payoffs, dtype=float, ndmin=4)
+        net[:, 1:, :, 0] -= switching_cost
+        net[:, :, 1:, 1] -= switching_cost
+        self.payoffs, self.directed = read_only(net), directed
+        self.n_actions = read_only(np.array(net.shape[1:3]))
+        # The two sides of a symmetric gadget are one role.
+        lopsided = not np.array_equal(net[..., 0], net[..., 1].swapaxes(1, 2))
+        self.roles = np.array([2, 3] if directed else [0, int(lopsided)])
+        self._strides, self._cells = np.array([net.shape[2], 1]), net.reshape(-1, 2)
+        total = net.sum(axis=3)
+        self._gains = (total - total[:, :1, :1]).ravel()
+        self._last: tuple[bytes, Incentives] | None = None
+
+    def paid(self, moves: Ints) -> Floats:
+        """For each seat."""
+        return self._cells.take(self._places(moves), axis=0)
+
+    def gains(self, moves: Ints) -> Floats:
+        """For each pair, what the two earn over default play."""
+        return self._gains.take(self._places(moves))
+
+    def _places(self, moves: Ints) -> Ints:
+        places, tables = moves.dot(self._strides), len(self.payoffs)
+        return places if tables == 1 else places + self.n_actions.prod() * np.arange(tables)
+
+    def incentives(self, weights: Floats) -> "Incentives":
+        """Most runs have the same weights in every game, so the last answer is kept."""
+        key, last = weights.tobytes(), self._last
+        if last is None or last[0] != key:
+            self._last = last = key, Incentives(self.payoffs, weights)
+        return last[1]
+
+
+class Incentives:
+    """For each row of `weights`: both sides' `rewards`, their `best` response and its `gain`.
+
+    The best response is the pure equilibrium that pays most in total, or the default if there is
+    none. Strangers keep the default. The gain is the least that a deviating side's reward rises.
+    """
+
+    def __init__(self, payoffs: Floats, weights: Floats) -> None:
+        self.rewards = rewards = reward(payoffs, weights[:, None, None], payoffs[..., ::-1])
+        first, second = rewards[..., 0], rewards[..., 1]
+        stable = (first == first.max(1, keepdims=True)) & (second == second.max(2, keepdims=True))
+        totals = np.where(stable, payoffs.sum(axis=3), -np.inf)
+        cells = totals.reshape(len(weights), payoffs.shape[1] * payoffs.shape[2]).argmax(axis=1)
+        a, b = np.divmod(cells * weights.any(axis=1), payoffs.shape[2])
+        self.best: Ints = np.column_stack([a, b]).astype(np.int8)
+        self.moving = self.best.any(axis=1)
+        gains = rewards[np.arange(len(weights)), a, b] - rewards[:, 0, 0]
+        self.gain: Floats = np.where(
+            self.moving, gains.min(1, where=self.best > 0, initial=np.inf), 0
+        )
+
+    def replies(self, rows: Ints, moves: Ints) -> tuple[Floats, Floats]:
+        """For each side, the reward of each of its actions against the other side's move."""
+        return self.rewards[rows, :, moves[:, 1], 0], self.rewards[rows, moves[:, 0], :, 1]

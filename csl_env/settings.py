@@ -1,0 +1,68 @@
+"""The settings of games and environments, each with its default and its help."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from csl_env.checks import MAX_ENV_AGENTS, InputError
+from csl_env.engine import Setup
+from csl_env.games.kinds import KINDS
+from csl_env.games.rules import Rules
+from csl_env.structure import Coalitions
+
+
+def setting(default: Any, meaning: str, metavar: str | None = None) -> Any:
+    return field(default=default, metadata={"help": meaning, "metavar": metavar})
+
+
+def described(settings: type) -> str:
+    """A list of the settings, for the docstring of a function that takes them."""
+    return "".join(f"\n    - `{each.name}`: {each.metadata['help']}" for each in fields(settings))
+
+
+@dataclass(frozen=True, kw_only=True)
+class GameSettings:
+    """Those that environments, runs and studies share. The types are those of a command or a
+    study file; Python may also give the objects themselves."""
+
+    game: str = setting("normal-form", f"One of {', '.join(KINDS)}.")
+    designer: str | None = setting(None, "Chooses the games. An episode is one run of it.")
+    gadget: str | None = setting(None, "Another table of payoffs: a name, or module:attribute.")
+    flip: float = setting(0.0, "The probability that the designer sees a bit wrongly.")
+    switching_cost: float = setting(0.0, "Paid by each seat that leaves the default.")
+    reward_sharing: float = setting(1.0, "The weight of allies' payoffs in a reward.")
+    max_games: int | None = setting(None, "The designer ends as undetermined after so many.")
+    fine: float = setting(0.0, "What an agent pays if the designer finds all its allies.")
+    bids: str = setting("discrete", "Either discrete, from a menu of three, or continuous.")
+
+    def rules(self) -> Rules:
+        names = ("game", "gadget", "switching_cost", "reward_sharing", "bids")
+        return Rules(**{name: getattr(self, name) for name in names})
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnvSettings(GameSettings):
+    n_agents: int | None = setting(None, "6, or what the groups or values imply.")
+    coalitions: Coalitions = setting(
+        "random-count", "Groups, a count, random-count or random-partition; drawn at each reset."
+    )
+    values: ArrayLike | None = setting(None, "For the auction game, an array of items by bidders.")
+    max_cycles: int = setting(64, "The games of an episode without a designer.")
+    directed_share: float = setting(0, "The share of random games that use the directed gadget.")
+    bid_tolerance: float = setting(1e-5, "How far a truthful continuous bid may be from the value.")
+    history: bool = setting(False, "Whether observations end with the coalition's history.")
+    always_terminate: bool = setting(False, "Whether an undetermined run terminates, too.")
+    render_mode: str | None = setting(None, "One of ansi, human (prints the text) and rgb_array.")
+
+    def setup(self) -> Setup:
+        others = {"directed_share": self.directed_share, "fine": self.fine}
+        setup = Setup.of(
+            self.rules(), self.coalitions, self.n_agents, self.values, MAX_ENV_AGENTS, **others
+        )
+        if self.designer is not None:
+            return setup.with_designer(self.designer, self.flip, self.max_games)
+        if self.flip or self.max_games is not None:
+            usual = setup.rules.kind.paper_designer
+            raise InputError(f"flip and max_games need a designer, such as {usual!r}")
+        return setup
