@@ -1,6 +1,7 @@
 """The error for bad input, the size limits, and checks of single arguments."""
 
 import math
+import warnings
 from collections.abc import Collection
 from numbers import Integral, Real
 
@@ -14,6 +15,14 @@ class InputError(ValueError):
 
 class MisfitError(InputError):
     """Settings that are each valid but do not go together. A study skips them."""
+
+
+class SettingWarning(UserWarning):
+    """A setting cannot act, or something had to be assumed."""
+
+
+def doubt(text: str) -> None:
+    warnings.warn(text, SettingWarning, stacklevel=2)
 
 
 def whole_number(name: str, value: object, low: int = 0, high: float = math.inf) -> int:

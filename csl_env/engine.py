@@ -1,6 +1,6 @@
 """The one loop that plays a run. Environments, seats and commands are views of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats
-from csl_env.checks import MAX_AGENTS, InputError, MisfitError, real_number
+from csl_env.checks import MAX_AGENTS, MisfitError, real_number
 from csl_env.designers import Designer, DesignerLike, DesignerSpec, check_designer
 from csl_env.games.game import Game, Outcome, Seats
 from csl_env.games.items import ItemStream
@@ -18,7 +18,7 @@ from csl_env.history import History
 from csl_env.seeding import Stream, generator
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler, exposure
 
-Listener = Callable[[Outcome], None]
+Listener = Callable[[Outcome], object]
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Setup:
     def __post_init__(self) -> None:
         real_number("flip", self.flip, 0, 1)
         real_number("fine", self.fine)
-        if real_number("directed_share", self.directed_share, 0, 1) and not self.rules.gadgets:
-            raise InputError(f"the {self.rules.kind.name} game has no directed gadget")
+        if real_number("directed_share", self.directed_share, 0, 1):
+            self.rules.kind.require_directed()
 
     @classmethod
     def of(
@@ -136,6 +136,16 @@ class Run:
     def pose(self, game: Game) -> None:
         """Choose the next game from outside, in a run without a designer."""
         self._game, self._seats, self._recalled = game, None, None
+
+    def follow(self, games: Iterator[Game]) -> None:
+        """Pose these games in turn, and end with them."""
+
+        def pose_next(_: object = None) -> None:
+            self._game = next(games, None)
+            self.over = self._game is None
+
+        self.listeners.append(pose_next)
+        pose_next()
 
     def report_to(self, listener: Listener) -> None:
         """Have the next game's outcome passed on, once it has been played."""

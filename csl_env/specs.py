@@ -24,6 +24,8 @@ def look_up(what: str, spec: object, catalogue: Mapping[str, Any]) -> tuple[Any,
     if plugin := as_plugin(spec, catalogue):
         module, attribute, options = plugin
         return _import_attribute(what, module, attribute), options
+    if not catalogue:
+        raise InputError(f"write the {what} as module:function, not {spec!r}")
     return catalogue[one_of(what, name, catalogue)], options
 
 
@@ -62,7 +64,8 @@ def read_options(label: str, factory: Callable[..., Any], text: str) -> dict[str
             raise InputError(f"option {key!r} is given twice in {label!r}")
         options[key] = _convert(label, parameters[key], value)
     for key, parameter in parameters.items():
-        if parameter.default is parameter.empty and key not in options:
+        named = parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+        if named and parameter.default is parameter.empty and key not in options:
             raise InputError(f"{label!r} needs the option {key}, as in {label}:{key}=...")
     return options
 

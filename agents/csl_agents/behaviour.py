@@ -1,7 +1,8 @@
 """What every kind of agent has in common."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from gymnasium import spaces
 
 from csl_env.arrays import Array, Ints
 from csl_env.engine import Run
-from csl_env.envs.layouts import Layout
+from csl_env.envs.layouts import Layout, agent_name
 from csl_env.games.game import Outcome, Seats
 
 
@@ -32,7 +33,18 @@ class CannotMove(RuntimeError):
 class Behaviour:
     """Chooses a move for every seat of a game. Options are the arguments of `__init__`."""
 
+    label = ""  # what a message calls it
     learns = False  # whether a warm-up can change its play
+
+    @property
+    def knows(self) -> set[str]:
+        """What it reads from the game: its `allies`, the `weight` of their payoffs, and so on."""
+        return {"allies", "weight"} if self.rules.gadgets else {"allies"}
+
+    def doubts(self) -> Iterator[str]:
+        """The settings that cannot act on it."""
+        if self.rules.reward_sharing != 1 and not (self.learns or "weight" in self.knows):
+            yield "neither learns nor is shown how much allies share, so reward_sharing cannot act"
 
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         self.env_info, self.layout, self.rules = env_info, env_info.layout, env_info.layout.rules
@@ -52,12 +64,24 @@ class Behaviour:
     def moves(self, seats: Seats) -> Array:
         return self.layout.as_played(seats, self.choose(seats))
 
-    def act(self, seats: Seats, observations: Sequence[Any]) -> Sequence[Any]:
-        """The same choice, as each agent's action in an environment."""
+    def act(self, observations: Sequence[Any]) -> dict[str, Any]:
+        """The actions of the agents whom it plays, for an environment."""
+        actions = self.actions(self.run.seats, observations)
+        return {agent_name(agent): actions[agent] for agent in self.playing.tolist()}
+
+    def actions(self, seats: Seats, observations: Sequence[Any]) -> Sequence[Any]:
         return listed(self.layout.actions(seats, self.choose(seats)))
 
     def learn(self, outcome: Outcome) -> None:
         """Hear how the game of the last choice went."""
+
+    def leaves(self) -> list["Behaviour"]:
+        """The single players that it is made of."""
+        return [self]
+
+    def files(self) -> list[Path]:
+        """The user's files that decide its play."""
+        return []
 
     def usage(self) -> dict[str, int]:
         """Counts of what the play has cost so far, such as calls to a language model."""
@@ -67,11 +91,9 @@ class Behaviour:
         self.reset()
         self.join(run, self.env_info.agents)
 
-    def play(self, run: Run) -> Outcome:
+    def play(self, run: Run) -> None:
         """Make every agent's move in the run's next game."""
-        outcome = run.play(self.moves(run.seats))
-        self.learn(outcome)
-        return outcome
+        self.learn(run.play(self.moves(run.seats)))
 
 
 def listed(actions: Array) -> list[Any]:

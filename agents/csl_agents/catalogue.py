@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from gymnasium import Space
 
+from csl_agents.adapters.objects import OneFunction, OneObject, OwnClass
 from csl_agents.agent import Agent, Policy
 from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.evader import Evader
@@ -22,16 +23,14 @@ from csl_agents.mix import Assignment, Mix, players_by_agent
 from csl_agents.networks.onnx import ONNX
 from csl_agents.networks.rllib import RLlib, RLlibModules
 from csl_agents.networks.sb3 import SB3
-from csl_agents.own.casts import Cast, OneFunction, OneObject, OwnClass
-from csl_agents.own.door import UsersAgents
 from csl_agents.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling, Wary
 from csl_agents.trained import Trained
-from csl_env.checks import InputError
+from csl_env.checks import InputError, doubt
 from csl_env.envs.layouts import Layout
 from csl_env.seeding import Stream, generator
-from csl_env.specs import look_up, read_options
+from csl_env.specs import look_up, read_options, split_spec
 
-POPULATIONS: dict[str, type[Behaviour | Cast]] = {
+POPULATIONS: dict[str, type[Behaviour]] = {
     "best-response": BestResponse,
     "logit": Logit,
     "trembling": Trembling,
@@ -69,6 +68,9 @@ def make_behaviour(
     env_info = EnvInfo(layout, seen, actions, history, np.arange(layout.n_agents), names)
     behaviour = _build(spec, env_info)
     behaviour.start(env_info, generator(seed, Stream.POPULATION))
+    for player in behaviour.leaves():
+        for text in player.doubts():
+            doubt(f"the population {player.label} {text}")
     return behaviour
 
 
@@ -119,7 +121,12 @@ def _build(spec: Any, env_info: EnvInfo) -> Behaviour:
     if isinstance(spec, Mapping):
         return _assign(players_by_agent(spec, env_info), env_info)
     player = _player(spec)
-    return player if isinstance(player, Behaviour) else UsersAgents(player)
+    player.label = (
+        split_spec(spec)[0]
+        if isinstance(spec, str)
+        else getattr(spec, "__name__", type(spec).__name__)
+    )
+    return player
 
 
 def _assign(by_agent: list[Any], env_info: EnvInfo) -> Assignment:
@@ -131,20 +138,20 @@ def _assign(by_agent: list[Any], env_info: EnvInfo) -> Assignment:
     return Assignment(parts, np.array([numbers[key] for key in keys]))
 
 
-def _player(spec: Any) -> Behaviour | Cast:
+def _player(spec: Any) -> Behaviour:
     named, text = look_up("population", spec, POPULATIONS) if isinstance(spec, str) else (spec, "")
     if isinstance(named, type):
         if issubclass(named, Agent):
             return OwnClass(named, **read_options(str(spec), named, text))
         # A spec can come from a file, so it may not construct just any class.
-        if not issubclass(named, Behaviour | Cast | Policy):
+        if not issubclass(named, Behaviour | Policy):
             raise InputError(
                 f"the class {spec!r} is not a subclass of csl_agents.Agent or csl_agents.Policy"
             )
         named = named(**read_options(str(spec), named, text))
     elif text:
         raise InputError(f"{spec!r} takes no options; only a subclass of Agent or Policy can")
-    if isinstance(named, Behaviour | Cast):
+    if isinstance(named, Behaviour):
         return named
     if isinstance(named, Agent):
         return OneObject(named)

@@ -1,7 +1,6 @@
 """Different players for different agents: by coalition, or by name."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -53,19 +52,12 @@ class Mix(Behaviour):
         moves = np.array([part.moves(seats) for part in self.parts])
         return np.take_along_axis(moves, owners[None], axis=0)[0]
 
-    def act(self, seats: Seats, observations: Sequence[Any]) -> Sequence[Any]:
-        actions = [part.act(seats, observations) for part in self.parts]
-        return [actions[owner][agent] for agent, owner in enumerate(self._owners(seats.structure))]
-
     def learn(self, outcome: Outcome) -> None:
         for part in self.parts:
             part.learn(outcome)
 
-    def usage(self) -> dict[str, int]:
-        total: Counter[str] = Counter()
-        for part in self.parts:
-            total.update(part.usage())
-        return dict(total)
+    def leaves(self) -> list[Behaviour]:
+        return [leaf for part in self.parts for leaf in part.leaves()]
 
 
 class Assignment(Mix):

@@ -4,12 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, CannotMove
+from csl_agents.behaviour import CannotMove
 from csl_agents.catalogue import PopulationLike, make_behaviour
 from csl_agents.llm.controls import Controls, run_controls
 from csl_agents.llm.population import LanguageModel
-from csl_agents.mix import Mix
-from csl_agents.own.door import UsersAgents
 from csl_agents.warm_up import checked_rounds, warm_up
 from csl_env.checks import whole_number
 from csl_env.engine import Run, Setup
@@ -72,10 +70,10 @@ def measure_rationality(
     layout, widest = make_layout(rules, n), rules.kind.max_width(n)
     widths = [min(2**k, widest) for k in range((widest - 1).bit_length() + 1)]
     measured = Rationality(widths=[*map(WidthTally, widths)])
-    measured.directed = [WidthTally(width) for width in widths if rules.gadgets]
+    measured.directed = [WidthTally(width) for width in widths if rules.kind.has_directed]
     stretch = max(GAMES_PER_STRUCTURE, games // WARM_UPS * bool(checked_rounds(rounds, n)))
     behaviour = make_behaviour(population, layout, seed)
-    for model in _language_models(behaviour):
+    for model in (each for each in behaviour.leaves() if isinstance(each, LanguageModel)):
         count, rng = min(games, CONTROL_QUESTIONS), generator(seed, Stream.CONTROLS)
         measured.controls.append(run_controls(model, sampler, count, rng))
     seated, played, regret = 0, 0, 0.0
@@ -93,10 +91,9 @@ def measure_rationality(
                     game = rules.kind.random_game(n, rng, width=tally.width, directed=directed > 0)
                     run.pose(game)
                     seats = run.seats
-                    moves, best = (
-                        behaviour.play(run).moves,
-                        layout.as_played(seats, seats.best_response()),
-                    )
+                    behaviour.play(run)
+                    assert run.last
+                    moves, best = run.last.moves, layout.as_played(seats, seats.best_response())
                     tally.count(game.anyone_deviates(best), game.anyone_deviates(moves))
                     if not directed:
                         regret += game.unopposed_value(best, seats, rng)
@@ -108,10 +105,3 @@ def measure_rationality(
     if played:
         measured.regret, measured.regret_per_coalition = regret / played, regret / seated
     return measured
-
-
-def _language_models(behaviour: Behaviour) -> list[LanguageModel]:
-    if isinstance(behaviour, Mix):
-        return [model for part in behaviour.parts for model in _language_models(part)]
-    cast = behaviour.cast if isinstance(behaviour, UsersAgents) else None
-    return [cast] if isinstance(cast, LanguageModel) else []

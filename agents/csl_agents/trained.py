@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from csl_agents.behaviour import Behaviour, EnvInfo
-from csl_agents.plumbing.policy_files import STAGES, load_policy, stage_folder
+from csl_agents.plumbing.policy_files import STAGES, load_policy, read_metadata, stage_folder
 from csl_env.arrays import Ints
 from csl_env.checks import one_of
 from csl_env.games.game import Seats
@@ -27,6 +27,12 @@ class Trained(Behaviour):
         super().start(env_info, rng)
         run = Path(self.path).expanduser() if self.path else SHIPPED / self.rules.kind.name
         self._network = load_policy(stage_folder(run, self.stage), self.rules)
+        self._training = read_metadata(stage_folder(run, self.stage)).get("training", {})
+
+    @property
+    def knows(self) -> set[str]:
+        same_sharing = self._training.get("reward_sharing") == self.rules.reward_sharing
+        return {"allies", "weight"} if same_sharing else {"allies"}
 
     def choose(self, seats: Seats) -> Ints:
         features, rows = seats.distinct_features()

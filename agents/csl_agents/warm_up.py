@@ -1,6 +1,6 @@
 """Practice before the designer starts, among the same coalitions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from csl_agents.behaviour import Behaviour
 from csl_env.checks import MAX_ENV_AGENTS, InputError, whole_number
 from csl_env.engine import Run
+from csl_env.games.game import Game
 from csl_env.games.items import ItemStream
 from csl_env.seeding import Stream, generator
 
@@ -49,23 +50,33 @@ def _practise(
     practice = Run(setup, int(rng.integers(2**63)), run.structure)
     kind, n = setup.rules.kind, setup.n_agents
     items = None if setup.values is None else ItemStream(n, rng, setup.values)
-    agents.join(practice, agents.env_info.agents)
     curve: Curve = {"rounds": [], "allies": [], "strangers": []}
-    counts, directed = np.zeros(4, dtype=int), 0
-    for done in range(rounds):
-        if done % BLOCK == 0:
-            directed = done + int(rng.integers(BLOCK))
-            on_progress(done, rounds)
-        values = items.draw(1)[0] if items else None
-        for game in kind.practice_round(n, rng, done == directed, values):
-            practice.pose(game)
-            counts += practice.seats.tally(agents.play(practice).moves)
-        if (done + 1) * POINTS // rounds > done * POINTS // rounds:
-            curve["rounds"].append(done + 1)
-            for who, (kept, left) in zip(
-                ("strangers", "allies"), counts.reshape(2, 2), strict=True
-            ):
-                curve[who].append(round(float(left / (kept + left)), 6) if kept + left else None)
-            counts.fill(0)
+    counts = np.zeros(4, dtype=int)
+
+    def games() -> Iterator[Game]:
+        directed = 0
+        for done in range(rounds):
+            if done % BLOCK == 0:
+                directed = done + int(rng.integers(BLOCK))
+                on_progress(done, rounds)
+            values = items.draw(1)[0] if items else None
+            yield from kind.practice_round(n, rng, kind.has_directed and done == directed, values)
+            if (done + 1) * POINTS // rounds > done * POINTS // rounds:
+                curve["rounds"].append(done + 1)
+                for who, (kept, left) in zip(
+                    ("strangers", "allies"), counts.reshape(2, 2), strict=True
+                ):
+                    curve[who].append(
+                        round(float(left / (kept + left)), 6) if kept + left else None
+                    )
+                counts.fill(0)
+
+    practice.listeners.append(
+        lambda played: np.add(counts, played.seats.tally(played.moves), counts)
+    )
+    practice.follow(games())
+    agents.join(practice, agents.env_info.agents)
+    while not practice.over:
+        agents.play(practice)
     on_progress(rounds, rounds)
     return curve

@@ -76,6 +76,8 @@ def check_designer(
         raise MisfitError(
             f"the designer {spec!r} does not fit the {game} game; these do: {fitting}"
         )
+    if designer.poses_directed and kind.gadgets:
+        kind.require_directed()
     return DesignerSpec(
         designer,
         options,

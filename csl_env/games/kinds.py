@@ -44,7 +44,7 @@ class Kind(ABC):
     summary: str
     paper_designer: str
     fine: float  # at which three of twelve agents lose by always colluding against that designer
-    gadgets: tuple[Gadget, ...] = ()  # the usual one, then the directed one
+    gadgets: tuple[Gadget, ...] = ()  # the usual one, then any directed one
     switching_cost: float = 0
     continuous_bids: bool = False
 
@@ -57,6 +57,10 @@ class Kind(ABC):
     @property
     def env_id(self) -> str:
         return f"csl/{self.name.replace('-', '_')}-v0"
+
+    @property
+    def has_directed(self) -> bool:
+        return len(self.gadgets) > 1
 
     @property
     def n_actions(self) -> int:
@@ -177,6 +181,9 @@ class Kind(ABC):
     def with_gadget(self, gadget: Gadget) -> "Kind":
         raise MisfitError(f"a gadget table does not fit the {self.name} game")
 
+    def require_directed(self) -> None:
+        raise MisfitError(f"the {self.name} game has no directed gadget")
+
     def with_continuous_bids(self) -> "Kind":
         raise MisfitError(f"the {self.name} game has no bids")
 
@@ -193,7 +200,16 @@ class ProductKind(Kind):
     @cached_property
     def stages(self) -> list[Stage]:
         """The usual one, then the directed one."""
-        return [Stage(g.payoffs, self.switching_cost, k > 0) for k, g in enumerate(self.gadgets)]
+        usual, cost = self.gadgets[0].payoffs, self.switching_cost
+        directed = self.gadgets[1].payoffs if self.has_directed else usual[:1]
+        return [Stage(usual, cost), Stage(directed, cost, directed=True)]
+
+    def require_directed(self) -> None:
+        if not self.has_directed:
+            raise MisfitError(
+                "this gadget has no directed form: its first row cannot tell allies from "
+                "strangers, as the second player adds nothing to the total by deviating alone"
+            )
 
     @property
     def role_actions(self) -> list[int]:
@@ -208,11 +224,17 @@ class ProductKind(Kind):
         return GadgetGame.star(self.stages[0], centre, others, n_agents)
 
     def product(self, pairs: ArrayLike, n_agents: int, directed: bool = False) -> GadgetGame:
+        if directed:
+            self.require_directed()
         listed = checked_pairs(pairs, n_agents)
         return self._allowed(GadgetGame(self.stages[directed], listed, n_agents))
 
     def with_gadget(self, gadget: Gadget) -> Kind:
-        return replace(self, gadgets=(gadget, self.gadgets[1]))
+        """Its first row is its directed form, if that row tells allies from strangers."""
+        if gadget == self.gadgets[0]:
+            return self
+        useful = gadget.joint_payoffs(0)[0].argmax() > 0
+        return replace(self, gadgets=(gadget, Gadget(gadget.payoffs[:1])) if useful else (gadget,))
 
     def cover(self, agents: Ints) -> list[Ints]:
         pairs = agents.astype(np.int32)[np.column_stack(np.triu_indices(len(agents), 1))]

@@ -1,6 +1,7 @@
 """The settings under which a kind of game is played."""
 
 from dataclasses import replace
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -8,7 +9,7 @@ from csl_env.checks import InputError, one_of, real_number
 from csl_env.games.gadget import BRAESS, PRISONERS_DILEMMA, Gadget
 from csl_env.games.kinds import KINDS, Kind
 from csl_env.preferences import Preferences
-from csl_env.specs import look_up
+from csl_env.specs import look_up, read_options
 from csl_env.structure import CoalitionStructure
 
 GadgetLike = Gadget | ArrayLike | str
@@ -40,9 +41,11 @@ class Rules:
         return Preferences(structure, self.reward_sharing)
 
 
-def _as_gadget(given: GadgetLike) -> Gadget:
-    if isinstance(given, str):
-        given, options = look_up("gadget", given, GADGETS)
-        if options:
-            raise InputError(f"a gadget takes no options, but got {options!r}")
+def _as_gadget(given: Any) -> Gadget:
+    label = getattr(given, "__name__", given)
+    given, options = look_up("gadget", given, GADGETS) if isinstance(given, str) else (given, "")
+    if callable(given):
+        given = given(**read_options(label, given, options))
+    elif options:
+        raise InputError(f"{label!r} takes no options; only a function that makes a gadget can")
     return given if isinstance(given, Gadget) else Gadget(given)

@@ -1,6 +1,6 @@
 """Runs, studies and reports from Python. The last two load on first use, to keep `csl` quick."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, Never
@@ -35,13 +35,14 @@ def learn(
     fine: float = 0.0,
     bids: str = "discrete",
     warm_up: int = 0,
+    wrapper: Callable[[Any], Any] | str | None = None,
     seed: int = 0,
     **unknown: Never,
 ) -> dict[str, Any]:
     """Play one run and return its record. The options are those of `csl learn`, with `_` for `-`.
 
-    A designer, population or gadget may be the object itself, and `coalitions` a list of groups.
-    Any other option raises `InputError`.
+    A designer, population, gadget or wrapper may be the object itself, and `coalitions` a list of
+    groups. Any other option raises `InputError`.
     """
     options = {key: value for key, value in locals().items() if key not in ("seed", "unknown")}
     experiment = Experiment(Settings.from_python(options | unknown))

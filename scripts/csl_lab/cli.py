@@ -238,6 +238,9 @@ def list_choices(
     listing.run(what)
 
 
+_SHOWN: set[str] = set()  # each run of many would repeat a warning
+
+
 def _complain(text: str) -> None:
     from csl_lab.commands.terminal import complain
 
@@ -249,6 +252,9 @@ def _show_warning(
 ) -> None:
     from csl_lab.commands.terminal import say
 
+    if str(message) in _SHOWN:
+        return
+    _SHOWN.add(str(message))
     if category is FileNote:
         say(f"note: {message}", sys.stderr, 2)
     else:

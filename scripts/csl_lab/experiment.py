@@ -12,6 +12,7 @@ import numpy as np
 from csl_agents.behaviour import Behaviour
 from csl_agents.catalogue import make_behaviour
 from csl_agents.warm_up import checked_rounds
+from csl_agents.wrapped import make_wrapped
 from csl_env.checks import InputError, MisfitError, one_of
 from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import make_layout
@@ -56,6 +57,11 @@ class Settings(GameSettings):
     lowest_wins: bool = setting(False, "The values are offers, and the cheapest wins.")
     repeats: str | None = setting(None, "Which of repeated bids counts: highest, lowest or last.")
     warm_up: int = setting(0, "Learners first practise so many rounds.", "ROUNDS")
+    wrapper: str | None = setting(
+        None,
+        "Wraps the parallel environment that your agents and networks play in.",
+        "MODULE:FUNCTION",
+    )
 
     def as_dict(self) -> dict[str, Any]:
         return dict.fromkeys(RELEASED) | vars(self)
@@ -157,7 +163,10 @@ class Experiment:
         self._population(0)
 
     def _population(self, seed: int) -> Behaviour:
-        return make_behaviour(self.settings.population, self._layout, seed, names=self.names or ())
+        spec, wrapper, names = self.settings.population, self.settings.wrapper, self.names or ()
+        if wrapper is not None:
+            return make_wrapped(spec, wrapper, self._setup, seed, names)
+        return make_behaviour(spec, self._layout, seed, names=names)
 
     def trial(self, seed: int) -> Trial:
         settings = {key: _as_text(value) for key, value in self.settings.as_dict().items()}

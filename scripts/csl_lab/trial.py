@@ -1,6 +1,7 @@
 """One run on arrays, without the environments' dictionaries, and its record."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -12,6 +13,7 @@ from csl_agents.plumbing.threads import one_thread
 from csl_agents.warm_up import Curve, warm_up
 from csl_env.designers.machinery.findings import findings_of
 from csl_env.engine import Run
+from csl_env.games.game import Outcome
 from csl_env.structure import accused, score
 
 FORMAT_VERSION = 1
@@ -56,16 +58,12 @@ class Trial:
 
     def play(self, watcher: Watcher | None = None) -> Record:
         run, agents = self._run, self._agents
+        run.listeners = [self._count, lambda _: watcher(run)] if watcher else [self._count]
         with one_thread():
             start = time.perf_counter()
             try:
                 while not (run.over or self._stopped):
-                    chances, taken = run.seats.chances(agents.play(run).moves)
-                    if chances:
-                        self._chances += chances
-                        self._taken += taken
-                    if watcher:
-                        watcher(run)
+                    agents.play(run)
             except CannotMove as reason:
                 self._stopped = str(reason)
             except KeyboardInterrupt:
@@ -73,6 +71,11 @@ class Trial:
                 raise Interrupted(self._record(time.perf_counter() - start)) from None
             seconds = time.perf_counter() - start
         return self._record(seconds)
+
+    def _count(self, outcome: Outcome) -> None:
+        chances, taken = outcome.seats.chances(outcome.moves)
+        self._chances += chances
+        self._taken += taken
 
     def progress(self) -> str:
         """Another thread may ask."""
@@ -86,6 +89,9 @@ class Trial:
         truth, estimate, found = run.structure, designer.estimate, findings_of(designer)
         confidence = designer.confidence if run.over else None  # it may be half updated
         status, scores = designer.status if run.over else "undetermined", score(truth, estimate)
+        usage = Counter[str]()
+        for player in self._agents.leaves():
+            usage.update(player.usage())
         return {
             "format_version": FORMAT_VERSION,
             **self._settings,
@@ -109,5 +115,5 @@ class Trial:
             "claims": found.get("claims"),
             "findings": found,
             "learning": self._curve,
-            "usage": self._agents.usage() or None,
+            "usage": dict(usage) or None,
         }

@@ -15,6 +15,7 @@ import oracles
 from csl_env import CoalitionStructure, InputError
 from csl_env.designers.inspector import proof
 from csl_env.designers.inspector.proof import Ledger, Offers, Pools, toss
+from csl_env.preferences import Preferences
 from csl_lab.experiment import Experiment, Settings
 from support import csl
 

@@ -68,7 +68,7 @@ def run_controls(
     controls, samples = Controls(), islice(sample_questions(model.layout, sampler, rng), count)
     while batch := list(islice(samples, BATCH)):
         asked = [
-            (model.hire({"name": name, "rng": rng}), form)
+            (model.make_agent({"name": name, "rng": rng}), form)
             for name, question in batch
             for form in (question, question.reordered(), question.swapped())
         ]

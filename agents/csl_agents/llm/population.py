@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from csl_agents.adapters.adapter import AgentAdapter, introduced
+from csl_agents.adapters.spaces import Expectation
 from csl_agents.agent import Agent
-from csl_agents.behaviour import CannotMove, EnvInfo
+from csl_agents.behaviour import CannotMove
 from csl_agents.llm import wording
 from csl_agents.llm.log import Entry, Log
 from csl_agents.llm.questions import MultipleChoice, questions, require_letters
 from csl_agents.llm.server import Server
-from csl_agents.own.casts import Cast, introduced
-from csl_agents.own.fit import Expectation
 from csl_agents.plumbing.extras import require_extra
+from csl_env.arrays import Ints
 from csl_env.checks import InputError, real_number, whole_number
 from csl_env.engine import Run
 from csl_env.envs.layouts import Layout, MenuLayout
@@ -51,7 +52,7 @@ class Speaker(Agent):
         self.recent.clear()
 
 
-class LanguageModel(Cast):
+class LanguageModel(AgentAdapter):
     """A language model behind a server that speaks the OpenAI chat protocol.
 
     `recall` adds so many of an agent's last rounds to its prompt, and `watched` the news of the
@@ -94,23 +95,28 @@ class LanguageModel(Cast):
         self._counts, self._run_key = Counter(dict.fromkeys(COUNTS, 0)), ""
         self.learns = recall > 0
 
+    @property
+    def knows(self) -> set[str]:
+        return {"allies", "weight"}
+
     def files(self) -> list[Path]:
         return [Path(self._template_file).expanduser()] if self._template_file else []
 
-    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> Expectation:
+    def prepare(self) -> Expectation:
         require_extra("a language model", "openai", extra="llm")
-        self.layout = layout = env_info.layout
+        layout = self.layout
         require_letters(layout)
         menu = layout if layout.rules.gadgets else MenuLayout(layout.rules, layout.n_agents)
         return Expectation("a language model", layout.observation_space, menu.action_space)
 
-    def hire(self, given: dict[str, Any]) -> Speaker:
+    def make_agent(self, given: dict[str, Any]) -> Speaker:
         speaker = Speaker(self, self.layout, self._recall)
         introduced(speaker, given)
         return speaker
 
-    def join(self, run: Run) -> None:
+    def join(self, run: Run, agents: Ints) -> None:
         """Runs that share a seed and a log must not share their samples."""
+        super().join(run, agents)
         setup, checked = run.setup, run.setup.designer
         designer = checked and (checked.type.__name__, checked.options)
         self._run_key = repr([designer, setup.flip + 0.0, setup.fine + 0.0, run.structure])

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from csl_agents.adapters.adapter import AgentAdapter, introduced
 from csl_agents.agent import Agent
-from csl_agents.own.casts import Cast, introduced
 from csl_env.checks import InputError
 
 
 class NetworkAgent(Agent):
-    """Its cast chooses for it. It keeps the state of a recurrent network."""
+    """Its `Network` chooses for it. It keeps the state of a recurrent network."""
 
     memory: Any = None
 
@@ -22,8 +22,8 @@ class NetworkAgent(Agent):
         self.memory = None
 
 
-class Network(Cast):
-    def hire(self, given: dict[str, Any]) -> Agent:
+class Network(AgentAdapter):
+    def make_agent(self, given: dict[str, Any]) -> Agent:
         return introduced(NetworkAgent(), given)
 
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from csl_agents.behaviour import EnvInfo
+from csl_agents.adapters.spaces import SEAT_SPACES, Expectation
 from csl_agents.networks.network import Network, cannot_sample, existing, load_once
-from csl_agents.own.fit import SEAT_SPACES, Expectation
 from csl_agents.plumbing.extras import require_extra
 from csl_env.arrays import Array
 from csl_env.checks import InputError
@@ -29,12 +28,12 @@ class ONNX(Network):
         weights = file.with_name(f"{file.name}.data")  # where torch's exporter puts them
         return [file, weights] if weights.exists() else [file]
 
-    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> Expectation:
+    def prepare(self) -> Expectation:
         require_extra("an ONNX network", "onnxruntime", extra="onnx")
-        who, files, self._rng = f"the network {self._path}", self.files(), rng
+        who, files = f"the network {self._path}", self.files()
         self._run: _Session = load_once(_Session, files[0], files, "an ONNX network")
         trial = self._run(np.random.default_rng(0).random((2, *self._run.shape)))
-        size, choices = trial[0].size, env_info.layout.rules.n_actions
+        size, choices = trial[0].size, self.env_info.layout.rules.n_actions
         self._scores = trial.dtype.kind == "f" and size > 1
         actions: spaces.Space[Any]
         if self._scores:
@@ -71,9 +70,7 @@ class ONNX(Network):
         if not self._sample:
             return list(scores.argmax(axis=-1))
         with np.errstate(divide="ignore"):
-            return list(
-                softmax_sample(np.log(scores) if self._probabilities else scores, self._rng)
-            )
+            return list(softmax_sample(np.log(scores) if self._probabilities else scores, self.rng))
 
 
 class _Session:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from csl_agents.behaviour import EnvInfo
+from csl_agents.adapters.spaces import Expectation
 from csl_agents.networks.network import (
     Network,
     NetworkAgent,
@@ -19,7 +19,6 @@ from csl_agents.networks.network import (
     torch_following,
 )
 from csl_agents.networks.rllib_checkpoint import Checkpoint, checkpoint_files, read_checkpoint
-from csl_agents.own.fit import Expectation
 from csl_agents.plumbing.extras import require_extra
 from csl_env.arrays import Array
 from csl_env.checks import InputError, MisfitError, brief_list, one_of
@@ -39,9 +38,9 @@ class RLlibModules(Network):
         given = self._given
         return Checkpoint(dict(given.items()) if hasattr(given, "foreach_module") else {"": given})
 
-    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> Expectation:
-        self._checkpoint, self._rng = self.load(), rng if self._sample else None
-        names = [*map(agent_name, env_info.agents.tolist())]
+    def prepare(self) -> Expectation:
+        self._checkpoint, self._rng = self.load(), self.rng if self._sample else None
+        names = [*map(agent_name, self.env_info.agents.tolist())]
         self._modules = self._modules_of(names)
         filters = self._checkpoint.filters
         if filters and None not in filters and (new := [n for n in names if n not in filters]):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from csl_agents.behaviour import EnvInfo
+from csl_agents.adapters.spaces import Expectation
 from csl_agents.networks.network import (
     Network,
     cannot_sample,
@@ -15,7 +15,6 @@ from csl_agents.networks.network import (
     load_once,
     torch_following,
 )
-from csl_agents.own.fit import Expectation
 from csl_agents.plumbing.extras import require_extra
 from csl_env.checks import InputError
 
@@ -39,12 +38,12 @@ class SB3(Network):
             *([existing(self._normalize, "VecNormalize file")] if self._normalize else []),
         ]
 
-    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> Expectation:
+    def prepare(self) -> Expectation:
         require_extra("an SB3 model", "stable_baselines3", "torch", extra="examples")
         who, (model, *scales) = f"the model {self._path}", self.files()
         self._policy, normalised = load_once(_read_policy, model, [model], "an SB3 model")
         self._scales = [load_once(_read_scale, f, [f], "a VecNormalize file") for f in scales]
-        self._rng = rng if self._sample else None
+        self._rng = self.rng if self._sample else None
         if normalised and not scales:
             raise InputError(
                 f"{who} was trained under VecNormalize, whose means it does not hold: add "

@@ -55,8 +55,12 @@ def save_policy(folder: Path, network: SeatNetwork, metadata: dict[str, Any]) ->
     write_json(folder / METADATA_FILE, {"format_version": FORMAT_VERSION, **metadata})
 
 
+def read_metadata(folder: Path) -> dict[str, Any]:
+    return read_json(folder / METADATA_FILE, FORMAT_VERSION)
+
+
 def load_policy(folder: Path, rules: Rules, evader: bool = False) -> SeatNetwork:
-    metadata = read_json(folder / METADATA_FILE, FORMAT_VERSION)
+    metadata = read_metadata(folder)
     expected = describe_game(rules, evader)
     if evader != (metadata.get("observation_layout") == list(HISTORY_FEATURES)):
         wanted, other = ("an evader", "trained") if evader else ("a seat's policy", "evader")

@@ -63,7 +63,7 @@ def _tables(settings: TrainingSettings, tables: int, iteration: int) -> Coalitio
         settings.game,
         tables=tables,
         n_agents=settings.ppo.agents,
-        directed_share=DIRECTED_SHARE if settings.rules.gadgets else 0,
+        directed_share=DIRECTED_SHARE * settings.rules.kind.has_directed,
         gadget=settings.gadget,
         switching_cost=settings.switching_cost * float(factor),
         reward_sharing=settings.reward_sharing,

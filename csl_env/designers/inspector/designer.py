@@ -25,6 +25,7 @@ class Inspector(Designer):
     """
 
     fits: ClassVar[tuple[str, ...]] = games_with("gadgets")
+    poses_directed = True
     max_agents = 2_000  # it keeps seven wealths for each ordered pair
 
     def __init__(self, allies: float = 0.1, confidence: float = 0.95) -> None:

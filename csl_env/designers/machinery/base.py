@@ -25,6 +25,7 @@ class Designer:
 
     fits: ClassVar[tuple[str, ...]] = games_with("gadgets", "stars")
     per_agent: ClassVar[bool] = False  # whether `tell` takes one bool for each agent
+    poses_directed: ClassVar[bool] = False  # whether its gadget games are directed
     max_agents: ClassVar[int] = MAX_AGENTS
 
     n_agents: int

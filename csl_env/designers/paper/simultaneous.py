@@ -16,7 +16,7 @@ class Simultaneous(Designer):
     """
 
     fits = games_with("gadgets")
-    per_agent = True
+    per_agent = poses_directed = True
 
     def __init__(self, degree: int | None = None) -> None:
         self._degree = degree if degree is None else whole_number("degree", degree, 1)

@@ -28,7 +28,7 @@ class RobustSimultaneous(Designer):
     """Sees who deviated, and runs a noisy search for each agent in the same games."""
 
     fits = games_with("gadgets")
-    per_agent = True
+    per_agent = poses_directed = True
 
     def __init__(self, confidence: float = 0.95) -> None:
         self._risk = 1 - strict_probability("confidence", confidence)

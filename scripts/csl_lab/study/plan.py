@@ -5,17 +5,18 @@ import json
 import math
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from csl_env.checks import InputError, MisfitError, whole_number
+from csl_env.checks import InputError, MisfitError, SettingWarning, whole_number
 from csl_lab.experiment import DRAWN, Experiment, Settings
-from csl_lab.files.inputs import Files, Inputs, read_inputs
-from csl_lab.files.text import TableWarning, note, warn
+from csl_lab.files.inputs import Inputs, read_inputs
+from csl_lab.files.text import TableWarning, note
 from csl_lab.study.schema import StudyFile, read_study_file
 from csl_lab.study.sources import SourceReader, Sources
 from csl_lab.trial import Record
@@ -66,18 +67,18 @@ class Study:
     shipped: list[Record] = field(default_factory=list)  # runs that need not be played
 
 
-def _read_once(study: Study, folder: Path, files: Files) -> Inputs:
-    """Several combinations may read one file, and its doubts are shown once."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        inputs = read_inputs(files, folder)
-    for each in caught:
-        if each.category is not TableWarning:
-            note(str(each.message))
-        elif str(each.message) not in study.warnings:
-            study.warnings.append(str(each.message))
-            warn(study.warnings[-1])
-    return inputs
+@contextmanager
+def _noting_doubts(study: Study) -> Iterator[None]:
+    """Each is shown once, however many combinations raise it, and the report repeats it."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    finally:
+        for each in {str(each.message): each for each in caught}.values():
+            warnings.warn(each.message, stacklevel=1)
+            if each.category in (TableWarning, SettingWarning):
+                study.warnings.append(str(each.message))
 
 
 def load_study(spec: str) -> Study:
@@ -100,30 +101,31 @@ def plan(
     whole_number(f"the number of runs x combinations in {path}", size * file.runs, 1, MAX_RUNS)
 
     study = Study(path.stem, built_in, file.seed, file.runs)
-    read, reader = cache(partial(_read_once, study, path.parent)), SourceReader()
+    read, reader = cache(partial(read_inputs, folder=path.parent)), SourceReader()
     sections: dict[str, dict[str, Cell]] = {}
     misfits: dict[str, dict[str, None]] = defaultdict(dict)
-    for number, grid in enumerate(file.grid, 1):
-        title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
-        for combination in product(*grid.axes.values()):
-            settings = Settings(**dict(zip(grid.axes, combination, strict=True)))
-            try:
-                experiment = Experiment(settings, read)
-                check(experiment)
-            except MisfitError as misfit:
-                study.skipped[reason := str(misfit).partition("; these do")[0]] += 1
-                misfits[title][reason] = None
-                continue
-            except InputError as error:
-                raise InputError(str(error) if built_in else f"{path}: {error}") from None
-            cell = Cell(
-                experiment.settings,
-                experiment.inputs,
-                experiment.fingerprint,
-                reader.of(settings),
-                experiment.sees,
-            )
-            study.cells[cell.key] = sections.setdefault(title, {})[cell.key] = cell
+    with _noting_doubts(study):
+        for number, grid in enumerate(file.grid, 1):
+            title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
+            for combination in product(*grid.axes.values()):
+                settings = Settings(**dict(zip(grid.axes, combination, strict=True)))
+                try:
+                    experiment = Experiment(settings, read)
+                    check(experiment)
+                except MisfitError as misfit:
+                    study.skipped[reason := str(misfit).partition("; these do")[0]] += 1
+                    misfits[title][reason] = None
+                    continue
+                except InputError as error:
+                    raise InputError(str(error) if built_in else f"{path}: {error}") from None
+                cell = Cell(
+                    experiment.settings,
+                    experiment.inputs,
+                    experiment.fingerprint,
+                    reader.of(settings),
+                    experiment.sees,
+                )
+                study.cells[cell.key] = sections.setdefault(title, {})[cell.key] = cell
     if not study.cells:
         raise InputError(f"{path}: no combination fits: {'; '.join(study.skipped)}")
     if any(cell.settings.draws_among_real_names for cell in study.cells.values()):

@@ -3,6 +3,7 @@
 import os
 import platform
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import NamedTuple
 
+from csl_env.checks import SettingWarning
 from csl_lab.experiment import Experiment
 from csl_lab.files.problems import counted
 from csl_lab.study.modules import SentModules
@@ -38,7 +40,8 @@ class Player:
         modules = {name: module for cell in cells for name, module in cell.sources.modules.items()}
         sys.meta_path.insert(0, SentModules(modules))
         plugins = {
-            (c.settings.designer, c.settings.population, c.settings.gadget): c for c in cells
+            (c.settings.designer, c.settings.population, c.settings.gadget, c.settings.wrapper): c
+            for c in cells
         }
         try:
             for cell in plugins.values():
@@ -73,7 +76,8 @@ class Player:
 
 @contextmanager
 def _experiment(cell: Cell) -> Iterator[Experiment]:
-    with cell.sources.unpacked(cell.settings) as settings:
+    with cell.sources.unpacked(cell.settings) as settings, warnings.catch_warnings():
+        warnings.simplefilter("ignore", SettingWarning)  # they were shown before the study began
         yield Experiment(settings, lambda _: cell.inputs)
 
 

@@ -11,9 +11,9 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
+from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.catalogue import POPULATIONS, players, with_players
 from csl_agents.networks.network import stamp
-from csl_agents.own.casts import Cast
 from csl_agents.plumbing.policy_files import METADATA_FILE, WEIGHTS_FILE, stage_folder
 from csl_env.checks import InputError
 from csl_env.designers import DESIGNERS
@@ -67,10 +67,11 @@ class SourceReader:
         sources = Sources()
         self._add_plugin(sources, settings.designer, DESIGNERS)
         self._add_plugin(sources, settings.gadget, GADGETS)
+        self._add_plugin(sources, settings.wrapper, {})
         for spec in players(settings.population):
             if self._add_plugin(sources, spec, POPULATIONS):
                 continue
-            if issubclass(look_up("population", spec, POPULATIONS)[0], Cast):
+            if issubclass(look_up("population", spec, POPULATIONS)[0], AgentAdapter):
                 sources.checkpoints[spec] = sources.digests[f"the files of {spec}"] = _files_digest(
                     spec
                 )
@@ -105,8 +106,8 @@ def _policy_folder(options: dict[str, Any]) -> Path:
 
 
 def _files_digest(spec: str) -> str:
-    cast = look_up("population", spec, POPULATIONS)[0](**_options(spec))
-    return _digest("".join(_file_digest(*stamp(file)) for file in cast.files()).encode())
+    player = look_up("population", spec, POPULATIONS)[0](**_options(spec))
+    return _digest("".join(_file_digest(*stamp(file)) for file in player.files()).encode())
 
 
 @lru_cache(maxsize=4096)

@@ -33,7 +33,7 @@ class Expectation:
     history: bool = False
 
 
-class Fit:
+class SpaceAdapter:
     """Observations and actions pass as they are, unless one of the bridges is asked for."""
 
     def __init__(self, env_info: EnvInfo, seen: spaces.Space[Any], from_menu: bool = False) -> None:
@@ -69,7 +69,7 @@ class Fit:
         return listed(layout.actions(seats, np.array(actions))) if self._from_menu else actions
 
 
-class SeatFit(Fit):
+class TacticAdapter(SpaceAdapter):
     """For a policy of the coalition's seat: one member picks a `Tactic` for its coalition."""
 
     def __init__(self, env_info: EnvInfo) -> None:
@@ -93,7 +93,7 @@ class SeatFit(Fit):
         return listed(layout.actions(seats, moves))
 
 
-def fit(expected: Expectation, env_info: EnvInfo) -> Fit:
+def adapt(expected: Expectation, env_info: EnvInfo) -> SpaceAdapter:
     """Raises `MisfitError` if no bridge helps."""
     layout, wanted, answers = env_info.layout, expected.observations, expected.actions
     plain, longer = layout.observation_space, layout.space_with_history
@@ -107,11 +107,16 @@ def fit(expected: Expectation, env_info: EnvInfo) -> Fit:
     seen = next((view for view in views if _alike(wanted, view)), None)
     menu: spaces.Space[Any] = spaces.Discrete(layout.rules.n_actions)
     if seen is not None and answers in (None, env_info.action_space):
-        return Fit(env_info, seen)
+        return SpaceAdapter(env_info, seen)
     if seen is not None and isinstance(layout, ContinuousLayout) and answers == menu:
-        return Fit(env_info, seen, from_menu=True)
-    if wanted is not None and _alike(wanted, SEAT_SPACES[0]) and answers == SEAT_SPACES[1]:
-        return SeatFit(env_info)
+        return SpaceAdapter(env_info, seen, from_menu=True)
+    if (
+        wanted is not None
+        and _alike(wanted, SEAT_SPACES[0])
+        and answers == SEAT_SPACES[1]
+        and env_info.action_space == layout.action_space
+    ):
+        return TacticAdapter(env_info)
     raise MisfitError(
         f"{expected.who} takes observations of shape {wanted and wanted.shape} and acts in "
         f"{answers or 'any space'}, but the {layout.rules.kind.name} game of {layout.n_agents} "
@@ -133,7 +138,7 @@ def _alike(wanted: Any, offered: Any) -> bool:
 
 def _way_out(expected: Expectation, env_info: EnvInfo, views: list[spaces.Space[Any]]) -> str:
     wanted, answers, layout = expected.observations, expected.actions, env_info.layout
-    in_wrappers = "put the same wrappers around an environment, and use csl_agents.make_population"
+    in_wrappers = "give the same wrappers with --wrapper"
     if wanted is None:
         return "Make the environment with history=True."
     if any(wanted.shape == view.shape and not _alike(wanted, view) for view in views):

@@ -1,1 +1,0 @@
-"""The one door by which users' agents come in."""
