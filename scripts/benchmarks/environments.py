@@ -1,0 +1,102 @@
+"""The environments, against PettingZoo's own."""
+
+import cProfile
+import pstats
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pettingzoo
+
+from benchmarks.measure import (
+    ROUNDS,
+    agent_steps_per_second,
+    rows_per_second,
+    show,
+)
+from csl_env import parallel_env, vector_env
+from csl_env.games.kinds import KINDS
+
+WATCHED = [
+    ("normal-form", "ig"),
+    ("graphical", "graphical-ig"),
+    ("auction", "auction-ig"),
+    ("normal-form", "thrifty"),
+    ("normal-form", "inspector-simultaneous"),
+]
+
+
+def environments() -> None:
+    rps = pettingzoo.make("parallel", "classic/rps-v2")
+    for kind in KINDS.values():
+        env = pettingzoo.make("parallel", kind.env_id, n_agents=16)
+        rates = np.array([list(map(agent_steps_per_second, (env, rps))) for _ in range(ROUNDS)])
+        detail = "{:,.0f} and {:,.0f} a second".format(*np.median(rates, axis=0))
+        ratio = np.median(rates[:, 0] / rates[:, 1])
+        show(f"agent-steps of {kind.env_id} / rps-v2", ratio, "at least", 4, detail)
+
+
+def vectors() -> None:
+    rps = pettingzoo.make("parallel", "classic/rps-v2")
+    for game in KINDS:
+        envs = vector_env(game, tables=1024, n_agents=16)
+        rates = np.array(
+            [(rows_per_second(envs), agent_steps_per_second(rps)) for _ in range(ROUNDS)]
+        )
+        detail = "{:,.0f} and {:,.0f} a second".format(*np.median(rates, axis=0))
+        ratio = np.median(rates[:, 0] / rates[:, 1])
+        show(f"agent-steps of 1,024 {game} tables / rps-v2", ratio, "at least", 100, detail)
+
+
+def under_a_designer(
+    game: str, designer: str, tables: int = 256, steps: int = 120
+) -> tuple[float, float]:
+    """Agent-steps a second, without the steps that reset; and the designers' share of the time."""
+    envs = vector_env(game, tables=tables, n_agents=16, designer=designer, history=True)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    plays, ended, start = [envs.action_space.sample() for _ in range(4)], 0, time.perf_counter()
+    for step in range(steps):
+        _, _, terminated, truncated, _ = envs.step(plays[step % 4])
+        ended += np.count_nonzero(terminated | truncated)
+    seconds = time.perf_counter() - start
+    return (steps * envs.num_envs - ended) / seconds, seconds
+
+
+def designers_share(game: str, designer: str) -> float:
+    """Of the time that the vector environment takes, by the profiler's account."""
+    profile = cProfile.Profile()
+    profile.runcall(under_a_designer, game, designer, 256, 40)
+    times = {(Path(k[0]).name, k[2]): v[3] for k, v in pstats.Stats(profile).stats.items()}
+    own = sum(times["dialogue.py", name] for name in ("ask", "tell", "start"))
+    return own / (times["autoreset.py", "step"] + times["autoreset.py", "reset"])
+
+
+def watched() -> None:
+    rps = pettingzoo.make("parallel", "classic/rps-v2")
+    for game, designer in WATCHED:
+        env = parallel_env(game, n_agents=16, designer=designer, history=True)
+        rates = np.array(
+            [
+                (under_a_designer(game, designer)[0], *map(agent_steps_per_second, (env, rps)))
+                for _ in range(3)
+            ]
+        )
+        own, stock = np.median(rates[:, :1] / rates[:, 1:], axis=0)
+        detail = f"{stock:.1f} times rps-v2; designer's share {designers_share(game, designer):.0%}"
+        target = 3 if designer.endswith("ig") else 1
+        show(f"256 tables under {designer} / its PettingZoo form", own, "at least", target, detail)
+    sizes = 256, 2560
+    small, big = (under_a_designer("normal-form", "ig", tables)[1] for tables in sizes)
+    show("time of 2,560 tables / of 256", big / small, "at most", 12, "under ig")
+    peaks = []
+    for tables in sizes:
+        tracemalloc.start()
+        under_a_designer("normal-form", "ig", tables, 20)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    show("memory of 2,560 tables / of 256", peaks[1] / peaks[0], "at most", 12, "under ig")
+
+
+PARTS = environments, vectors, watched

@@ -1,0 +1,121 @@
+"""This release, against the one before."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import (
+    ROOT,
+    show,
+)
+from benchmarks.rates import RATES
+
+PREVIOUS_RELEASE = "92ec272"
+SLOWER = 1.25  # the most that a time may grow
+LEARN = [
+    "learn --json --agents 200 --runs 60",
+    "learn --json --agents 100 --runs 40 --game auction",
+    "learn --json --agents 20 --runs 10 --designer robust --population logit:rationality=3",
+]
+
+
+@contextmanager
+def both_releases() -> Iterator[tuple[Path, Path]]:
+    """The previous release, from the repository's history, and this one."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", PREVIOUS_RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        yield Path(folder), ROOT
+
+
+def python_of(source: Path, *arguments: object) -> tuple[str, float]:
+    """What it prints, and the seconds that the whole process takes."""
+    paths = os.pathsep.join(str(source / part) for part in (".", "agents", "scripts"))
+    command, start = [ROOT / "scripts/loopback-only", sys.executable, "-P"], time.perf_counter()
+    printed = subprocess.check_output(
+        [*command, *map(str, arguments)],
+        env={**os.environ, "PYTHONPATH": paths},
+        cwd=source,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    )
+    return printed, time.perf_counter() - start
+
+
+def release() -> None:
+    def compare(what: str, measure: Callable[[Path], float], limit: str, target: float) -> None:
+        ratios = [np.divide(*map(measure, sources)) for _ in range(3)]
+        show(what, np.median(ratios), limit, target, f"{min(ratios):.2f} to {max(ratios):.2f}")
+
+    def rate_of(name: str) -> Callable[[Path], float]:
+        program = (
+            f"import sys; sys.path.append({str(ROOT / 'scripts')!r});"
+            "from benchmarks.rates import RATES;"
+            "print(max(RATES[sys.argv[1]]() for _ in range(3)))"
+        )
+        return lambda source: float(python_of(source, "-c", program, name)[0])
+
+    def speed_of(line: str) -> Callable[[Path], float]:
+        return lambda source: 1 / python_of(source, "-m", "csl_lab", *line.split())[1]
+
+    with both_releases() as sources:
+        for name in RATES:
+            compare(f"time of {name}, now / before", rate_of(name), "at most", SLOWER)
+        for line in LEARN:
+            compare(f"time of csl {line}, now / before", speed_of(line), "at most", SLOWER)
+
+
+def tables() -> None:
+    """Reading 100,000 bids, and refusing a table that is too large."""
+    amounts = np.random.default_rng(0).integers(100, 10**6, 10**5)
+    with both_releases() as sources, tempfile.TemporaryDirectory() as folder:
+        long, wide, large = (Path(folder, name) for name in ("long", "wide", "large"))
+        rows = (f"T{k // 10},F{k % 10},{amount}" for k, amount in enumerate(amounts))
+        long.write_text("\n".join(["lot,firm,bid", *rows]))
+        rows = (",".join(map(str, row)) for row in amounts.reshape(-1, 10))
+        wide.write_text("\n".join([",".join("ABCDEFGHIJ"), *rows]))
+        large.write_text(
+            "\n".join(["A,B,firm,bid", *(f"a,{k},f{k % 100},1" for k in range(300_000))])
+        )
+        for file in (long, wide):
+            program = (
+                "import pathlib, timeit; from csl_lab.files.values_file import read_values as read;"
+                f"file = pathlib.Path('{file}');"
+                "print(min(timeit.repeat(lambda: read(file), number=1, repeat=3)))"
+            )
+            before, now = (float(python_of(source, "-c", program)[0]) for source in sources)
+            show(
+                f"time to read a {file.name} table, now / before",
+                now / before,
+                "at most",
+                SLOWER,
+                f"{now:.2f} seconds",
+            )
+        command = [sys.executable, "-m", "csl_lab", "learn", "--game", "auction"]
+        start, refusal = (
+            timeit.timeit(partial(subprocess.run, [*command, *more], capture_output=True), number=3)
+            for more in ([], ["--values", large, "--columns", "item=A+B"])
+        )
+    show("refusal of a large table / the command's start-up", refusal / start, "at most", 3, "A+B")
+
+
+def training() -> None:
+    with both_releases() as sources, tempfile.TemporaryDirectory() as out:
+        before, now = (
+            python_of(source, "-m", "csl_lab", "train", "--against", "ig", "--out", f"{out}/{k}")[1]
+            for k, source in enumerate(sources)
+        )
+    detail = f"{now:.0f} and {before:.0f} seconds"
+    show("time of csl train --against ig, now / before", now / before, "at most", SLOWER, detail)
+
+
+PARTS = release, tables, training

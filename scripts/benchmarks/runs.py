@@ -1,0 +1,119 @@
+"""Runs and studies, against smaller ones."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import (
+    ROOT,
+    ROUNDS,
+    seconds_per_game,
+    show,
+)
+from csl_lab import learn, run_study
+from csl_lab.experiment import Experiment, Settings
+
+STUDY_SECONDS = 140  # on one worker, so that even two take over a minute
+STUDY = """
+[grid]
+game = ["normal-form", "auction"]
+designer = "thrifty"
+agents = 1000
+"""
+
+
+def auction() -> None:
+    settings = Settings(game="auction", designer="auction-ig-pruned", agents=1000, coalitions=500)
+    experiment, rng = Experiment(settings), np.random.default_rng(0)
+    times = np.array(
+        [
+            (
+                seconds_per_game(experiment.run(seed)),
+                timeit.timeit(lambda: rng.random(1000).argmax(), number=50_000) / 50_000,
+            )
+            for seed in range(ROUNDS)
+        ]
+    )
+    detail = "{:.1f} and {:.1f} microseconds".format(*np.median(times, axis=0) * 1e6)
+    ratio = np.median(times[:, 0] / times[:, 1])
+    show("auction / rng.random(1000).argmax()", ratio, "at most", 7, detail)
+
+
+def ig_in_a_new_process(agents: int) -> tuple[float, float]:
+    """Seconds a game, and the peak memory in MB."""
+    command = [sys.executable, "-m", "csl_lab", "learn", "--json", "--agents", str(agents)]
+    process = subprocess.Popen([*command, "--coalitions", str(agents // 2)], stdout=subprocess.PIPE)
+    record = json.loads(process.stdout.read())
+    peak = os.wait4(process.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return seconds_per_game(record), peak / 1e6
+
+
+def large() -> None:
+    (small, _), (big, memory) = ig_in_a_new_process(1000), ig_in_a_new_process(10_000)
+    detail = f"{big * 1e6:.0f} and {small * 1e6:.0f} microseconds"
+    show("game of ig at n = 10,000 / at n = 1000", big / small, "at most", 10, detail)
+    show("MB for ig at n = 10,000", memory, "at most", 500, "the whole process")
+
+
+def designers() -> None:
+    for name in ("thrifty", "robust", "certified"):
+        settings = {"designer": name, "coalitions": "random-partition"}
+        small, big = (seconds_per_game(learn(agents=n, **settings)) for n in (1000, 10_000))
+        detail = f"{big * 1e6:.0f} and {small * 1e6:.0f} microseconds"
+        show(f"game of {name} at n = 10,000 / at n = 1000", big / small, "at most", 10, detail)
+
+
+def learners() -> None:
+    for name in ("q-learning", "repeated-q", "exp3", "regret-matching", "tit-for-tat"):
+        settings, ratios = Settings(population=name, agents=8, coalitions=3, warm_up=1000), []
+        for seed in range(3 * ROUNDS):
+            trial = Experiment(settings).trial(seed)
+            seconds, record = timeit.timeit(trial.warm_up, number=1) / 1000, trial.play()
+            ratios.append(seconds * record["games"] / record["seconds"])
+        show(f"round of warm-up / game of ig, {name}", np.median(ratios), "at most", 3, "8 agents")
+
+
+def inspector() -> None:
+    ours, robust = (
+        learn(agents=1000, coalitions="random-partition", designer=designer, max_games=games)
+        for designer, games in (("inspector-simultaneous", 100), ("robust-simultaneous", 10))
+    )
+    ours, robust = (record["seconds"] / record["games"] for record in (ours, robust))
+    detail = f"{ours:.3f} and {robust:.3f} seconds"
+    show("game of the inspector / of robust, n = 1000", ours / robust, "at most", 3, detail)
+
+
+def language_model() -> None:
+    sys.path.append(str(ROOT / "tests"))
+    from chat_server import rational, serving
+
+    with serving(lambda *asked: time.sleep(0.2) or rational(*asked)) as (spec, _):
+        learn(population=spec, max_games=1)  # loads the client
+        record = learn(game="auction", agents=8, population=spec, max_games=20)
+    ratio = record["seconds"] / record["games"] / 0.2
+    show("game of 8 language models / one request", ratio, "at most", 2, "0.2 seconds a request")
+
+
+def workers() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        spec, seconds = Path(folder, "study.toml"), []
+        spec.write_text(f"runs = 10{STUDY}")
+        trial = run_study(spec, Path(folder, "trial"), workers=1)
+        runs = round(10 * STUDY_SECONDS / sum(record["seconds"] for record in trial))
+        spec.write_text(f"runs = {runs}{STUDY}")
+        for count in (1, 2):
+            start = time.perf_counter()
+            run_study(spec, Path(folder, str(count)), workers=count)
+            seconds.append(time.perf_counter() - start)
+    detail = "{:.0f} and {:.0f} seconds".format(*seconds)
+    show("study on one worker / on two", seconds[0] / seconds[1], "at least", 1.7, detail)
+
+
+PARTS = auction, large, designers, learners, inspector, language_model, workers
