@@ -12,8 +12,21 @@ from typing import Annotated, Any, get_args, get_origin
 from csl_env.checks import InputError, one_of
 
 _PLUGIN = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTALL)
-_NEXT_OPTION = re.compile(r",(?=\s*[\w-]+\s*=)")  # other commas belong to a value, such as a path
+_NEXT_OPTION = r",(?=\s*[\w-]+\s*=)"  # other commas belong to a value, such as a path
+_QUOTED = re.compile(r"""(?<==)\s*("[^"]*"|'[^']*')(?=\s*([,+]|$))""")
+QUOTING = 'A value that holds a comma or a plus goes in quotes, as in path="a,b=c+d"'
 _TRUTH = {"true": True, "false": False}
+
+
+def split_outside_quotes(separator: str, text: str) -> list[str]:
+    masked = _QUOTED.sub(lambda found: "_" * len(found[0]), text)
+    cuts = [0, *(end for found in re.finditer(separator, masked) for end in found.span()), None]
+    return [text[start:end] for start, end in zip(cuts[::2], cuts[1::2], strict=True)]
+
+
+def _key_and_value(entry: str) -> tuple[str, str]:
+    key, _, value = (part.strip() for part in entry.partition("="))
+    return key, value[1:-1] if _QUOTED.fullmatch(f"={value}", 1) else value
 
 
 def look_up(what: str, spec: object, catalogue: Mapping[str, Any]) -> tuple[Any, str]:
@@ -44,22 +57,24 @@ def as_plugin(spec: str, catalogue: Mapping[str, Any]) -> tuple[str, str, str] |
 
 def split_spec(spec: str) -> tuple[str, dict[str, str]]:
     """Its name, which for a plugin is `module:attribute`, and its options. Nothing is imported."""
-    head, *options = re.split(r"[:,](?=\s*[\w-]+\s*=)", spec)
-    pairs = (entry.partition("=") for entry in options)
-    return head.strip(), {key.strip(): value.strip() for key, _, value in pairs}
+    head, *options = split_outside_quotes(r"[:,](?=\s*[\w-]+\s*=)", spec)
+    return head.strip(), dict(map(_key_and_value, options))
 
 
 def read_options(label: str, factory: Callable[..., Any], text: str) -> dict[str, Any]:
     """Keyword arguments for `factory`, converted to the types that it declares."""
     parameters = inspect.signature(factory).parameters
     options: dict[str, Any] = {}
-    for entry in _NEXT_OPTION.split(text) if text else []:
-        key, equals, value = (part.strip() for part in entry.partition("="))
-        if not equals:
+    for entry in split_outside_quotes(_NEXT_OPTION, text) if text else []:
+        key, value = _key_and_value(entry)
+        if "=" not in entry:
             raise InputError(f"in {label!r}, write each option as key=value, not {entry!r}")
         if key not in parameters:
             valid = ", ".join(parameters) or "none"
-            raise InputError(f"unknown option {key!r} in {label!r}; valid ones: {valid}")
+            raise InputError(
+                f"unknown option {key!r} in {label!r}; valid ones: {valid}"
+                + f". {QUOTING}" * bool(options)
+            )
         if key in options:
             raise InputError(f"option {key!r} is given twice in {label!r}")
         options[key] = _convert(label, parameters[key], value)

@@ -83,6 +83,10 @@ class Behaviour:
         """The user's files that decide its play."""
         return []
 
+    def more_files(self) -> list[Path]:
+        """Others that it loads. They stand apart, as older studies have no digest of them."""
+        return []
+
     def usage(self) -> dict[str, int]:
         """Counts of what the play has cost so far, such as calls to a language model."""
         return {}

@@ -1,10 +1,10 @@
 """The populations, by name."""
 
 import json
-import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,13 @@ from csl_agents.trained import Trained
 from csl_env.checks import InputError, doubt
 from csl_env.envs.layouts import Layout
 from csl_env.seeding import Stream, generator
-from csl_env.specs import look_up, read_options, split_spec
+from csl_env.specs import (
+    QUOTING,
+    look_up,
+    read_options,
+    split_outside_quotes,
+    split_spec,
+)
 
 POPULATIONS: dict[str, type[Behaviour]] = {
     "best-response": BestResponse,
@@ -52,7 +58,7 @@ POPULATIONS: dict[str, type[Behaviour]] = {
 
 PopulationLike = str | Behaviour | Agent | Callable[..., Any] | list[Any] | Mapping[str, Any]
 
-_PLUS = re.compile(r"\+(?=\s*[A-Za-z_])")  # not the one in 1e+3
+_PLUS = r"\+(?=\s*[A-Za-z_])"  # not the one in 1e+3
 
 
 def make_behaviour(
@@ -77,7 +83,11 @@ def make_behaviour(
 def parse(spec: str) -> str | list[str] | dict[str, Any]:
     """One player's spec, a mix written as A+B, or a dictionary written as JSON."""
     if not spec.lstrip().startswith("{"):
-        return parts if len(parts := _PLUS.split(spec)) > 1 else spec
+        parts = split_outside_quotes(_PLUS, spec)
+        for before, part in pairwise(parts):
+            if "=" in before and not (":" in part or part.strip() in POPULATIONS):
+                raise InputError(f"unknown population {part!r} after a plus. {QUOTING}")
+        return parts if len(parts) > 1 else spec
     try:
         named: dict[str, Any] = json.loads(spec)
     except (ValueError, RecursionError):

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, EnvInfo
+from csl_agents.behaviour import EnvInfo
 from csl_agents.plumbing.policy_files import load_policy
-from csl_agents.trained import SHIPPED
+from csl_agents.trained import SHIPPED, SavedPolicy
 from csl_env.arrays import Ints
 from csl_env.checks import InputError, MisfitError
 from csl_env.engine import Run
@@ -15,13 +15,13 @@ from csl_env.history import tactic_moves
 from csl_env.seeding import softmax_sample
 
 
-class Evader(Behaviour):
+class Evader(SavedPolicy):
     """Each coalition lies low, colludes or feints, as it was trained to against a designer."""
 
     def __init__(self, against: str = "", path: str = "") -> None:
         if bool(against) == bool(path):
             raise InputError("give evader either against=DESIGNER or path=DIR")
-        self.against, self.path = against, path
+        self.against, self.path, self.folder = against, path, Path(path).expanduser()
 
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         super().start(env_info, rng)
@@ -32,7 +32,7 @@ class Evader(Behaviour):
                 f"no evader against {self.against!r} is shipped for the {game} game (there are: "
                 f"{', '.join(shipped) or 'none'}); csl train --against makes one"
             )
-        self.folder = Path(self.path).expanduser() if self.path else shipped[self.against]
+        self.folder = self.folder if self.path else shipped[self.against]
         self._network = load_policy(self.folder, self.rules, evader=True)
 
     def join(self, run: Run, agents: Ints) -> None:

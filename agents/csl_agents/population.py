@@ -22,12 +22,12 @@ class Population:
         spaces = seen, env.action_space(first)
         self._behaviour = make_behaviour(spec, base.layout, seed, spaces, base.history)
         self._players = self._behaviour.leaves()
-        self._learners = [p for p in self._players if isinstance(p, AgentAdapter) and p.learns]
+        self._users = [each for each in self._players if isinstance(each, AgentAdapter)]
         self._shape = seen.shape
         self._run: Any = None
         while type(env) is DesignerWrapper:  # it is known to leave rewards alone
             env = env.env
-        self._may_mishear = bool(self._learners) and env is not env.unwrapped
+        self._may_mishear = any(each.learns for each in self._users) and env is not env.unwrapped
 
     def act(self, observations: Mapping[str, Any]) -> dict[str, Any]:
         """All agents learn as soon as the game has been played, from its own rewards."""
@@ -45,11 +45,11 @@ class Population:
         """Act, and return what `env.step` does. Users' agents learn from those rewards."""
         actions = self._actions(observations)
         for player in self._players:
-            if player not in self._learners:
+            if player not in self._users:
                 self._run.report_to(player.learn)
         step: Step = self._env.step(actions)
-        for learner in self._learners:
-            learner.hear([step[1][name] for name in self._base.possible_agents])
+        for player in self._users:
+            player.hear([step[1][name] for name in self._base.possible_agents])
         return step
 
     def _actions(self, observations: Mapping[str, Any]) -> dict[str, Any]:

@@ -184,3 +184,13 @@ def test_rationality_shows_directed_games_apart():
     measured = measure_rationality(usual_games_only, env.setup.rules, env.setup.sampler, 30, 0)
     assert not any(tally.misses for tally in measured.widths)
     assert all(tally.misses == tally.unstable > 0 for tally in measured.directed)
+
+
+def test_a_policy_may_return_one_array_again_and_again():
+    buffer = np.zeros(6, dtype=int)
+
+    def loyal(observation):
+        buffer[:] = observation[2::4]
+        return buffer
+
+    assert csl_lab.learn(population=loyal, coalitions=3)["exact"]

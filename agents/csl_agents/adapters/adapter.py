@@ -19,6 +19,7 @@ class AgentAdapter(Behaviour):
     """A subclass says what its agents expect, makes them, and may ask many of them at once."""
 
     asks_everyone = False  # even the agents whose moves do not count
+    hears_rewards = False  # even though it does not learn
 
     @property
     def knows(self) -> set[str]:
@@ -33,7 +34,7 @@ class AgentAdapter(Behaviour):
         raise NotImplementedError
 
     def ask(self, agents: Sequence[Any], observations: Sequence[Any]) -> Sequence[Any]:
-        return [agent.act(seen) for agent, seen in zip(agents, observations, strict=True)]
+        return [_kept(agent.act(seen)) for agent, seen in zip(agents, observations, strict=True)]
 
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         super().start(env_info, rng)
@@ -65,7 +66,7 @@ class AgentAdapter(Behaviour):
         return actions if self._actions_are_wrapped else listed(self.layout.stack(actions))
 
     def learn(self, outcome: Outcome) -> None:
-        if self.learns:
+        if self.learns or self.hears_rewards:
             self.hear(outcome.rewards.tolist())
 
     def hear(self, rewards: Sequence[float]) -> None:
@@ -80,6 +81,11 @@ class AgentAdapter(Behaviour):
         answers = self.ask([self._agents[number] for number in asked], shown) if asked else []
         self._last = asked, shown, answers
         return self._spaces.actions(seats, asked, answers)
+
+
+def _kept(action: Any) -> Any:
+    """A policy may write its next action into the same array or tensor."""
+    return action.clone() if hasattr(action, "clone") else copy(action)
 
 
 def introduced(agent: Agent, given: dict[str, Any]) -> Agent:

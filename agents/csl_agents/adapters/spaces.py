@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from csl_agents.behaviour import EnvInfo, listed
 from csl_env.arrays import Ints
-from csl_env.checks import MisfitError
+from csl_env.checks import MisfitError, doubt
 from csl_env.engine import Run
 from csl_env.envs.layouts import ContinuousLayout, MenuLayout, ProductLayout
 from csl_env.games.gadget_seats import SEAT_FEATURES
@@ -105,6 +105,15 @@ def adapt(expected: Expectation, env_info: EnvInfo) -> SpaceAdapter:
     if expected.history and not env_info.history:
         views, wanted = views[1:], longer
     seen = next((view for view in views if _alike(wanted, view)), None)
+    if (
+        isinstance(wanted, spaces.Box)
+        and isinstance(seen, spaces.Box)
+        and seen.is_bounded() > wanted.is_bounded()
+    ):
+        doubt(
+            f"{expected.who} was trained on observations without bounds, as a wrapper or a filter "
+            "that normalises them would give. Here it gets the raw ones: give the same --wrapper"
+        )
     menu: spaces.Space[Any] = spaces.Discrete(layout.rules.n_actions)
     if seen is not None and answers in (None, env_info.action_space):
         return SpaceAdapter(env_info, seen)
@@ -129,10 +138,10 @@ def _alike(wanted: Any, offered: Any) -> bool:
     """Other finite bounds show that a wrapper rescaled the observations in training."""
     if wanted is None:
         return True
-    bounded = isinstance(wanted, spaces.Box) and wanted.is_bounded()
-    return wanted.shape == offered.shape and (
-        not bounded
-        or (np.allclose(wanted.low, offered.low) and np.allclose(wanted.high, offered.high))
+    if not (isinstance(wanted, spaces.Box) and wanted.is_bounded()):
+        return wanted.shape == offered.shape
+    return wanted.shape == offered.shape and np.allclose(
+        [wanted.low, wanted.high], [offered.low, offered.high]
     )
 
 

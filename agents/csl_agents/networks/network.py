@@ -1,58 +1,122 @@
-"""What all networks share: one batch a game, and files that are loaded once."""
+"""What all saved networks share: files that are loaded once, and the checks of their output."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
+from os.path import abspath
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from csl_agents.adapters.adapter import AgentAdapter, introduced
 from csl_agents.agent import Agent
-from csl_env.checks import InputError
+from csl_env.arrays import Array, Floats, Ints
+from csl_env.checks import InputError, MisfitError, doubt, real_number
+from csl_env.seeding import softmax_sample
 
 
 class NetworkAgent(Agent):
-    """Its `Network` chooses for it. It keeps the state of a recurrent network."""
+    """Its `Network` chooses for it, and keeps here what it has to remember."""
 
-    memory: Any = None
+    episode: Any = None
+    output: dict[str, Any]  # of its last decision
+    reward = 0.0
+
+    def learn(self, observation: Any, action: Any, reward: float) -> None:
+        self.reward = reward
 
     def reset(self) -> None:
-        self.memory = None
+        self.episode = None
 
 
 class Network(AgentAdapter):
+    """Greedy, unless it samples its own distribution, or the softmax of its scores over a
+    `temperature`. A subclass decides for all agents in one batch."""
+
+    def __init__(self, who: str, sample: bool = False, temperature: float | None = None) -> None:
+        self.who, self.sample = who, sample and temperature is None
+        self.temperature = temperature and real_number("temperature", temperature)
+
+    def decide(self, agents: Sequence[Any], observations: Sequence[Any]) -> Sequence[Any] | Array:
+        raise NotImplementedError
+
     def make_agent(self, given: dict[str, Any]) -> Agent:
         return introduced(NetworkAgent(), given)
 
+    def ask(self, agents: Sequence[Any], observations: Sequence[Any]) -> Sequence[Any]:
+        space = agents[0].action_space
+        with failing_as(f"{self.who} cannot play"):
+            actions = np.reshape(self.decide(agents, observations), (len(agents), *space.shape))
+        self.check_actions(actions, space)
+        return list(actions)
+
+    def check_actions(self, actions: Array, space: Any) -> None:
+        if not np.isfinite(actions).all():
+            raise InputError(f"{self.who} gives an action that is NaN or infinite")
+        if not isinstance(space, spaces.Box):
+            if bad := [action for action in np.unique(actions, axis=0) if action not in space]:
+                raise InputError(f"{self.who} gives the action {bad[0]}, outside {space}")
+        elif (actions < space.low).any() or (actions > space.high).any():
+            doubt(
+                f"{self.who} gives actions outside {space}, which are clipped. If an ONNX network "
+                "was trained on the range -1 to 1, add low=-1; if clipping is right, add low=0"
+            )
+
+    def tempered(self, scores: Floats, space: Any) -> Ints | None:
+        """Checks a batch of scores for the actions in this space. With a temperature, it returns
+        a sample. Minus infinity rules an action out."""
+        named = isinstance(space, spaces.Box)
+        scores = scores.reshape(len(scores), *(() if named else space.shape), -1)
+        if not np.isfinite(scores if named else scores.max(axis=-1)).all():
+            raise InputError(f"{self.who} gives scores that are NaN or infinite")
+        return softmax_sample(scores / self.temperature, self.rng) if self.temperature else None
+
+    def require_choices(self, space: Any, has_distribution: bool) -> None:
+        if self.temperature and isinstance(space, spaces.Box):
+            raise MisfitError(f"{self.who} names its actions, so temperature= cannot act on it")
+        if self.sample and not has_distribution:
+            raise InputError(
+                f"{self.who} gives actions, not their probabilities: leave out sample=true. "
+                "To sample from Q-values, give temperature="
+            )
+
 
 def existing(path: str, what: str) -> Path:
-    if not (found := Path(path).expanduser()).exists():
+    if not (found := located(path)).exists():
         raise InputError(f"there is no {what} at {path}")
     return found
 
 
-def stamp(file: Path) -> tuple[Path, int, int]:
-    """Changes when the file is written to."""
-    status = file.stat()
-    return file.resolve(), status.st_size, status.st_mtime_ns
+def located(path: str) -> Path:
+    """A link to a file stays a link, as the files that belong to it lie beside the link."""
+    found = Path(abspath(Path(path).expanduser()))
+    return found.resolve() if found.is_dir() else found
 
 
 def load_once(load: Callable[[Path], Any], path: Path, files: list[Path], what: str) -> Any:
     """A study starts its population anew for each run, and loading can take longer than a run."""
+    stamps = tuple((s.st_ino, s.st_size, s.st_ctime_ns) for s in map(Path.stat, files))
+    with failing_as(f"{path} is not {what}"):
+        return _loaded(load, path, stamps)
+
+
+@lru_cache(maxsize=64)
+def _loaded(load: Callable[[Path], Any], path: Path, stamps: object) -> Any:
+    return load(path)
+
+
+@contextmanager
+def failing_as(complaint: str) -> Iterator[None]:
+    """Gives another library's error as bad input."""
     try:
-        return _loaded(load, path.resolve(), tuple(map(stamp, files)))
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:
         cause = str(error).strip().partition("\n")[0]
-        raise InputError(f"{path} is not {what} ({type(error).__name__}: {cause})") from error
-
-
-@lru_cache(maxsize=8)
-def _loaded(load: Callable[[Path], Any], path: Path, stamps: object) -> Any:
-    return load(path)
+        raise InputError(f"{complaint} ({type(error).__name__}: {cause})") from error
 
 
 @contextmanager
@@ -64,7 +128,3 @@ def torch_following(rng: np.random.Generator | None) -> Iterator[None]:
         if rng is not None:
             torch.default_generator.manual_seed(int(rng.integers(2**63)))
         yield
-
-
-def cannot_sample(who: str) -> InputError:
-    return InputError(f"{who} gives actions, not their probabilities: leave out sample=true")

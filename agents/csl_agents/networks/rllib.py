@@ -1,136 +1,207 @@
-"""RLlib's torch modules as populations, from memory or from a checkpoint."""
+"""RLlib's torch modules as populations. They play as in an env runner: through RLlib's own episodes
+and connectors."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from operator import itemgetter
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from gymnasium import spaces
 
 from csl_agents.adapters.spaces import Expectation
+from csl_agents.networks import rllib_checkpoint as saved
 from csl_agents.networks.network import (
     Network,
     NetworkAgent,
-    cannot_sample,
     existing,
+    failing_as,
     load_once,
     torch_following,
 )
-from csl_agents.networks.rllib_checkpoint import Checkpoint, checkpoint_files, read_checkpoint
 from csl_agents.plumbing.extras import require_extra
-from csl_env.arrays import Array
-from csl_env.checks import InputError, MisfitError, brief_list, one_of
+from csl_env.checks import InputError, MisfitError, brief_list, doubt, one_of
 from csl_env.envs.layouts import agent_name
+
+LOOKBACK = 256  # steps of an episode that connectors can read
 
 
 class RLlibModules(Network):
     """One module for all agents, or a `MultiRLModule` with one for each."""
 
-    _who, _chosen, _sample = "the RLlib module", "", False
-    _how_to_choose = "Pass one of them, as in modules[NAME]"
+    hears_rewards = True  # a connector may show them to the module
+    _chosen, _how_to_choose = "", "Pass one of them, as in modules[NAME]"
 
     def __init__(self, module: Any) -> None:
+        super().__init__("the RLlib module")
         self._given = module
 
-    def load(self) -> Checkpoint:
-        given = self._given
-        return Checkpoint(dict(given.items()) if hasattr(given, "foreach_module") else {"": given})
+    def load(self) -> saved.Checkpoint:
+        return saved.Checkpoint(self._given)
 
     def prepare(self) -> Expectation:
-        self._checkpoint, self._rng = self.load(), self.rng if self._sample else None
-        names = [*map(agent_name, self.env_info.agents.tolist())]
-        self._modules = self._modules_of(names)
-        filters = self._checkpoint.filters
-        if filters and None not in filters and (new := [n for n in names if n not in filters]):
-            raise MisfitError(
-                f"{self._who} normalises each agent's observations by that agent's own means, and "
-                f"has none for {brief_list(new)}; it has them for {brief_list(filters)}"
-            )
-        expected = [self._expectation(module) for module in dict.fromkeys(self._modules.values())]
-        if any(each != expected[0] for each in expected):
-            raise InputError(
-                f"the modules of {self._who} differ in their spaces: give each agent its own in a "
-                "dictionary"
-            )
-        return expected[0] if expected else Expectation()
+        self._checkpoint = checkpoint = self.load()
+        if not (names := [*map(agent_name, self.env_info.agents.tolist())]):
+            return Expectation()
+        self._modules = (
+            dict(checkpoint.module.items())
+            if checkpoint.multi_agent
+            else {"default_policy": checkpoint.module}
+        )
+        self._module_of = self._assign(names)
+        seen, actions = self._trained_spaces(names)
+        given = [
+            spaces.Dict(dict.fromkeys(names, s)) if checkpoint.multi_agent else s
+            for s in (seen, actions)
+        ]
+        with failing_as(f"the connectors of {self.who} cannot be built"):
+            if checkpoint.pipelines:
+                self._require_statistics(names if checkpoint.multi_agent else [None])
+                trained = checkpoint.pipelines[0]
+                if (
+                    checkpoint.multi_agent
+                ):  # a connector's state may name the agents of its training
+                    own = trained.input_observation_space, trained.input_action_space
+                    given = [spaces.Dict({**a, **b}) for a, b in zip(own, given, strict=True)]
+                self._pipelines = tuple(saved.frozen_copy(p, *given) for p in checkpoint.pipelines)
+            else:
+                doubt(
+                    f"{self.who} comes without its connectors, so RLlib's defaults are assumed: no "
+                    "filter, and normalize_actions. For its own, give rllib:path= its checkpoint"
+                )
+                self._pipelines = saved.default_pipelines(checkpoint, *given)
+        return Expectation(self.who, seen, actions)
 
-    def ask(self, agents: Sequence[NetworkAgent], observations: Sequence[Any]) -> Sequence[Any]:
-        batches = defaultdict(list)
-        actions: dict[NetworkAgent, Any] = {}
-        for agent, observation in zip(agents, observations, strict=True):
-            seen = self._checkpoint.normalised(agent.name, observation)
-            batches[self._modules[agent.name]].append((agent, seen))
-        with torch_following(self._rng):
-            for module, batch in batches.items():
-                players, rows = zip(*batch, strict=True)
-                actions |= dict(zip(players, self._act(module, players, rows), strict=True))
-        return [actions[agent] for agent in agents]
-
-    def _modules_of(self, names: list[str]) -> dict[str, Any]:
-        modules = self._checkpoint.modules
-        if self._chosen:
-            return dict.fromkeys(names, modules[one_of("module", self._chosen, modules)])
-        if len(modules) == 1:
-            return dict.fromkeys(names, *modules.values())
+    def _assign(self, names: list[str]) -> dict[str, str]:
+        modules = list(self._modules)
+        if self._chosen or len(modules) == 1:
+            return dict.fromkeys(names, one_of("module", self._chosen or modules[0], modules))
         if missing := [name for name in names if name not in modules]:
             raise InputError(
-                f"{self._who} has the modules {brief_list(modules)}, and none is named after "
-                f"{brief_list(missing, 3)}. {self._how_to_choose}"
+                f"{self.who} has the modules {brief_list(sorted(modules))}, and none is named "
+                f"after {brief_list(missing, 3)}. {self._how_to_choose}"
             )
-        return {name: modules[name] for name in names}
+        return dict(zip(names, names, strict=True))
 
-    def _expectation(self, module: Any) -> Expectation:
-        seen = getattr(module, "observation_space", None)
-        # The bounds say nothing if a filter sets them, or if the owner has wrapped the environment.
-        if seen is not None and (self._checkpoint.filters or not self.files()):
-            seen = spaces.Box(-np.inf, np.inf, seen.shape)
-        return Expectation(self._who, seen, getattr(module, "action_space", None))
+    def _trained_spaces(self, names: list[str]) -> tuple[Any, Any]:
+        """Those of the environment that it was trained in, as far as they are known."""
+        modules = [self._modules[self._module_of[name]] for name in names]
+        listed = [(module.observation_space, module.action_space) for module in modules]
+        for pipeline in self._checkpoint.pipelines[:1]:
+            own = pipeline.input_observation_space, pipeline.input_action_space
+            multi = self._checkpoint.multi_agent
+            listed = list(zip(*(each.values() for each in own), strict=True)) if multi else [own]
+        if any(each != listed[0] for each in listed):
+            raise InputError(f"the agents of {self.who} differ in their spaces")
+        return listed[0]
 
-    def _act(self, module: Any, agents: Sequence[NetworkAgent], seen: Sequence[Any]) -> Array:
+    def _require_statistics(self, names: Sequence[str | None]) -> None:
+        from ray.rllib.connectors.env_to_module import MeanStdFilter
+
+        for scale in self._checkpoint.pipelines[0][MeanStdFilter]:
+            state = scale.get_state()
+            known = [name for name in state if state[name]["running_stats"][0]["num_pushes"]]
+            if new := [name or "any agent" for name in names if name not in known]:
+                raise MisfitError(
+                    f"{self.who} normalises each agent's observations by that agent's own means, "
+                    f"and has none for {brief_list(new)}"
+                )
+
+    def decide(self, agents: Sequence[NetworkAgent], observations: Sequence[Any]) -> list[Any]:
+        module, multi = self._checkpoint.module, self._checkpoint.multi_agent
+        seen = {
+            agent.name: deepcopy(each) for agent, each in zip(agents, observations, strict=True)
+        }
+        if holders := agents[:1] if multi else ():  # all share one episode
+            self._extend(holders[0], seen, {agent.name: agent.reward for agent in agents})
+        for agent in () if multi else agents:
+            self._extend(agent, seen[agent.name], agent.reward)
+        holders, (incoming, outgoing) = holders or agents, self._pipelines
+        shared = {
+            "rl_module": module,
+            "episodes": [each.episode for each in holders],
+            "explore": False,
+            "shared_data": {},
+        }
+        with torch_following(self.rng if self.sample else None):
+            batch = incoming(batch={}, **shared)
+            output = (
+                {name: self._forward(name, batch[name]) for name in self._modules if name in batch}
+                if multi
+                else self._forward("default_policy", batch)
+            )
+            output = outgoing(batch=output, **shared)
+        actions = output.pop("actions_for_env", output["actions"])
+        for row, holder in enumerate(holders):
+            holder.output = {key: column[row] for key, column in output.items()}
+        return [actions[0][agent.name] for agent in agents] if multi else actions
+
+    def _extend(self, holder: NetworkAgent, seen: Any, rewards: Any) -> None:
+        from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
+        from ray.rllib.env.single_agent_episode import SingleAgentEpisode
+
+        multi, incoming = self._checkpoint.multi_agent, self._pipelines[0]
+        if holder.episode is None:
+            given = {
+                "observation_space": incoming.input_observation_space,
+                "action_space": incoming.input_action_space,
+            }
+            if multi:
+                holder.episode = MultiAgentEpisode(agent_module_ids=dict(self._module_of), **given)
+                holder.episode.add_env_reset(observations=seen)
+            else:
+                holder.episode = SingleAgentEpisode(**given)
+                holder.episode.add_env_reset(seen)
+            return
+        actions, extras = holder.output.pop("actions"), holder.output
+        if multi:
+            extras = {
+                name: {key: each[name] for key, each in extras.items() if name in each}
+                for name in actions
+            }
+        holder.episode.add_env_step(seen, actions, rewards, extra_model_outputs=extras)
+        if len(holder.episode) > LOOKBACK:
+            holder.episode = holder.episode.cut(len_lookback_buffer=LOOKBACK)
+
+    def _forward(self, name: str, batch: dict[str, Any]) -> dict[str, Any]:
         import torch
-        import tree
 
-        batch = {"obs": torch.tensor(np.array(seen), dtype=torch.float32)}
-        if recurrent := hasattr(module, "is_stateful") and module.is_stateful():
-            fresh = tree.map_structure(torch.as_tensor, module.get_initial_state())
-            memories = [fresh if agent.memory is None else agent.memory for agent in agents]
-            stacked = tree.map_structure(lambda *parts: torch.stack(parts), *memories)
-            batch = {"obs": batch["obs"][:, None], "state_in": stacked}
+        module = self._modules[name]
         output = module.forward_inference(batch)
-        if recurrent:
-            for row, agent in enumerate(agents):
-                agent.memory = tree.map_structure(itemgetter(row), output["state_out"])
-            output = {key: value[:, 0] for key, value in output.items() if key.startswith("action")}
-        actions: Array = self._chosen_actions(module, output).numpy()
-        if actions.dtype.kind == "f" and self._checkpoint.unit_actions:
-            return np.clip((actions + 1) / 2, 0, 1)
-        return actions
-
-    def _chosen_actions(self, module: Any, output: dict[str, Any]) -> Any:
-        if "actions" in output and not self._sample:
-            return output["actions"]
-        if "action_dist_inputs" not in output:
-            raise cannot_sample(self._who)
-        choices = module.get_inference_action_dist_cls().from_logits(output["action_dist_inputs"])
-        return (choices if self._sample else choices.to_deterministic()).sample()
+        scores = output.get("action_dist_inputs")
+        self.require_choices(module.action_space, scores is not None)
+        if scores is None and hasattr(module, "compute_q_values"):
+            scores = module.compute_q_values(batch)["qf_preds"]
+        if scores is None:
+            if self.temperature:
+                raise InputError(f"{self.who} gives no scores, so temperature= cannot act on it")
+        elif (sampled := self.tempered(scores.numpy(), module.action_space)) is not None:
+            shape = *scores.shape[:-1], *module.action_space.shape
+            output["actions"] = torch.as_tensor(sampled).reshape(shape)
+        elif self.sample:
+            output["actions"] = module.get_inference_action_dist_cls().from_logits(scores).sample()
+        return output
 
 
 class RLlib(RLlibModules):
-    """The modules of an RLlib checkpoint. Loading one unpickles it."""
+    """The modules of an RLlib checkpoint, with its connectors. Loading one unpickles it."""
 
     _how_to_choose = "Pick one with module=NAME"
 
-    def __init__(self, path: str, module: str = "", sample: bool = False) -> None:
-        self._path, self._chosen, self._sample = path, module, sample
-        self._who = f"the checkpoint {path}"
+    def __init__(
+        self, path: str, module: str = "", sample: bool = False, temperature: float | None = None
+    ) -> None:
+        Network.__init__(self, f"the checkpoint {path}", sample, temperature)
+        self._path, self._chosen = path, module
 
     def files(self) -> list[Path]:
-        return checkpoint_files(existing(self._path, "RLlib checkpoint"))
+        return saved.files_in(existing(self._path, "RLlib checkpoint"), saved.MODULES, "env_runner")
 
-    def load(self) -> Checkpoint:
+    def more_files(self) -> list[Path]:
+        return saved.files_in(existing(self._path, "RLlib checkpoint"), *saved.PIPELINES)
+
+    def load(self) -> saved.Checkpoint:
         require_extra("an RLlib checkpoint", "ray", "torch")
-        path, files = Path(self._path).expanduser(), self.files()
-        checkpoint: Checkpoint = load_once(read_checkpoint, path, files, "an RLlib checkpoint")
-        return checkpoint
+        path, files = existing(self._path, "RLlib checkpoint"), self.files() + self.more_files()
+        if path.parent.name == saved.MODULES.name and saved.algorithm_folder(path):
+            self._chosen = self._chosen or path.name
+        return load_once(saved.read_checkpoint, path, files, "an RLlib checkpoint")

@@ -1,111 +1,88 @@
-"""Reads an RLlib checkpoint without starting Ray: its modules, and what training did to their
-observations and actions."""
+"""Reads an RLlib checkpoint without starting Ray: its modules, and its two connector pipelines."""
 
-import pickle
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from copy import deepcopy
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from csl_agents.networks.network import torch_following
-from csl_env.arrays import Floats
-from csl_env.checks import InputError, brief_list
+from csl_env.checks import InputError
 
 MODULES = Path("learner_group", "learner", "rl_module")
-CONSTRUCTOR = "class_and_ctor_args.pkl"
-# RLlib's own connectors, which only make batches.
-_BATCHING = {
-    "AddObservationsFromEpisodesToBatch",
-    "AddStatesFromEpisodesToBatch",
-    "AddTimeDimToBatchAndZeroPad",
-    "AgentToModuleMapping",
-    "BatchIndividualItems",
-    "NumpyToTensor",
-}
+PIPELINES = ("env_to_module_connector", "module_to_env_connector")
 
 
-@dataclass
-class Checkpoint:
-    modules: Mapping[str, Any]
-    filters: dict[str | None, Any] = field(default_factory=dict)  # the key None is for all agents
-    unit_actions: bool = True  # whether continuous actions were trained on the range -1 to 1
+class Checkpoint(NamedTuple):
+    module: Any  # an `RLModule`, or a `MultiRLModule`
+    pipelines: tuple[Any, ...] = ()  # none, if only the module was saved
 
-    def normalised(self, agent: str, observation: Floats) -> Floats:
-        if not self.filters:
-            return observation
-        scale = self.filters[None if None in self.filters else agent]
-        return np.asarray(scale(observation, update=False))
+    @property
+    def multi_agent(self) -> bool:
+        return hasattr(self.module, "foreach_module")
 
 
 def algorithm_folder(path: Path) -> Path | None:
     """The whole checkpoint, of which `path` may be a part."""
-    depth = len(MODULES.parts) + 1
-    folders = [path.resolve(), *path.resolve().parents[:depth]]
+    folders = [path, *path.parents[: len(MODULES.parts) + 1]]
     return next((folder for folder in folders if (folder / MODULES).is_dir()), None)
 
 
-def checkpoint_files(path: Path) -> list[Path]:
+def files_in(path: Path, *parts: Path | str) -> list[Path]:
+    """Those of these parts of the whole checkpoint; or of `path`, if it is no part of one."""
     whole = algorithm_folder(path)
-    folders = [path] if whole is None else [whole / MODULES, whole / "env_runner"]
+    folders = [path] if whole is None else [whole / part for part in parts]
     return sorted(file for folder in folders for file in folder.rglob("*") if file.is_file())
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
+    from ray.rllib.connectors.connector_pipeline_v2 import ConnectorPipelineV2
+    from ray.rllib.connectors.env_to_module import AgentToModuleMapping
     from ray.rllib.core.rl_module import RLModule
 
     whole = algorithm_folder(path)
-    folder = path if whole is None or path.is_relative_to(whole / MODULES) else whole / MODULES
-    if not (folder / CONSTRUCTOR).exists():
+    if not (
+        (folder := whole / MODULES if whole else path) / RLModule.CLASS_AND_CTOR_ARGS_FILE_NAME
+    ).exists():
         raise InputError(
             f"{path} holds no RLlib module: give the folder that algorithm.save_to_path() wrote"
         )
-    parts = [part.parent for part in sorted(folder.glob(f"*/{CONSTRUCTOR}"))] or [folder]
     with torch_following(np.random.default_rng(0)):  # a new module draws its first weights
-        modules = {part.name: RLModule.from_checkpoint(str(part)).cpu().eval() for part in parts}
-    if whole is None:
-        return Checkpoint(modules)
-    incoming = whole / "env_runner" / "env_to_module_connector"
-    if unknown := set(_connectors(incoming)) - _BATCHING - {"MeanStdFilter"}:
-        raise InputError(
-            f"{path} was trained with the connector {brief_list(sorted(unknown))}, which changes "
-            "what the module sees and cannot be applied here. Write a csl_agents.Agent that does"
-        )
-    outgoing = _connectors(incoming.with_name("module_to_env_connector"))
-    scaling = outgoing.get("NormalizeAndClipActions", {})
-    return Checkpoint(modules, _filters(incoming), scaling.get("normalize_actions", True))
+        module = RLModule.from_checkpoint(str(folder))
+    for each in module.values() if hasattr(module, "foreach_module") else [module]:
+        each.cpu().eval()
+    # Without a local env runner, the algorithm holds the pipelines itself.
+    homes = [
+        home
+        for home in ([whole / "env_runner", whole] if whole else [])
+        if (home / PIPELINES[0]).is_dir()
+    ]
+    if not homes:
+        return Checkpoint(module)
+    pipelines = tuple(ConnectorPipelineV2.from_checkpoint(str(homes[0] / p)) for p in PIPELINES)
+    if not pipelines[0][AgentToModuleMapping]:
+        [module] = module.values()
+    return Checkpoint(module, pipelines)
 
 
-def _connectors(pipeline: Path) -> dict[str, dict[str, Any]]:
-    """The keyword arguments of each."""
-    listed = _unpickle(pipeline / CONSTRUCTOR)["ctor_args_and_kwargs"][1]["connectors"]
-    return {kind.__name__: options for kind, _, options in listed}
+def frozen_copy(pipeline: Any, observations: Any, actions: Any) -> Any:
+    """For these spaces, with the saved state, and with statistics that play no longer changes."""
+    connectors = []
+    for connector in pipeline.connectors:
+        arguments, options = connector.get_ctor_args_and_kwargs()
+        changes = {"update_stats": False, "device": None}
+        options = options | {key: changes[key] for key in changes if key in options}
+        connectors.append(type(connector)(*arguments, **options))
+    copy = type(pipeline)(observations, actions, connectors=connectors)
+    copy.set_state(deepcopy(pipeline.get_state()))
+    return copy
 
 
-def _filters(pipeline: Path) -> dict[str | None, Any]:
-    from ray.rllib.utils.filter import MeanStdFilter, RunningStat
+def default_pipelines(checkpoint: Checkpoint, observations: Any, actions: Any) -> tuple[Any, ...]:
+    from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 
-    if "MeanStdFilter" not in _connectors(pipeline):
-        return {}
-    filters = {}
-    for agent, state in _unpickle(pipeline / "MeanStdFilter" / "state.pkl").items():
-        statistics = RunningStat.from_state(state["running_stats"][0])
-        if statistics.n:
-            filters[agent] = scale = MeanStdFilter(
-                np.array(statistics.shape),
-                demean=state["de_mean_to_zero"],
-                destd=state["de_std_to_one"],
-                clip=state["clip_by_value"],
-            )
-            scale.running_stats = statistics
-    if not filters:
-        raise InputError(
-            f"{pipeline.parent.parent} was trained on normalised observations, but does not hold "
-            "their means and deviations"
-        )
-    return filters
-
-
-def _unpickle(file: Path) -> Any:
-    return pickle.loads(file.read_bytes())
+    config = AlgorithmConfig().environment(observation_space=observations, action_space=actions)
+    if checkpoint.multi_agent:
+        first, *_ = names = list(checkpoint.module.keys())
+        config.multi_agent(policies=set(names) | {"-"}, policy_mapping_fn=lambda *_, **__: first)
+    return config.build_env_to_module_connector(), config.build_module_to_env_connector()

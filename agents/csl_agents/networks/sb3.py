@@ -2,21 +2,18 @@
 
 import pickle
 from collections.abc import Sequence
+from copy import copy
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from csl_agents.adapters.spaces import Expectation
-from csl_agents.networks.network import (
-    Network,
-    cannot_sample,
-    existing,
-    load_once,
-    torch_following,
-)
+from csl_agents.networks.network import Network, existing, load_once, located, torch_following
 from csl_agents.plumbing.extras import require_extra
-from csl_env.checks import InputError
+from csl_env.arrays import Array
+from csl_env.checks import InputError, doubt
 
 
 class SB3(Network):
@@ -25,64 +22,84 @@ class SB3(Network):
     `normalize` is the file that `VecNormalize.save` wrote, if training used that wrapper.
     """
 
-    def __init__(self, path: str, sample: bool = False, normalize: str = "") -> None:
-        self._path, self._sample, self._normalize = path, sample, normalize
+    def __init__(
+        self, path: str, sample: bool = False, normalize: str = "", temperature: float | None = None
+    ) -> None:
+        super().__init__(f"the model {path}", sample, temperature)
+        self._path, self._normalize = path, normalize
 
     def files(self) -> list[Path]:
         # As in SB3, the ending may be left out.
-        zipped = Path(f"{self._path}.zip").expanduser()
-        short = zipped.exists() and not Path(self._path).expanduser().is_file()
+        zipped = located(f"{self._path}.zip")
+        short = zipped.exists() and not located(self._path).is_file()
         model = zipped if short else existing(self._path, "Stable-Baselines3 model")
-        return [
-            model,
-            *([existing(self._normalize, "VecNormalize file")] if self._normalize else []),
-        ]
+        return (
+            [model, existing(self._normalize, "VecNormalize file")] if self._normalize else [model]
+        )
 
     def prepare(self) -> Expectation:
         require_extra("an SB3 model", "stable_baselines3", "torch", extra="examples")
-        who, (model, *scales) = f"the model {self._path}", self.files()
-        self._policy, normalised = load_once(_read_policy, model, [model], "an SB3 model")
+        model, *scales = self.files()
+        policy, normalised = load_once(_read_policy, model, [model], "an SB3 model")
+        self._policy, seen = policy, policy.observation_space
         self._scales = [load_once(_read_scale, f, [f], "a VecNormalize file") for f in scales]
-        self._rng = self.rng if self._sample else None
-        if normalised and not scales:
+        for scale in self._scales:
+            if scale.observation_space != seen:
+                raise InputError(
+                    f"{self._normalize} is for the observations {scale.observation_space}, but "
+                    f"{self.who} takes {seen}"
+                )
+            if scale.norm_obs and not normalised:
+                doubt(f"{self.who} shows no sign of VecNormalize, but normalize= is applied to it")
+        if normalised and not any(scale.norm_obs for scale in self._scales):
             raise InputError(
-                f"{who} was trained under VecNormalize, whose means it does not hold: add "
+                f"{self.who} was trained under VecNormalize, whose means it does not hold: add "
                 "normalize=FILE, with the file that VecNormalize.save() wrote"
             )
-        if self._sample and hasattr(self._policy, "q_net"):
-            raise cannot_sample(who)
-        return Expectation(who, self._policy.observation_space, self._policy.action_space)
+        stochastic = hasattr(getattr(policy, "actor", policy), "action_dist")
+        self.require_choices(policy.action_space, stochastic)
+        return Expectation(self.who, seen, policy.action_space)
 
-    def ask(self, agents: Sequence[Any], observations: Sequence[Any]) -> Sequence[Any]:
-        seen = np.array(observations)
+    def decide(self, agents: Sequence[Any], observations: Sequence[Any]) -> Array:
+        policy, seen = self._policy, np.array(observations)
         for scale in self._scales:
             seen = scale.normalize_obs(seen)
-        with torch_following(self._rng):
-            return list(self._policy.predict(seen, deterministic=not self._sample)[0])
+        with torch_following(self.rng if self.sample else None):
+            if not isinstance(space := policy.action_space, spaces.Box):
+                sampled = self.tempered(self._scores(policy.obs_to_tensor(seen)[0]), space)
+                if sampled is not None:
+                    return sampled
+            return np.asarray(policy.predict(seen, deterministic=not self.sample)[0])
+
+    def _scores(self, seen: Any) -> Array:
+        if hasattr(self._policy, "q_net"):
+            return np.asarray(self._policy.q_net(seen))
+        choices = self._policy.get_distribution(seen).distribution
+        return np.hstack(
+            [each.logits for each in (choices if isinstance(choices, list) else [choices])]
+        )
 
 
 def _read_policy(file: Path) -> tuple[Any, bool]:
-    """The policy, whichever algorithm trained it, and whether that was under `VecNormalize`."""
+    """The policy, whichever algorithm trained it, and whether its observations were normalised.
+    SB3 does not say that, but then the observations in the file lie outside the policy's space."""
     from stable_baselines3.common.save_util import load_from_zip_file
 
     data, parameters, _ = load_from_zip_file(file, device="cpu")
+    seen = data["observation_space"]
     options = data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
     with torch_following(np.random.default_rng(0)):  # a new policy draws its first weights
-        policy = data["policy_class"](
-            data["observation_space"], data["action_space"], lambda _: 0.0, **options
-        )
+        policy = data["policy_class"](seen, data["action_space"], lambda _: 0.0, **options)
     policy.load_state_dict(parameters["policy"])
-    blank = np.zeros(policy.observation_space.shape, dtype=np.float32)
-    if policy.predict(blank, deterministic=True)[1] is not None:
+    if not all(weights.isfinite().all() for weights in policy.parameters()):
+        raise InputError(f"{file} has weights that are NaN or infinite")
+    if policy.predict(copy(seen).sample(), deterministic=True)[1] is not None:
         raise InputError(f"{file} is recurrent: write a csl_agents.Agent that keeps its state")
-    return policy, data.get("_last_original_obs") is not None and _looks_normalised(data)
-
-
-def _looks_normalised(data: dict[str, Any]) -> bool:
-    """Off-policy algorithms keep the original observation even when nothing has changed it."""
-    return "buffer_size" not in data or not np.array_equal(
-        data["_last_obs"], data["_last_original_obs"]
-    )
+    arrays = [each for each in data.values() if isinstance(each, np.ndarray)]
+    batches = [
+        each for each in arrays if isinstance(seen, spaces.Box) and each.shape[1:] == seen.shape
+    ]
+    return policy, any((each < seen.low).any() or (each > seen.high).any() for each in batches)
 
 
 def _read_scale(file: Path) -> Any:
