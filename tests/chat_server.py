@@ -37,17 +37,22 @@ def rational(prompt, number):
     return completion(f"Answer: {best_letter(prompt)}")
 
 
+class Prompt(str):
+    request: dict
+
+
 @contextmanager
 def serving(reply=rational):
     """Yields the population's spec, and the list of the prompts that have arrived.
-    `reply(prompt, number)` gives a status and a body."""
+    `reply(prompt, number)` gives a status and a body, which may be pieces of bytes."""
     prompts, lock = [], threading.Lock()
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             with lock:
-                prompts.append(prompt := request["messages"][-1]["content"])
+                prompts.append(prompt := Prompt(request["messages"][-1]["content"]))
+                prompt.request = request
                 number = len(prompts)
             status, body = reply(prompt, number)
             with suppress(OSError):  # the client may have given up
@@ -56,7 +61,8 @@ def serving(reply=rational):
                 self.send_header("retry-after-ms", "1")
                 self.send_header("Location", "/elsewhere")
                 self.end_headers()
-                self.wfile.write(json.dumps(body).encode())
+                for part in [json.dumps(body).encode()] if isinstance(body, dict | str) else body:
+                    self.wfile.write(part)
 
         def log_message(self, *_):
             pass

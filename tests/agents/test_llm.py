@@ -1,16 +1,21 @@
+import contextlib
 import json
 import os
 import shutil
+import signal
 import subprocess
 import threading
 import time
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import csl_lab
 from chat_server import best_letter, completion, rational, serving
+from csl_agents.llm.log import Log
 from csl_agents.llm.questions import MultipleChoice
-from csl_agents.llm.wording import chosen_action
+from csl_agents.llm.replies import read_reply
 from csl_env import InputError
 from support import CSL, ROOT, csl, stored_results
 
@@ -58,10 +63,39 @@ def test_the_prompt_holds_all_that_a_best_response_needs(game, options):
         ("A good question", None),
         ("The answer is a matter of taste", None),
         ("", None),
+        ("the answer is B\nNo, that is wrong.\nAnswer: A (it pays more)", 1),
+        ("[THINK]Answer: B\n[/THINK]A", 1),
+        ("Answer: B\nOn reflection, the other one.", None),
+        ("I doubt it, but if he defects the answer is B", None),
     ],
 )
 def test_only_a_clear_answer_is_a_move(reply, action):
-    assert chosen_action(reply, MultipleChoice("", ("", ""), (1, 0), "AB")) == action
+    assert chosen(reply) == action
+
+
+def chosen(reply, finish="stop"):
+    entry = {"reply": reply, "finish": finish, "url": ""}
+    read = read_reply(entry, MultipleChoice("", ("", ""), (1, 0), "AB"))
+    return None if isinstance(read, str) else read
+
+
+DRAFTS = st.sampled_from(["The answer is B\n", "Answer: B\nHmm.\n", "B\n", "Maybe option B. ", ""])
+BLOCKS = st.sampled_from(
+    ["<think>{}</think>", "[THINK]{}[/THINK]", "<reasoning>{}</reasoning>\n", "{}</think>", "{}"]
+)
+FINALS = st.sampled_from(["Answer: A", "**Answer: A**", "A", "I choose A.", "I give up.", ""])
+REMARKS = st.sampled_from(["", ".", " (it pays more)", "\nThanks!", "\nOption B is worse."])
+ENDINGS = st.sampled_from(["stop", "length", "abort", "content_filter", "new", None])
+
+
+@settings(max_examples=600)
+@given(st.lists(st.tuples(BLOCKS, DRAFTS), max_size=3), FINALS, REMARKS, ENDINGS)
+def test_the_move_is_the_final_answer_or_none(thoughts, final, remark, ending):
+    drafts = "".join(block.format(draft) for block, draft in thoughts)
+    move = chosen(f"{drafts}{final or 'Let me think again.'}{remark}", ending)
+    assert move in ((1, None) if "A" in final and ending == "stop" else (None,))
+    if "Answer" in final and ending == "stop" and "B" not in remark and "Maybe" not in drafts:
+        assert move == 1
 
 
 UNREADABLE = {
@@ -69,9 +103,15 @@ UNREADABLE = {
     "empty": completion(None),
     "cut off": completion("Answer: A", "length"),
     "refused": completion("Answer: A", refusal="No."),
+    "aborted": completion("Answer: A", "abort"),
     "only reasoning": completion("", reasoning_content="Answer: A"),
 }
-FAILURES = {"429": (429, {}), "500": (500, {})}
+FAILURES = {
+    "429": (429, {}),
+    "500": (500, {}),
+    "200": (200, {"error": "busy"}),
+    "null": (200, {"choices": None}),
+}
 
 
 @pytest.mark.parametrize("fault", UNREADABLE)
@@ -80,6 +120,8 @@ def test_no_move_is_made_up(fault):
         record = learn(spec + ",attempts=2")
     assert (record["outcome"], record["games"]) == ("undetermined", 0)
     assert "no readable answer in 2 attempts" in record["reason"]
+    causes = {"cut off": "raise max_tokens", "only reasoning": "only reasoning", "aborted": "abort"}
+    assert causes.get(fault, "") in record["reason"]
     assert record["usage"]["unreadable"] == len(prompts) == 12
 
 
@@ -103,7 +145,8 @@ def test_a_passing_fault_is_asked_again_and_counts_against_the_cap(fault):
         (lambda *_: (500, {}), "answered 500"),
         (lambda *_: (307, {}), "answered 307"),
         (lambda *_: (200, "<html>"), "chat protocol"),
-        (lambda *_: time.sleep(3) or (200, {}), "within timeout=1 seconds"),
+        (lambda *_: time.sleep(3) or (200, {}), "few requests at a time, lower parallel"),
+        (lambda *_: (200, {"error": {"message": "out of credit"}}), "out of credit"),
     ],
 )
 def test_a_failing_server_gives_one_error_without_the_key(reply, cause, tmp_path):
@@ -206,3 +249,71 @@ def test_the_controls_catch_a_model_that_ignores_the_payoffs(reply, failed):
     assert " ".join(printed.split()).count("fails this control") == failed
     assert "Not all games were played" in printed
     assert len(prompts) <= 150
+
+
+def test_two_servers_with_one_model_name_and_one_log_are_both_asked(tmp_path):
+    with serving() as (first, _), serving(lambda *_: completion("A")) as (second, prompts):
+        records = [learn(f"{spec},log={tmp_path}/log") for spec in (first, second)]
+    assert len(prompts) == records[1]["usage"]["calls"] > 0
+
+
+@pytest.mark.parametrize("outage", [FAILURES["null"], UNREADABLE["aborted"]])
+def test_an_outage_is_never_replayed(outage, tmp_path):
+    down = [True]
+    with serving(lambda *asked: outage if down else rational(*asked)) as (spec, _):
+        with contextlib.suppress(InputError):
+            assert learn(logged := f"{spec},log={tmp_path}/log")["outcome"] == "undetermined"
+        down.clear()
+        assert learn(logged)["outcome"] == "right"
+    assert learn(logged)["outcome"] == "right"
+
+
+@pytest.mark.parametrize("written", [rb"sk-a\/b+c", rb"sk-a\\\/b\u002Bc", b"sk-a%2Fb%2Bc"])
+def test_an_escaped_key_is_hidden_too(written, monkeypatch):
+    monkeypatch.setenv("OPENAI_API_KEY", "sk-a/b+c")
+    with (
+        serving(lambda *_: (401, [b"bad ", written])) as (spec, _),
+        pytest.raises(InputError, match=r"'bad \[key\]'"),
+    ):
+        learn(spec)
+
+
+def test_the_timeout_holds_for_the_whole_request():
+    def blank_lines(*_):
+        return 200, (time.sleep(0.02) or b"\n" for _ in range(500))
+
+    with serving(blank_lines) as (spec, _), pytest.raises(InputError, match="within timeout"):
+        learn(f"{spec},timeout=0.3,retries=0")
+
+
+def test_a_server_that_needs_the_newer_name_for_the_limit_gets_it():
+    def picky(prompt, number):
+        if prompt.request.get("max_completion_tokens") != 9 or "max_tokens" in prompt.request:
+            return 400, {"error": "Use 'max_completion_tokens' instead."}
+        return rational(prompt, number)
+
+    with serving(picky) as (spec, _):
+        assert learn(f"{spec},max_tokens=9")["exact"]
+        assert learn(f"{spec},max_completion_tokens=9")["exact"]
+
+
+def test_ctrl_c_sends_no_more_requests():
+    arrived = threading.Event()
+    with serving(lambda *_: arrived.set() or time.sleep(30)) as (spec, prompts):
+        with subprocess.Popen([*CSL, "learn", "--population", f"{spec},parallel=1"]) as process:
+            assert arrived.wait(60)
+            process.send_signal(signal.SIGINT)
+            process.wait(20)
+        assert len(prompts) == 1
+
+
+def test_a_log_is_read_once_for_many_runs_and_again_if_it_is_replaced(tmp_path, monkeypatch):
+    lines, take = [], Log._take
+    monkeypatch.setattr(Log, "_take", lambda log, line: lines.append(line) or take(log, line))
+    with serving() as (spec, prompts):
+        for seed in range(3):
+            learn(f"{spec},log={tmp_path}/log", seed=seed)
+        assert len(lines) == len(prompts)
+        (tmp_path / "log").unlink()
+        prompts.clear()
+        assert learn(f"{spec},log={tmp_path}/log")["usage"]["calls"] == len(prompts)

@@ -79,7 +79,7 @@ def run_controls(
         for _, question in batch:
             plain, reordered, swapped = forms = list(islice(answers, 3))
             controls.asked += 1
-            if None not in forms:
+            if not any(isinstance(form, str) for form in forms):
                 controls.readable += 1
                 controls.only_when_first += plain == question.actions[0] != reordered
                 controls.only_when_last += reordered == question.actions[0] != plain

@@ -1,7 +1,9 @@
 """The log of requests and replies: one JSON object a line, shared by any number of processes."""
 
+import io
 import json
 import threading
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,12 @@ _START = b'{"format_version"'
 Entry = dict[str, Any]
 
 
+@cache
+def open_log(path: Path) -> "Log":
+    """Runs in one process share it, so that each reads only what is new."""
+    return Log(path)
+
+
 class Log:
     def __init__(self, path: Path) -> None:
         from filelock import FileLock  # it is slow to load, and every command lists this population
@@ -22,7 +30,7 @@ class Log:
         self._path, self._threads = path, threading.Lock()
         self._processes = FileLock(f"{path}.lock")
         self._answered: dict[str, Entry] = {}
-        self._read = 0  # bytes
+        self._read, self._last_line = 0, b""  # how many bytes have been read, and the last of them
 
     def refresh(self) -> None:
         with self._threads:
@@ -32,7 +40,7 @@ class Log:
         return self._answered.get(key)
 
     def add(self, entry: Entry) -> Entry:
-        """Returns the entry that a replay will find: the first answer with this key."""
+        """Returns the entry that a replay will find: the first real answer with this key."""
         line = json.dumps({"format_version": FORMAT_VERSION, **entry}).encode() + b"\n"
         with self._threads, self._processes:
             self._catch_up()
@@ -42,16 +50,17 @@ class Log:
         return self._answered.get(entry["key"], entry)
 
     def _catch_up(self) -> None:
-        if not self._path.exists():
-            return
-        with self._path.open("rb") as file:
+        with self._path.open("rb") if self._path.exists() else io.BytesIO() as file:
+            file.seek(self._read - len(self._last_line))
+            if file.read(len(self._last_line)) != self._last_line:  # it has been replaced
+                self._answered, self._read, self._last_line = {}, 0, b""
             file.seek(self._read)
             for line in file:
                 if not _START.startswith(line.strip()[: len(_START)]):
                     raise InputError(f"{self._path} is not a log of a language model")
                 if line.endswith(b"\n"):
                     self._take(line)
-                    self._read += len(line)
+                    self._read, self._last_line = self._read + len(line), line
 
     def _take(self, line: bytes) -> None:
         try:
@@ -62,5 +71,12 @@ class Log:
             raise InputError(f"{self._path} has a newer format version: upgrade csl-env")
         if "key" not in entry:
             raise InputError(f"{self._path} is not a log of a language model")
-        if "reply" in entry:
-            self._answered.setdefault(entry["key"], entry | {"request": None})
+        known = self._answered.get(entry["key"])
+        if "reply" in entry and (known is None or is_outage(known)):
+            self._answered[entry["key"]] = entry | {"request": None}
+
+
+def is_outage(entry: Entry) -> bool:
+    """Whether the server, and not the model, has failed to answer."""
+    empty = not (entry["reply"] or entry.get("reasoning") or entry["finish"])
+    return empty or entry["finish"] in ("abort", "error")

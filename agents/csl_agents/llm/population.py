@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections import Counter, deque
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +14,16 @@ from csl_agents.adapters.spaces import Expectation
 from csl_agents.agent import Agent
 from csl_agents.behaviour import CannotMove
 from csl_agents.llm import wording
-from csl_agents.llm.log import Entry, Log
+from csl_agents.llm.log import Entry, is_outage, open_log
 from csl_agents.llm.questions import MultipleChoice, questions, require_letters
-from csl_agents.llm.server import Server
+from csl_agents.llm.replies import read_reply
+from csl_agents.networks.network import located
 from csl_agents.plumbing.extras import require_extra
 from csl_env.arrays import Ints
-from csl_env.checks import InputError, real_number, whole_number
+from csl_env.checks import real_number, whole_number
 from csl_env.engine import Run
 from csl_env.envs.layouts import Layout, MenuLayout
 
-UNFINISHED = ("length", "content_filter", "tool_calls", "function_call", "refusal")
 COUNTS = ("prompt_tokens", "completion_tokens", "unreadable")
 
 
@@ -56,8 +55,9 @@ class LanguageModel(AgentAdapter):
     """A language model behind a server that speaks the OpenAI chat protocol.
 
     `recall` adds so many of an agent's last rounds to its prompt, and `watched` the news of the
-    designer. An unreadable answer is asked for `attempts` times in all. The client itself repeats
-    a failed request `retries` times. At most `parallel` requests are under way at once.
+    designer. An unreadable answer is asked for `attempts` times in all. A failed request is
+    repeated `retries` times, and each has `timeout` seconds.
+    At most `parallel` requests are under way at once.
     """
 
     def __init__(
@@ -75,23 +75,26 @@ class LanguageModel(AgentAdapter):
         retries: int = 2,
         timeout: float = 120,
         parallel: int = 64,
+        max_completion_tokens: int | None = None,
     ) -> None:
+        from csl_agents.llm.server import Server  # asyncio is slow to load
+
         self._server = Server(
             url,
             whole_number("max_calls", max_calls, 1),
             real_number("timeout", timeout, 0.001),
             whole_number("retries", retries),
+            whole_number("parallel", parallel, 1, 1000),
         )
         self._request: dict[str, Any] = {"model": model}
         if temperature is not None:
             self._request["temperature"] = real_number("temperature", temperature)
-        if max_tokens is not None:
-            self._request["max_tokens"] = whole_number("max_tokens", max_tokens, 1)
-        self._log = Log(Path(log).expanduser()) if log else None
+        limits = {"max_tokens": max_tokens, "max_completion_tokens": max_completion_tokens}
+        self._request |= {k: whole_number(k, v, 1) for k, v in limits.items() if v is not None}
+        self._log = open_log(located(log)) if log else None
         self._recall, self._watched = whole_number("recall", recall), watched
         self._template_file, self._template = template, wording.read_template(template)
         self._attempts = whole_number("attempts", attempts, 1)
-        self._parallel = whole_number("parallel", parallel, 1, 1000)
         self._counts, self._run_key = Counter(dict.fromkeys(COUNTS, 0)), ""
         self.learns = recall > 0
 
@@ -100,7 +103,7 @@ class LanguageModel(AgentAdapter):
         return {"allies", "weight"}
 
     def files(self) -> list[Path]:
-        return [Path(self._template_file).expanduser()] if self._template_file else []
+        return [located(self._template_file)] if self._template_file else []
 
     def prepare(self) -> Expectation:
         require_extra("a language model", "openai", extra="llm")
@@ -132,62 +135,54 @@ class LanguageModel(AgentAdapter):
         asked = [(agent, question) for agent, seen in seats for question in agent.questions(seen)]
         actions = {agent: np.zeros(agent.action_space.shape or (), dtype=int) for agent in agents}
         for (agent, question), action in zip(asked, self.answer(asked), strict=True):
-            if action is None:
+            if isinstance(action, str):
                 raise CannotMove(
-                    f"the model gave {agent.name} no readable answer in {self._attempts} attempts"
+                    f"the model gave {agent.name} no readable answer in {self._attempts} attempts: "
+                    + action
                 )
             actions[agent][question.place] = action
         return list(actions.values())
 
-    def answer(self, asked: Sequence[tuple[Speaker, MultipleChoice]]) -> list[int | None]:
-        """The action for each question, or None if no attempt gave one."""
-        prompts = [self.prompt(question, agent.name, agent.recent) for agent, question in asked]
-        # A draw for each question keeps two games with one prompt apart in the log.
-        draws = [int(agent.rng.integers(2**63)) for agent, _ in asked]
-        actions: list[int | None] = [None] * len(asked)
-        for attempt in range(self._attempts):
-            requests = {}
-            for place in (place for place, action in enumerate(actions) if action is None):
-                reminder = "\n\n" + wording.REMINDER.format(wording.either(asked[place][1]))
-                message = {"role": "user", "content": prompts[place] + reminder * bool(attempt)}
-                request = self._request | {"messages": [message]}
-                known = json.dumps([self._run_key, draws[place], attempt, request]).encode()
-                key, agent = hashlib.sha256(known).hexdigest()[:32], asked[place][0].name
-                requests[place] = {"key": key, "agent": agent, "request": request}
-            for place, entry in self._replies(requests).items():
-                if entry["finish"] not in UNFINISHED:
-                    actions[place] = wording.chosen_action(entry["reply"], asked[place][1])
+    def answer(self, asked: Sequence[tuple[Speaker, MultipleChoice]]) -> list[int | str]:
+        """The action for each question, or why its last attempt gave none."""
+        attempts = [self._attempts_at(agent, question) for agent, question in asked]
+        actions: list[int | str] = [""] * len(asked)
+        for number in range(self._attempts):
+            places = [place for place, action in enumerate(actions) if isinstance(action, str)]
+            for place, entry in self._replies({at: attempts[at][number:] for at in places}).items():
+                actions[place] = read_reply(entry, asked[place][1])
                 self._counts.update({key: entry[key] for key in COUNTS[:2]})
-                self._counts["unreadable"] += actions[place] is None
+                self._counts["unreadable"] += isinstance(actions[place], str)
         return actions
 
-    def _replies(self, requests: dict[int, Entry]) -> dict[int, Entry]:
-        """What the log holds counts against the cap as it did when it was asked."""
+    def _attempts_at(self, agent: Speaker, question: MultipleChoice) -> list[tuple[Entry, str]]:
+        """Each request, and the key that it had in release 0.3, which left the server out."""
+        prompt, attempts = self.prompt(question, agent.name, agent.recent), []
+        draw = int(agent.rng.integers(2**63))  # it keeps two games with one prompt apart in the log
+        for number in range(self._attempts):
+            reminder = f"\n\n{wording.REMINDER.format(wording.either(question))}" * bool(number)
+            request = self._request | {"messages": [{"role": "user", "content": prompt + reminder}]}
+            known = [self._run_key, draw, number, request]
+            key, old_key = (
+                hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+                for parts in ([*known, self._server.url], known)
+            )
+            attempts.append(({"key": key, "agent": agent.name, "request": request}, old_key))
+        return attempts
+
+    def _replies(self, attempts: dict[int, list[tuple[Entry, str]]]) -> dict[int, Entry]:
+        """To the first of each list. What the log holds counts against the cap as it once did."""
         server, log, replies = self._server, self._log, {}
-        server.require_room(len(requests))
+        server.require_room(len(attempts))
         if log:
             log.refresh()
-            replies = {at: found for at, new in requests.items() if (found := log.find(new["key"]))}
+            for place, listed in attempts.items():
+                found = [log.find(request["key"]) or log.find(old) for request, old in listed]
+                # An outage is asked again, unless a later attempt has made up for it.
+                if found[0] and any(entry and not is_outage(entry) for entry in found):
+                    replies[place] = found[0]
             server.calls += sum(entry["calls"] for entry in replies.values())
-        if missing := {at: request for at, request in requests.items() if at not in replies}:
-            replies |= dict(zip(missing, self._send_all(list(missing.values())), strict=True))
-        return replies
-
-    def _send_all(self, requests: list[Entry]) -> list[Entry]:
-        failures: list[Entry] = []
-
-        def send(request: Entry) -> Entry:
-            if failures:
-                return {}
-            entry = request | self._server.send(request["request"])
-            failures.extend([entry] * ("error" in entry))
-            return self._log.add(entry) if self._log else entry
-
-        self._server.connect()
-        with ThreadPoolExecutor(self._parallel) as pool:
-            replies = list(pool.map(send, requests))
-        if any(failure["capped"] for failure in failures):
-            raise CannotMove("retries of failed requests have reached the cap of max_calls")
-        if failures:
-            raise InputError(failures[0]["error"])
+        if missing := {at: listed[0][0] for at, listed in attempts.items() if at not in replies}:
+            sent = server.send_all(list(missing.values()), log.add if log else dict)
+            replies |= dict(zip(missing, sent, strict=True))
         return replies
