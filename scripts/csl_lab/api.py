@@ -11,7 +11,7 @@ from csl_env.games.rules import GadgetLike
 from csl_env.seeding import settle_seed
 from csl_env.structure import Coalitions
 from csl_lab.experiment import DRAWN, Experiment, Settings
-from csl_lab.files.text import note
+from csl_lab.notes import note
 
 
 def learn(

@@ -18,7 +18,7 @@ from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import InputError
 from csl_env.designers import DESIGNERS
 from csl_lab.experiment import Settings
-from csl_lab.files.text import FileNote, note
+from csl_lab.notes import FileNote, note
 
 app = typer.Typer(
     help="Learn hidden coalitions by posing games.",
@@ -91,7 +91,14 @@ def command(*names: str) -> Callable[[Callable[..., None]], None]:
 
     def add(function: Callable[..., None]) -> None:
         def call(**given: Any) -> None:
-            function(Settings(**{name: given.pop(name) for name in names}), **given)
+            if given.get("json"):
+                from csl_lab.commands.terminal import reserve_output_for_json
+
+                reserve_output_for_json()
+            try:
+                function(Settings(**{name: given.pop(name) for name in names}), **given)
+            except SystemExit as ending:
+                raise InputError(f"your code called sys.exit({ending.code!r})") from None
 
         _, *own = signature(function).parameters.values()
         listed = [*map(option, names), *(each.replace(kind=each.KEYWORD_ONLY) for each in own)]

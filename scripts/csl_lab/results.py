@@ -22,10 +22,13 @@ _NESTED = ("certificate", "usage", "versions", "claims")
 
 
 def records(folder: Path) -> Iterator[Record]:
-    """Those that were played in the folder, and then any that came with the package."""
-    usual = Settings().as_dict()
+    """Those that were played in the folder, and then any others that came with the package."""
+    usual, seen = Settings().as_dict(), set()
     for name in (store.RESULTS_FILE, store.SHIPPED_FILE):
         for record in store.read_results(folder, name):
+            if (run := (record["cell"], record["run"])) in seen:
+                continue
+            seen.add(run)
             if "outcome" not in record:
                 record["outcome"] = outcome_of(record["status"], record["exact"])
             if "accused" not in record:

@@ -105,3 +105,9 @@ def test_a_mask_resets_only_its_tables_of_random_games(game):
         envs.reset(options={"reset_mask": np.arange(120) < 2})
     with pytest.raises(InputError, match="one for each of the 30 tables"):
         envs.reset(seed=[1, 2])
+
+
+def test_tables_share_the_constants_of_their_designers():
+    from csl_env.designers.robust.noise import GadgetNoise
+
+    assert np.shares_memory(GadgetNoise(0.75, 8)._alarm, GadgetNoise(0.75, 8)._alarm)

@@ -24,7 +24,7 @@ from csl_lab.files.delimited import Delimited
 from csl_lab.files.inputs import read_inputs
 from support import ROOT, csl
 
-pytestmark = pytest.mark.filterwarnings("ignore::csl_lab.files.text.FileNote")
+pytestmark = pytest.mark.filterwarnings("ignore::csl_lab.notes.FileNote")
 
 INPUTS = ROOT / "tests/inputs"
 FIRMS = ["Alder", "Basalt", "Cobalt"]

@@ -13,7 +13,7 @@ from csl_lab.files.structure_file import read_structure
 from csl_lab.files.values_file import read_values
 from csl_lab.study.schema import read_study_file
 
-pytestmark = pytest.mark.filterwarnings("ignore::csl_lab.files.text.FileNote")
+pytestmark = pytest.mark.filterwarnings("ignore::csl_lab.notes.FileNote")
 
 NAMES = ["Zoë", "Müller, Söhne", "Bob"]
 VALUES = [[1.5, 0.25, 0], [1200.75, 3, 7.5]]

@@ -7,6 +7,9 @@ import pytest
 
 from csl_lab import load_results
 from csl_lab.experiment import Experiment
+from csl_lab.report import sections
+from csl_lab.report.scorecard_figure import scorecard_figure, scorecard_table
+from csl_lab.study import runner
 from csl_lab.study.scorecard import load_scorecard
 from support import CSL, csl, stored_results
 
@@ -86,3 +89,28 @@ def test_a_users_agent_plays_the_scenarios_that_it_fits(tmp_path):
     assert "cannot play the normal-form game: ValueError: I only bid" in printed
     played = stored_results(tmp_path / "o")
     assert {(r["game"], r["chances_taken"] or 0) for r in played} == {("auction", 0)}
+
+
+def test_like_names_failures_and_runs_played_again_are_all_shown_rightly(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "good.py").write_text(PLUGINS)
+    (tmp_path / "bad.py").write_text(PLUGINS.replace("self.merge(0, 1)", "raise OSError"))
+    study = load_scorecard(["bad:Hasty", "good:Hasty"])
+    study.cells = {key: study.cells[key] for key in study.sections[0]["cells"]}
+    study.sections, study.shipped = (
+        study.sections[:1],
+        [r for r in study.shipped if r["cell"] in study.cells],
+    )
+    runner.run(study, tmp_path / "o", 1, None)
+    with (tmp_path / "o/results.jsonl").open("a") as results:  # as an interrupted --remake does
+        print(json.dumps(study.shipped[0]), file=results)
+    results = sections.load(tmp_path / "o")
+    header, [row] = scorecard_table(results)
+    assert [name.split()[0] for name in header[-2:]] == ["bad:Hasty", "good:Hasty"]
+    failed = results.cells[-2].summary.failed
+    assert row[-2].endswith(f"{failed} failed")
+    assert row[1].startswith("20/0/0")
+    bars = scorecard_figure(results).figure.axes[0].patches
+    assert [bar.get_width() for bar in bars if bar.get_facecolor()[:3] == (0, 0, 0)][
+        -2
+    ] == pytest.approx(0.9 * failed / 20)

@@ -1,20 +1,25 @@
 """A study runs the code and policies that are there now, and notices when they change."""
 
+import contextlib
 import importlib
 import json
 import os
 import shutil
+import subprocess
 import sys
+import time
+import types
 
+import psutil
 import pytest
 
 from csl_agents.trained import SHIPPED
 from csl_env import InputError
 from csl_lab import run_study, write_report
 from csl_lab.study import runner
-from csl_lab.study.modules import collect
 from csl_lab.study.plan import load_study
-from support import ROOT, csl, execute, stored_results
+from csl_lab.users_code.modules import collect
+from support import CSL, ROOT, csl, execute, stored_results
 
 COLLUDE = "def act(seen):\n    return int(seen[2]) * {}\n"
 GRID = "game = 'graphical'\ncoalitions = '0,1/2,3'\npopulation = {}\n"
@@ -63,7 +68,7 @@ def test_resuming_refuses_a_change_in_whatever_a_plugin_imports(project):
     project("pack/inner.py", "def act(seen):\n    import helper\n    return helper.act(seen)\n")
     project("pack/unused.py", "")
     project("helper.py", "import json, numpy, csl_env\n" + COLLUDE.format(1))
-    assert list(collect("pack.front")) == ["helper", "pack", "pack.front", "pack.inner"]
+    assert list(collect("pack.front", "pack")) == ["helper", "pack", "pack.front", "pack.inner"]
     first = run_study(study(project, "pack.front:act"), "out", workers=1)
     project("pack/unused.py", "x = 1")
     assert run_study(study(project, "pack.front:act", 3), "out", workers=1)[:2] == first
@@ -146,3 +151,128 @@ def test_a_stored_study_with_a_plugin_resumes_until_the_plugin_changes(tmp_path)
     assert stored_results(stored / "out") == before
     (stored / "stored_plugin.py").write_text(COLLUDE.format(0))
     assert "stored_plugin changed" in " ".join(csl(*command, cwd=stored, expect=2).stderr.split())
+
+
+HOARDER = """
+import csl_agents
+
+class Hoarder(csl_agents.Agent):
+    table = []
+
+    def act(self, seen):
+        self.table.append(1)
+        return int(seen[2]) * (len(self.table) < 40)
+"""
+
+
+def test_state_in_a_class_does_not_outlive_its_run(project):
+    project("mine.py", HOARDER)
+    study(project, "mine:Hoarder", 2)
+    run_study("s.toml", "resumed", workers=1)
+    study(project, "mine:Hoarder", 4)
+    for out, workers in {"one": 1, "two": 2, "resumed": 1}.items():
+        records = run_study("s.toml", out, workers=workers)
+    assert stored_results("one") == stored_results("two") == stored_results("resumed")
+    line = [
+        "learn",
+        "--json",
+        "--game",
+        "graphical",
+        "--coalitions",
+        "0,1/2,3",
+        "--population",
+        "mine:Hoarder",
+    ]
+    alone = json.loads(csl(*line, "--seed", records[-1]["seed"]).stdout)
+    assert alone["gain"] == records[-1]["gain"] > 0
+    assert (
+        exact(map(json.loads, csl(*line, "--runs", 3).stdout.splitlines()))
+        == exact(records[:3])
+        == [True] * 3
+    )
+
+
+NOTEBOOK = """
+import csl_agents, helper
+LIMIT = 40
+def allied(seen, scale=1):
+    return int(seen[2]) * scale * helper.FACTOR
+class Base(csl_agents.Agent):
+    table, spare = [], 0
+class Mine(Base):
+    def act(self, seen):
+        self.table.append(1)
+        return allied(seen) * (len(self.table) < LIMIT)
+"""
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [("40", "41"), ("scale=1", "scale=0"), ("[2]", "[1]"), ("[], 0", "[], 1"), ("= 1", "= 0")],
+    ids=str,
+)
+def test_code_without_a_file_is_fresh_and_all_that_it_uses_counts(project, monkeypatch, edit):
+    def define(text):
+        monkeypatch.setitem(sys.modules, "notebook", module := types.ModuleType("notebook"))
+        exec(text, vars(module))
+        return module
+
+    project("helper.py", "FACTOR = 1")
+    define(NOTEBOOK)
+    assert exact(run_study(study(project, "notebook:Mine", 4), "out")) == [True] * 4
+    assert sys.modules["notebook"].Mine.table == []
+    define(f"# a remark\n{NOTEBOOK}")
+    run_study("s.toml", "out")
+    project("helper.py", "FACTOR = 1".replace(*edit))
+    define(NOTEBOOK.replace(*edit))
+    with pytest.raises(InputError, match="changed since"):
+        run_study("s.toml", "out")
+
+
+def test_a_module_that_is_imported_by_its_name_is_recorded(project):
+    project(
+        "mine.py",
+        "import importlib\ndef act(seen):\n    return importlib.import_module('late').act(seen)",
+    )
+    project("late.py", COLLUDE.format(1))
+    assert exact(run_study(study(project, "mine:act"), "out", workers=1)) == [True] * 2
+    run_study("s.toml", "out")
+    project("late.py", COLLUDE.format(0))
+    with pytest.raises(InputError, match="the module late changed"):
+        run_study("s.toml", "out")
+
+
+def test_what_python_prints_as_it_starts_does_not_stop_a_worker(project, tmp_path, monkeypatch):
+    project("site/sitecustomize.py", "print('hello', end='', flush=True)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    assert exact(run_study(study(project, "best-response"), "out", workers=1)) == [True] * 2
+
+
+def test_an_agents_output_stays_out_of_the_json_and_its_exit_is_an_error(project):
+    project(
+        "mine.py",
+        "import os, sys\nprint(0)\ndef act(seen):\n    return os.write(1, b'x') - 1\n"
+        "def leave(seen):\n    sys.exit(0)",
+    )
+    line = ["learn", "--json", "--game", "graphical", "--population"]
+    assert json.loads(csl(*line, "mine:act").stdout)["games"]
+    assert "called sys.exit(0)" in csl(*line, "mine:leave", expect=2).stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells a child of its parent's end")
+def test_a_worker_that_is_stuck_in_compiled_code_ends_with_the_study(project, tmp_path):
+    stuck = (
+        "open('pid', 'w').write(str(os.getpid())); os.rename('pid', 'stuck'); sum(range(10**13))"
+    )
+    project("mine.py", f"import os\ndef act(seen):\n    {stuck}")
+    with subprocess.Popen([*CSL, "study", study(project, "mine:act"), "--workers", "1"]) as parent:
+        while parent.poll() is None and not (tmp_path / "stuck").exists():
+            time.sleep(0.05)
+        worker = psutil.Process(int((tmp_path / "stuck").read_text()))
+        parent.terminate()
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for _ in range(200):
+            time.sleep(0.05 * (worker.status() != "zombie"))
+        alive = worker.status() != "zombie"
+        worker.kill()
+        assert not alive

@@ -18,7 +18,7 @@ from csl_lab.study.plan import load_study
 from support import ROOT, csl
 
 INPUTS = ROOT / "tests/inputs"
-pytestmark = pytest.mark.filterwarnings("ignore::csl_lab.files.text.FileNote")
+pytestmark = pytest.mark.filterwarnings("ignore::csl_lab.notes.FileNote")
 
 
 def read(**options):
@@ -221,3 +221,43 @@ def test_a_study_shows_a_doubt_once_and_its_report_repeats_it(tmp_path):
     assert "sums up others" in (tmp_path / "out/s/report.html").read_text()
     with pytest.warns(TableWarning):
         csl_lab.learn(game="auction", values=INPUTS / "total-bid-row.csv")
+
+
+def workbook(path, rows, formats=()):
+    """Written by another library than the one that reads it."""
+    with xlsxwriter.Workbook(path) as book:
+        sheet = book.add_worksheet()
+        for column, form in enumerate(formats):
+            sheet.set_column(column, column, None, book.add_format({"num_format": form}))
+        for line, row in enumerate(rows):
+            sheet.write_row(line, 0, row)
+    return path
+
+
+def test_names_are_read_as_excel_shows_them(tmp_path):
+    firms = ["Acme\r\nLtd", "Acme Ltd", "Lot_x0041_", 7]
+    path = workbook(tmp_path / "t.xlsx", [["firm", "cartel"], *([f, "a"] for f in firms)], ["000"])
+    assert read(structure=path)[0].names == ["Acme Ltd", "Lot_x0041_", "007"]
+
+
+@pytest.mark.parametrize(
+    ("formats", "refused"),
+    [
+        (["[$CHF] 0.00", "0.00 [$SEK]"], True),
+        (['0.00 "kr"', r"0.00\ \z\l"], True),
+        (["[$CHF-807] 0.00", '#,##0.00 "CHF";[Red]-0.00'], False),
+        (['_("$"* #,##0.00_);_("$"* \\(#,##0.00\\)', "[$$-409]0"], False),
+    ],
+)
+def test_a_currency_counts_however_a_format_shows_it(tmp_path, formats, refused):
+    path = workbook(tmp_path / "t.xlsx", [["Acme", "Birch"], [10, 12], [15, 11]], formats)
+    inputs, said = read(values=path)
+    assert (inputs is None, "currency" in said) == (refused, refused)
+
+
+def test_prices_quantities_and_miles_are_not_taken_for_bidders_in_silence(saved):
+    assert "another size" in read(values=saved("awards"))[1]
+
+
+def test_a_mark_for_no_coalition_counts_in_any_case(saved):
+    assert read(structure=saved("none-in-capitals"))[0].structure.groups == ((0, 1), (2,), (3,))

@@ -6,7 +6,7 @@ the probability of an alarm in each condition, with no allies tested (row 0) and
 
 import math
 from abc import ABC, abstractmethod
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,11 @@ def gadget_grid(chance: float, coarseness: int = 1) -> Grid:
     (flip, slip, miss), prior = _points(*(_rates(high, coarseness) for high in (0.5, chance, 0.98)))
     quiet = np.stack([(1 - slip) ** WIDTHS, miss * (1 - slip) ** np.maximum(WIDTHS - 1, 0)], axis=1)
     return Grid.of(flip[:, None] + (1 - 2 * flip[:, None]) * (1 - quiet), prior)
+
+
+@lru_cache(maxsize=8)
+def _shared_grid(chance: float, last_condition: int) -> Grid:
+    return gadget_grid(chance).up_to(last_condition)
 
 
 @cache
@@ -166,7 +171,7 @@ class GadgetNoise(NoiseModel):
     def __init__(self, chance: float, n_agents: int) -> None:
         self._chance = chance
         # Fitting is much of a small run's work, so widths that cannot occur are left out.
-        super().__init__(gadget_grid(chance).up_to(int(width_condition(n_agents))))
+        super().__init__(_shared_grid(chance, int(width_condition(n_agents))))
 
     def condition(self, width: Ints | int, stake: float) -> Ints | int:
         return width_condition(width)

@@ -7,8 +7,8 @@ from csl_env.drawing.scene import format_groups, quoted
 from csl_env.structure import log2_bell
 from csl_lab.bounds import paper_bound
 from csl_lab.commands.terminal import print_table, say
-from csl_lab.files.problems import counted
 from csl_lab.findings import finding_lines
+from csl_lab.notes import counted
 from csl_lab.trial import Record
 
 LISTED = 40  # agents; with more, a structure is summarised

@@ -8,12 +8,14 @@ from pathlib import Path
 
 from csl_env.checks import InputError, whole_number
 from csl_lab.commands.describe import print_comparison, print_run, print_summary
-from csl_lab.commands.terminal import progress_bar, say, status_line
+from csl_lab.commands.terminal import json_output, progress_bar, say, status_line
 from csl_lab.commands.watch import Spectator
 from csl_lab.experiment import DRAWN, Experiment, Settings
 from csl_lab.files.inputs import read_inputs
-from csl_lab.files.text import note
+from csl_lab.notes import note
 from csl_lab.trial import Interrupted, Record
+from csl_lab.users_code.modules import FreshModules
+from csl_lab.users_code.sources import SourceReader
 
 MAX_RUNS = 1_000_000
 _NO_BAR = nullcontext(lambda *_: None)
@@ -43,7 +45,7 @@ def run(
 
     def show(record: Record) -> None:
         if as_json:
-            print(json.dumps(record), flush=True)
+            print(json.dumps(record), file=json_output(), flush=True)
         else:
             print_run(record, names, drawn)
 
@@ -62,15 +64,18 @@ def run(
         spectator.save_animation()
         return
 
+    sources = [SourceReader().code_of(settings) for settings in rivals]
+    modules = [FreshModules(each.modules) for each in sources]
     played: list[list[Record]] = [[] for _ in rivals]
-    quiet = trace or (as_json and (sys.stdout.isatty() or not sys.stderr.isatty()))
+    quiet = trace or (as_json and (json_output().isatty() or not sys.stderr.isatty()))
     try:
         with _NO_BAR if quiet else progress_bar("Runs") as update:
             for done in range(total):
                 update(done, total)
                 number, rival = divmod(done, len(rivals))
                 tracer = Spectator(names, drawn, trace_to, None) if trace else None
-                record = experiments[rival].run(seed + number, tracer)
+                with sources[rival].fresh(modules[rival]):
+                    record = Experiment(rivals[rival], read).run(seed + number, tracer)
                 if as_json:
                     show(record)
                 else:

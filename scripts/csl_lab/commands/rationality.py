@@ -7,7 +7,7 @@ from csl_agents.catalogue import PopulationLike
 from csl_agents.llm.controls import Controls
 from csl_agents.rationality import WidthTally, measure_rationality
 from csl_env.structure import StructureSampler
-from csl_lab.commands.terminal import print_table, say
+from csl_lab.commands.terminal import json_output, print_table, say
 from csl_lab.experiment import Settings, parse_coalitions
 from csl_lab.summary import share
 
@@ -23,7 +23,11 @@ def run(
     sampler = StructureSampler(parse_coalitions(settings.coalitions), agents)
     measured = measure_rationality(population, rules, sampler, games, seed, settings.warm_up)
     if as_json:
-        print(json.dumps({**asdict(measured), "population": population}))
+        print(
+            json.dumps({**asdict(measured), "population": population}),
+            file=json_output(),
+            flush=True,
+        )
         return
     for controls in measured.controls:
         _print_controls(controls)

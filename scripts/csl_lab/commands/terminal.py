@@ -1,12 +1,13 @@
 """Text, tables and progress that fit the terminal, and in which users' text is never markup."""
 
+import os
 import re
 import shutil
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from rich import box, progress
@@ -34,6 +35,21 @@ def say(text: str, file: TextIO | None = None, indent: int = 0) -> None:
                 line, word = " " * indent, word.lstrip()
             line += word
         print(line, file=file)
+
+
+_RESERVED: list[TextIO] = []
+
+
+def reserve_output_for_json() -> None:
+    """From now on, whatever else is printed goes to standard error, also by compiled code."""
+    with suppress(OSError):  # a stream that is no file stays as it is
+        out, error = sys.stdout.fileno(), sys.stderr.fileno()
+        _RESERVED.append(os.fdopen(os.dup(out), "w"))
+        os.dup2(error, out)
+
+
+def json_output() -> TextIO:
+    return _RESERVED[0] if _RESERVED else sys.stdout
 
 
 def complain(text: str) -> None:

@@ -12,8 +12,7 @@ from csl_env.structure import CoalitionStructure
 from csl_lab.files import structure_file, values_file
 from csl_lab.files.headers import parse_columns
 from csl_lab.files.names import first_few
-from csl_lab.files.problems import counted
-from csl_lab.files.text import note
+from csl_lab.notes import counted, note
 
 
 class Files(NamedTuple):

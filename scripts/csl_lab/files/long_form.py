@@ -9,10 +9,10 @@ from csl_lab.files.bids import SUMMARY, Bids, report_summary, require_room
 from csl_lab.files.headers import usual_roles
 from csl_lab.files.names import NO_NAME, Spellings
 from csl_lab.files.numbers import is_currency, is_missing, read_numbers, require_one_currency
-from csl_lab.files.problems import counted
 from csl_lab.files.shape import is_key
 from csl_lab.files.table import Header, Table
 from csl_lab.files.text import keyword
+from csl_lab.notes import counted
 
 REPEATS: dict[str, Callable[[float, float], float]] = {
     "highest": max,

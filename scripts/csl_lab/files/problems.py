@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from csl_env.checks import InputError
+from csl_lab.notes import counted
 
 EXAMPLES = 3  # of each kind
 
@@ -28,7 +29,3 @@ class Problems:
             lines += [f"  {example}" for example in self._examples[kind, remedy]]
             lines += [f"  and {count - EXAMPLES:,} more"] * (count > EXAMPLES)
         raise InputError("\n".join(lines))
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"

@@ -15,7 +15,7 @@ from csl_lab.files.names import first_few
 from csl_lab.files.numbers import currency_in, is_number
 from csl_lab.files.table import Table
 
-OTHER_SCALE = 5  # a bidder this far from all others, on every item, may not be bidding
+OTHER_SCALE = 5  # bidders this far from all others may not be bidding
 _PLACEHOLDER = re.compile(r"\W+|Unnamed: \d+")
 
 
@@ -58,21 +58,25 @@ def _odd_bidders(bids: Bids, amounts: Floats) -> Iterator[tuple[str, int, str]]:
         own = amounts[:, column]
         if is_key(own):
             yield "keys", column, "it numbers the rows, or groups of them"
-    counts = np.count_nonzero(amounts, axis=1)
-    if items < 3 or not len(full) or (counts < 3).any():
+    offered = np.where(amounts > 0, amounts, np.nan)
+    if (column := _of_another_size(offered)) is not None:
+        yield "units", column, "its amounts are of another size, as a count's would be"
+    if items < FEWEST_ROWS or (np.count_nonzero(amounts, axis=1) < 3).any():
         return
-    ranked = np.sort(np.where(amounts > 0, amounts, np.nan))  # absent bidders come last
-    for side, (edge, beside) in {
-        "lowest": (ranked[:, 0], ranked[:, 1]),
-        "highest": (ranked[np.arange(items), counts - k] for k in (1, 2)),
-    }.items():
-        always_there = (amounts == edge[:, None]).all(axis=0)
-        ratios = np.fmax(edge / beside, beside / edge)
-        for column in full[always_there[full]].tolist():
-            if (ratios >= OTHER_SCALE).all():
-                yield "units", column, "its amounts are of another size, as a count's would be"
-            if items >= FEWEST_ROWS and (ratios == 1).all() and always_there.sum() == 1:
-                yield "sums", column, f"it always repeats the {side} of the other amounts"
+    for side, extreme in {"lowest": np.fmin, "highest": np.fmax}.items():
+        there = amounts == extreme.reduce(offered, axis=1)[:, None]
+        if np.count_nonzero(always := there.all(axis=0)) == 1 and (there.sum(axis=1) > 1).all():
+            yield "sums", int(always.argmax()), f"it always repeats the {side} of the other amounts"
+
+
+def _of_another_size(offered: Floats) -> int | None:
+    """One of a set of bidders who are far from all others, on every item that has both kinds."""
+    order = np.argsort(np.fmax.reduce(offered, axis=0))
+    below = np.fmax.accumulate(offered[:, order], axis=1)[:, :-1]
+    gaps = np.fmin.accumulate(offered[:, order[::-1]], axis=1)[:, -2::-1] / below
+    telling = np.count_nonzero(gaps >= OTHER_SCALE, axis=0) >= max(3, len(offered) / 2)
+    splits = np.flatnonzero(telling & ~(gaps < OTHER_SCALE).any(axis=0)).tolist()
+    return next((int(order[0 if 2 * k + 1 < len(order) else -1]) for k in splits), None)
 
 
 def is_key(numbers: Floats) -> bool:

@@ -7,12 +7,12 @@ from csl_env.checks import MAX_AGENTS
 from csl_env.structure import CoalitionStructure
 from csl_lab.files.headers import Columns
 from csl_lab.files.names import NO_NAME, Spellings, first_few
-from csl_lab.files.problems import counted
 from csl_lab.files.table import Table
-from csl_lab.files.text import keyword, note
+from csl_lab.files.text import keyword
+from csl_lab.notes import counted, note
 
 ROLES = ("agent", "coalition")
-NO_COALITION = NO_NAME | {"none", "null", "na", "-"}
+NO_COALITION = {mark.casefold() for mark in NO_NAME} | {"-"}
 YES_OR_NO = [{"0", "1"}, {"no", "yes"}, {"n", "y"}, {"false", "true"}]
 
 
@@ -32,7 +32,7 @@ def read_structure(
     listed: dict[int, tuple[int, str]] = {}  # where each agent is first listed, and with what
     loners: dict[str, list[str]] = {}  # by the mark for a missing coalition
     agents, coalitions = Spellings(problems, "agent"), Spellings(problems, "coalition")
-    marks = NO_COALITION | {table.given.get("alone", "NA")}
+    marks = NO_COALITION | {table.given.get("alone", "NA").casefold()}
     for line, (agent, coalition) in table.select(header):
         if beside_bids and agent in NO_NAME:  # such as a tender without bids
             continue
@@ -40,16 +40,20 @@ def read_structure(
         if len(listed) > MAX_AGENTS:
             raise table.error(line, f"the number of agents is above the limit of {MAX_AGENTS:,}")
         if first != line:
-            if agent and before != coalition and not {before, coalition} <= marks:
+            if (
+                agent
+                and before != coalition
+                and not {before.casefold(), coalition.casefold()} <= marks
+            ):
                 detail = f"{agent!r} is already on line {first}"
                 problems.add("repeated agent", line, detail, "coalitions cannot overlap")
             continue
         if not coalition:
             detail = f"{agent!r} has no coalition"
             problems.add("blank coalition", line, detail, "write NA for an agent who is alone")
-        elif coalition in marks:
+        elif coalition.casefold() in marks:
             loners.setdefault(coalition, []).append(agent)
-        labels.append(-line if coalition in marks else coalitions.add(line, coalition))
+        labels.append(-line if coalition.casefold() in marks else coalitions.add(line, coalition))
     problems.check()
     if not labels:
         raise table.error(header.row.line, "there are no rows below the header")

@@ -18,7 +18,8 @@ from csl_lab.files.headers import (
 from csl_lab.files.numbers import is_missing, is_number
 from csl_lab.files.problems import Problems
 from csl_lab.files.rows import Row, Source
-from csl_lab.files.text import CONTROL, as_utf8, keyword, read_bytes, warn
+from csl_lab.files.text import CONTROL, as_utf8, keyword, read_bytes
+from csl_lab.notes import warn
 
 HEAD_ROWS = 50  # the header is among the first so many
 MAX_COLUMNS = 2**14  # as in Excel

@@ -3,10 +3,10 @@
 import codecs
 import re
 import unicodedata
-import warnings
 from pathlib import Path
 
 from csl_env.checks import InputError
+from csl_lab.notes import note
 
 MAX_TABLE_BYTES = 50 * 2**20
 CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x84\x86-\x9f]")
@@ -30,23 +30,6 @@ _NOT_TEXT = {
     },
     b"PAR1\x15": "a Parquet file",
 }
-
-
-class FileNote(UserWarning):
-    """What was read, or was assumed in order to go on."""
-
-
-class TableWarning(UserWarning):
-    """A table was read, but its shape casts doubt on the reading."""
-
-
-def warn(text: str) -> None:
-    warnings.warn_explicit(text, TableWarning, "csl", 0, module=__name__)
-
-
-def note(text: str) -> None:
-    # Without a registry, Python does not drop a note that it has shown before.
-    warnings.warn_explicit(text, FileNote, "csl", 0, module=__name__)
 
 
 def read_bytes(path: Path, limit: int = MAX_TABLE_BYTES) -> bytes:

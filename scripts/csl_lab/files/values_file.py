@@ -10,11 +10,10 @@ from csl_lab.files.bids import offers_as_values
 from csl_lab.files.headers import Columns
 from csl_lab.files.long_form import REPEATS, read_long
 from csl_lab.files.names import first_few
-from csl_lab.files.problems import counted
 from csl_lab.files.shape import check_bids
 from csl_lab.files.table import Table
-from csl_lab.files.text import note
 from csl_lab.files.wide_form import read_wide
+from csl_lab.notes import counted, note
 
 ROLES = ("item", "bidder", "value")
 

@@ -11,7 +11,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import openpyxl
+from openpyxl.cell.text import Text
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils.escape import unescape
+from openpyxl.xml.constants import SHARED_STRINGS
+from openpyxl.xml.functions import fromstring
 
 from csl_env.checks import InputError, brief_list
 from csl_lab.files.numbers import CURRENCY_SIGNS
@@ -19,6 +23,16 @@ from csl_lab.files.rows import UNCALCULATED, Row, Typed
 from csl_lab.files.text import normalised
 
 MAX_UNPACKED_BYTES = 100 * 2**20
+# What a number format shows beside the digits: [$CHF-807], "kr", an escaped letter or a sign.
+_LITERAL = re.compile(rf'\[\$([^]-]*)[^]]*]|"([^"]*)"|\\(.)|[_*].|\[[^]]*]|([{CURRENCY_SIGNS}%])')
+
+
+class _Reader(ExcelReader):
+    def read_strings(self) -> None:
+        """As they are stored. openpyxl undoes one of the escapes, which spoils the others."""
+        if part := self.package.find(SHARED_STRINGS):
+            texts: Any = map(Text.from_tree, fromstring(self.archive.read(part.PartName[1:])))  # type: ignore[arg-type]
+            self.shared_strings = [text.content for text in texts]
 
 
 class Sheet:
@@ -78,7 +92,8 @@ class Sheet:
 
     def _open(self, results: bool) -> Any:
         content = io.BytesIO(self._content)
-        return openpyxl.load_workbook(content, read_only=True, data_only=results, keep_links=False)
+        (reader := _Reader(content, read_only=True, data_only=results, keep_links=False)).read()
+        return reader.wb
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -105,9 +120,8 @@ def _text(cell: Any, result: Any, stale: bool) -> str:
     if (value := result.value) is None:
         return UNCALCULATED if cell.data_type == "f" and result.data_type == "n" else ""
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return " ".join(normalised(str(value)).split())
-    number = Typed(repr(value).removesuffix(".0"))
-    # A format is like "$"0.00 or [$€-407]0.00, where "[$" only opens a locale.
-    if sign := re.search(f"[{CURRENCY_SIGNS}]", result.number_format.replace("[$", "")):
-        number.currency = sign[0]
+        return " ".join(normalised(unescape(str(value))).split())
+    form = result.number_format.partition(";")[0]
+    number = Typed(repr(value).removesuffix(".0").zfill(len(form) * (set(form) == {"0"})))
+    number.currency = "".join(map("".join, _LITERAL.findall(form))).strip(" \xa0()+-")
     return number

@@ -25,7 +25,7 @@ def evasion_figures(section: Section, number: int) -> Iterator[Picture]:
     facets = defaultdict(list)
     for cell in section.cells:
         if not np.isnan(cell.summary.mean("gain").value):
-            facets[words.panel_title({key: cell.settings[key] for key in others})].append(cell)
+            facets[words.panel_title(section, cell, others)].append(cell)
     for part, (facet, cells) in enumerate(list(facets.items())[:MAX_FACETS], 1):
         title, ending = f"{section.title}, {facet}".strip(", "), f"-{part}" * (len(facets) > 1)
         runs = f"Means over {min(cell.summary.runs for cell in cells)} runs. {section.fixed_text}."
@@ -80,10 +80,10 @@ def _heat_maps(cells: list[CellResults]) -> Figure:
             table[rows.index(designer), columns.index(population)] = measure(cell.summary)
         _heat_map(axes, table, form, norm)
         axes.set_title(title)
-        axes.set_yticks(range(len(rows)), [words.value("designer", row) for row in rows])
+        axes.set_yticks(range(len(rows)), [*words.labels("designer", rows).values()])
     names = [
-        textwrap.fill(words.value("population", column), 11, break_long_words=False)
-        for column in columns
+        textwrap.fill(label, 11, break_long_words=False)
+        for label in words.labels("population", columns).values()
     ]
     axes.set_xticks(range(len(columns)), names)
     axes.set_xlabel("opponent")
@@ -118,11 +118,11 @@ def _gain_against_exposure(cells: list[CellResults]) -> Figure:
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     key = {
-        f" {words.value('designer', d)}": Line2D([], [], color=c, linewidth=5)
+        f" {words.labels('designer', colours)[d]}": Line2D([], [], color=c, linewidth=5)
         for d, c in colours.items()
     }
     for name, marker in markers.items():
-        key[f" {words.value('population', name)}"] = Line2D(
+        key[f" {words.labels('population', markers)[name]}"] = Line2D(
             [], [], color="grey", marker=marker, ls=""
         )
     figure.legend(key.values(), key, loc="outside right upper")

@@ -30,7 +30,7 @@ def section_figures(section: Section, number: int, designers: list[str]) -> Iter
     facets = defaultdict(list)
     for cell in section.cells:
         if cell.summary.runs:
-            facets[words.panel_title({key: cell.settings[key] for key in facet_keys})].append(cell)
+            facets[words.panel_title(section, cell, facet_keys)].append(cell)
     titles = list(facets)
     for part, start in enumerate(range(0, len(titles), COLUMNS)[:MAX_FIGURES], 1):
         shown = {title: facets[title] for title in titles[start : start + COLUMNS]}
@@ -64,7 +64,9 @@ def _draw(facets: dict[str, list[CellResults]], x: XAxis, designers: list[str]) 
             style = colour, designers.index(designer), x.ordered, shift
             plot_series(recovery, xs, [own[value].share("right") for value in shown], *style)
             means = [own[value].mean("games") for value in shown]
-            handles[words.value("designer", designer)] = plot_series(games, xs, means, *style)
+            handles[words.labels("designer", designers)[designer]] = plot_series(
+                games, xs, means, *style
+            )
             for value, dashes in zip(x.references, cycle(DASHES)):
                 if value in own:
                     recovery.axhline(own[value].share("right").value, color=colour, ls=dashes, lw=1)

@@ -21,7 +21,7 @@ def learning_figures(section: Section, number: int) -> Iterator[Picture]:
     panels = {}
     for cell in sorted(section.cells, key=lambda cell: cell.settings["warm_up"]):
         if curves := [record["learning"] for record in cell.records if record.get("learning")]:
-            panels[words.panel_title({key: cell.settings[key] for key in keys})] = curves
+            panels[words.panel_title(section, cell, keys)] = curves
     if not panels:
         return
     shown = dict(list(panels.items())[:MAX_PANELS])

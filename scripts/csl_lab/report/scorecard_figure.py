@@ -7,11 +7,11 @@ from matplotlib.patches import Patch
 
 from csl_env.games.kinds import KINDS
 from csl_lab.report import words
-from csl_lab.report.sections import CellResults, Results, Section, Table
+from csl_lab.report.sections import CellResults, Results, Table
 from csl_lab.report.style import Picture
 from csl_lab.summary import OUTCOMES, percent
 
-FILLS = dict(zip(OUTCOMES, ("#0072B2", "#D55E00", "#CCCCCC"), strict=True))
+FILLS = dict(zip((*OUTCOMES, "failed"), ("#0072B2", "#D55E00", "#CCCCCC", "#000000"), strict=True))
 MISFIT = "does not fit"
 
 
@@ -19,22 +19,20 @@ def _grid(results: Results) -> tuple[dict[str, str], dict[str, dict[str, CellRes
     """What each column's designer sees, and each row's cells."""
     columns: dict[str, str] = {}
     rows: dict[str, dict[str, CellResults]] = {}
+    designers, populations = (
+        words.labels(key, (cell.settings[key] for cell in results.cells))
+        for key in ("designer", "population")
+    )
     for section in results.sections:
         for cell in section.cells:
-            name = cell.settings["designer"]
+            name, population = cell.settings["designer"], cell.settings["population"]
             # Each game has its own form of IG, and they share a column.
             paper = name == KINDS[cell.settings["game"]].paper_designer
-            columns[column := "the paper's IG" if paper else words.value("designer", name)] = (
-                cell.sees
-            )
-            rows.setdefault(_row(section, cell), {})[column] = cell
+            columns[column := "the paper's IG" if paper else designers[name]] = cell.sees
+            usual = population == section.cells[0].settings["population"]
+            row = section.title if usual else f"{section.title}: {populations[population]}"
+            rows.setdefault(row, {})[column] = cell
     return columns, rows
-
-
-def _row(section: Section, cell: CellResults) -> str:
-    population = cell.settings["population"]
-    usual = population == section.cells[0].settings["population"]
-    return section.title if usual else f"{section.title}: {words.value('population', population)}"
 
 
 def scorecard_table(results: Results) -> Table:
@@ -44,7 +42,8 @@ def scorecard_table(results: Results) -> Table:
         if cell is None:
             return MISFIT
         counts = "/".join(map(str, cell.summary.counts.values()))
-        return f"{counts}, {percent(cell.summary.mean('accused').value)}"
+        failed = f", {cell.summary.failed} failed" * bool(cell.summary.failed)
+        return f"{counts}, {percent(cell.summary.mean('accused').value)}{failed}"
 
     columns, rows = _grid(results)
     header = ["scenario", *(f"{name} ({sees})" for name, sees in columns.items())]
@@ -59,17 +58,21 @@ def scorecard_figure(results: Results) -> Picture:
     axes = figure.subplots()
     for y, row in enumerate(rows.values()):
         for x, column in enumerate(columns):
-            if (cell := row.get(column)) is None or not cell.summary.runs:
+            if (cell := row.get(column)) is None or not cell.records:
                 note = MISFIT if cell is None else "no runs"
                 axes.text(x, y, note, ha="center", va="center", color="#777777", size=7)
                 continue
             left, summary = x - 0.45, cell.summary
             for outcome, fill in FILLS.items():
-                width = 0.9 * summary.share(outcome).value
+                width = (
+                    0.9 * sum(run["outcome"] == outcome for run in cell.records) / len(cell.records)
+                )
                 axes.barh(y - 0.24, width, 0.26, left, color=fill)
                 left += width
             *_, accused, games = summary.brief()
-            note = f"{accused} accused\n{games} games"
+            note = f"{accused} accused\n{games} games" + f", {summary.failed} failed" * bool(
+                summary.failed
+            )
             axes.text(x, y - 0.08, note, ha="center", va="top", size=7, linespacing=1.3)
     names = [f"{textwrap.fill(name, 14)}\n({sees})" for name, sees in columns.items()]
     axes.set_xticks(range(len(columns)), names, size=8)
@@ -78,7 +81,7 @@ def scorecard_figure(results: Results) -> Picture:
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.grid(False)
     key = [Patch(color=fill, label=outcome) for outcome, fill in FILLS.items()]
-    figure.legend(handles=key, loc="outside lower center", ncols=3)
+    figure.legend(handles=key, loc="outside lower center", ncols=4)
     caption = (
         f"How {results.manifest['runs']} runs end in each scenario, with the mean share of agents "
         "who are put with a stranger, and the mean games. The tables below have the intervals."

@@ -1,5 +1,7 @@
 """Settings and specs as words, for the labels of figures."""
 
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 from csl_agents.catalogue import parse
@@ -47,11 +49,19 @@ def value(key: str, given: Any) -> str:
     return " and ".join(parts)
 
 
+def labels(key: str, specs: Iterable[str]) -> dict[str, str]:
+    """The `value` of each, or the whole spec where two would look alike."""
+    short = {spec: value(key, spec) for spec in specs}
+    counts = Counter(short.values())
+    return {spec: label if counts[label] == 1 else spec for spec, label in short.items()}
+
+
 def split(spec: str) -> tuple[str, dict[str, str]]:
     """A spec's name, which for a plugin is its attribute, and its options."""
     name, options = split_spec(spec)
     return name.rpartition(":")[2], options
 
 
-def panel_title(settings: dict[str, Any]) -> str:
-    return ", ".join(f"{setting(key)}: {value(key, given)}" for key, given in settings.items())
+def panel_title(section: Any, cell: Any, keys: Iterable[str]) -> str:
+    named = {key: labels(key, (each.settings[key] for each in section.cells)) for key in keys}
+    return ", ".join(f"{setting(key)}: {named[key][cell.settings[key]]}" for key in named)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullLocator
 
+from csl_agents.catalogue import parse
 from csl_lab.report import words
 from csl_lab.report.sections import Section
 
@@ -45,7 +46,7 @@ class XAxis:
         given = values(self.key)
         self.references = _references(given) if self.key == "population" else []
         given = [each for each in given if each not in self.references]
-        self.label, self._ticks = words.setting(self.key), [words.value(self.key, v) for v in given]
+        self.label, self._ticks = words.setting(self.key), [*words.labels(self.key, given).values()]
         self.ordered = False
         if self.key in ("population", "designer") and (option := _varying_option(given)):
             self.label, self._ticks, self.ordered = *option, self.key == "population"
@@ -99,7 +100,7 @@ def _varying_option(specs: list[str]) -> tuple[str, list[str]] | None:
     """Its label and its values, if the specs differ in nothing else."""
     names, options = zip(*map(words.split, specs), strict=True)
     alike = len({(name, *each) for name, each in zip(names, options, strict=True)}) == 1
-    if not alike or any("+" in spec.replace("e+", "") for spec in specs):
+    if not alike or any(isinstance(parse(spec), list) for spec in specs):
         return None
     varying = [key for key in options[0] if len({each[key] for each in options}) > 1]
     if len(varying) != 1:

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from csl_env.checks import InputError
-from csl_lab.files.text import note
+from csl_lab.notes import note
 from csl_lab.study.player import Player, Task
 from csl_lab.study.workers import Worker
 from csl_lab.trial import Record
@@ -39,6 +39,7 @@ def dispatch(
                 busy[worker.start(player)] = worker, None
                 workers.append(worker)
             if not busy:
+                room()  # it says so if the cluster has gone
                 raise InputError(f"no worker can run the study: {unfit[0]}")
             for future in wait(busy, RECOUNT_SECONDS, FIRST_COMPLETED).done:
                 (worker, task), loss = busy.pop(future), future.exception()

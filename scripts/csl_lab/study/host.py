@@ -1,7 +1,9 @@
 """The far end of a worker."""
 
+import ctypes
 import os
 import pickle
+import signal
 import sys
 import threading
 from queue import SimpleQueue
@@ -9,6 +11,9 @@ from typing import Any
 
 from csl_lab.study.player import Player, Task
 from csl_lab.trial import Record
+
+GREETING = b"csl worker\n"  # whatever comes before it was printed as Python started
+_SET_DEATH_SIGNAL = 1  # an option of Linux's prctl
 
 
 class Host:
@@ -23,9 +28,12 @@ class Host:
 def serve() -> None:
     """Answer the parent's calls, which come through standard input. When the parent ends, however
     it ends, that pipe closes, and this process ends too."""
+    if sys.platform == "linux":  # compiled code can keep this process from seeing the pipe close
+        ctypes.CDLL(None).prctl(_SET_DEATH_SIGNAL, signal.SIGKILL)
     calls, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what users' code prints must not mix with the answers
+    answers.write(GREETING)
     host, waiting = Host(), SimpleQueue[Any]()
 
     def listen() -> None:

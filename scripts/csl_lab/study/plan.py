@@ -16,10 +16,10 @@ from typing import Any
 from csl_env.checks import InputError, MisfitError, SettingWarning, whole_number
 from csl_lab.experiment import DRAWN, Experiment, Settings
 from csl_lab.files.inputs import Inputs, read_inputs
-from csl_lab.files.text import TableWarning, note
+from csl_lab.notes import TableWarning, note
 from csl_lab.study.schema import StudyFile, read_study_file
-from csl_lab.study.sources import SourceReader, Sources
 from csl_lab.trial import Record
+from csl_lab.users_code.sources import SourceReader, Sources
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
 MAX_COMBINATIONS = 10_000

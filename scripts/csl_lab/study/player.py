@@ -2,21 +2,24 @@
 
 import os
 import platform
-import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import NamedTuple
+from uuid import uuid4
 
 from csl_env.checks import SettingWarning
 from csl_lab.experiment import Experiment
-from csl_lab.files.problems import counted
-from csl_lab.study.modules import SentModules
+from csl_lab.notes import counted
 from csl_lab.study.plan import Cell
-from csl_lab.trial import FORMAT_VERSION, Record
+from csl_lab.trial import FORMAT_VERSION, Record, Trial
+from csl_lab.users_code.modules import FreshModules
+from csl_lab.users_code.sources import module_digests
 
 Cells = dict[str, Cell]
 
@@ -28,38 +31,51 @@ class Task(NamedTuple):
 
 
 class Player:
-    def __init__(self, cells: Cells) -> None:
-        self._cells = cells
+    """Its copies of users' files go into a folder of its own, under `scratch`."""
+
+    def __init__(self, cells: Cells, scratch: str) -> None:
+        self._cells, self._scratch = cells, scratch
         self._working_directory = os.getcwd()  # users' code may open files there
+        self._unpacked: dict[str, str] = {}  # each population's spec, with the copies
+        self._modules: dict[tuple[str | None, ...], FreshModules] = {}  # by the plugins in use
 
     def move_in(self) -> str | None:
         """Take over a new process. Returns the cause if it cannot load users' code or files."""
         with suppress(OSError):
             os.chdir(self._working_directory)
-        cells = self._cells.values()
-        modules = {name: module for cell in cells for name, module in cell.sources.modules.items()}
-        sys.meta_path.insert(0, SentModules(modules))
-        plugins = {
-            (c.settings.designer, c.settings.population, c.settings.gadget, c.settings.wrapper): c
-            for c in cells
-        }
         try:
-            for cell in plugins.values():
-                if cell.sources.modules or cell.sources.checkpoints:
-                    with _experiment(cell) as experiment:
-                        experiment.check_population()
+            for cell in {_plugins(cell): cell for cell in self._cells.values()}.values():
+                if cell.sources.modules or cell.sources.files:
+                    with self._trial(cell, 0):
+                        pass
         except (Exception, SystemExit) as error:
             return f"on {platform.node()}, {error}"
         return None
 
     def play(self, task: Task) -> Record:
+        """The record's `loaded` has the digests of the users' modules that were imported."""
         cell = self._cells[task.cell]
         try:
-            with _experiment(cell) as experiment:
-                record = experiment.run(task.seed)
+            with self._trial(cell, task.seed) as trial:
+                trial.warm_up()
+                record = trial.play()
         except (Exception, SystemExit) as error:
             return self.failure(task, f"{type(error).__name__}: {error}")
-        return _stamped(task, record | {"population": cell.settings.population})
+        loaded = module_digests(self._modules[_plugins(cell)].loaded)
+        return _stamped(task, record | {"population": cell.settings.population, "loaded": loaded})
+
+    @contextmanager
+    def _trial(self, cell: Cell, seed: int) -> Iterator[Trial]:
+        sources, spec = cell.sources, cell.settings.population
+        if spec not in self._unpacked:
+            folder = Path(self._scratch, uuid4().hex)
+            self._unpacked[spec] = sources.unpacked(cell.settings, folder).population
+        settings = replace(cell.settings, population=self._unpacked[spec])
+        with sources.fresh(self._modules.setdefault(_plugins(cell), FreshModules(sources.modules))):
+            # These warnings were shown before the study began.
+            with warnings.catch_warnings(action="ignore", category=SettingWarning):
+                trial = Experiment(settings, lambda _: cell.inputs).trial(seed)
+            yield trial
 
     def failure(self, task: Task, reason: str) -> Record:
         record = {
@@ -74,11 +90,10 @@ class Player:
         return _stamped(task, record)
 
 
-@contextmanager
-def _experiment(cell: Cell) -> Iterator[Experiment]:
-    with cell.sources.unpacked(cell.settings) as settings, warnings.catch_warnings():
-        warnings.simplefilter("ignore", SettingWarning)  # they were shown before the study began
-        yield Experiment(settings, lambda _: cell.inputs)
+def _plugins(cell: Cell) -> tuple[str | None, ...]:
+    return tuple(
+        getattr(cell.settings, key) for key in ("designer", "population", "gadget", "wrapper")
+    )
 
 
 def _stamped(task: Task, record: Record) -> Record:

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from loky import cpu_count
 
 from csl_agents.plumbing.extras import require_extra
 from csl_agents.plumbing.ray_session import ray_session
 from csl_env.checks import InputError, whole_number
-from csl_lab.files.text import note
 from csl_lab.folders import exclusive
+from csl_lab.notes import note
 from csl_lab.study import store
 from csl_lab.study.dispatch import dispatch
 from csl_lab.study.plan import Study
@@ -65,11 +66,12 @@ def _play(
     study: Study, tasks: list[Task], workers: int, address: str | None
 ) -> Generator[Record, None, None]:
     """Code that has no file runs in this process."""
-    sent = {key: cell for key, cell in study.cells.items() if cell.sources.portable}
-    if away := [task for task in tasks if task.cell in sent]:
-        if address is None:
-            yield from dispatch(away, Player(sent), LocalWorker, lambda: workers)
-        else:
+    sent = {key: cell for key, cell in study.cells.items() if not cell.sources.fileless}
+    with TemporaryDirectory(prefix="csl-", ignore_cleanup_errors=True) as scratch:
+        player, here = Player(sent, scratch), Player(study.cells, scratch)
+        if (away := [task for task in tasks if task.cell in sent]) and address is None:
+            yield from dispatch(away, player, LocalWorker, lambda: workers)
+        elif away:
             with ray_session(address) as count_cpus:
-                yield from dispatch(away, Player(sent), RayWorker, count_cpus)
-    yield from map(Player(study.cells).play, (task for task in tasks if task.cell not in sent))
+                yield from dispatch(away, player, RayWorker, count_cpus)
+        yield from map(here.play, (task for task in tasks if task.cell not in sent))

@@ -9,9 +9,10 @@ from typing import Any
 from csl_agents.plumbing.storage import read_json, write_atomically, write_json
 from csl_env.checks import InputError, brief_list
 from csl_lab.experiment import Settings
-from csl_lab.files.text import note
+from csl_lab.notes import note
 from csl_lab.study.plan import Study
 from csl_lab.trial import FORMAT_VERSION, Record
+from csl_lab.users_code.sources import changed
 
 MANIFEST_FILE = "study.json"
 RESULTS_FILE = "results.jsonl"
@@ -42,7 +43,9 @@ def claim_folder(folder: Path, study: Study) -> list[Record]:
         dropped = _dropped_cells(refusal, found, study)
         runs, sources = max(runs, found["runs"]), found.get("sources", {})
         finished = [record for record in read_results(folder) if record["status"] != "failed"]
-        _require_same_sources(folder, found, study, {record["cell"] for record in finished})
+        begun = {record["cell"] for record in finished}
+        _require_same_sources(folder, found, study, begun)
+        sources = {key: digests for key, digests in sources.items() if key in begun}
     elif any(not entry.name.startswith(".") for entry in folder.iterdir()):
         raise InputError(f"{folder} holds other files: choose an empty or new folder")
     manifest = {
@@ -57,7 +60,8 @@ def claim_folder(folder: Path, study: Study) -> list[Record]:
         "dropped": dropped,
         "sees": {cell.settings.designer: cell.sees for cell in study.cells.values()},
         "warnings": study.warnings,
-        "sources": sources | {key: cell.sources.digests for key, cell in study.cells.items()},
+        "sources": sources
+        | {key: sources.get(key, {}) | cell.sources.digests for key, cell in study.cells.items()},
     }
     write_json(folder / MANIFEST_FILE, manifest)
     if study.shipped or (folder / SHIPPED_FILE).exists():
@@ -70,11 +74,11 @@ def _dropped_cells(refusal: str, found: dict[str, Any], study: Study) -> dict[st
     before = found.get("dropped", {}) | found["cells"]
     dropped = {key: settings for key, settings in before.items() if key not in study.cells}
     usual, now = Settings().as_dict(), [cell.settings.as_dict() for cell in study.cells.values()]
-    changed = [settings for settings in dropped.values() if usual | settings in now]
-    if changed or len(dropped) == len(before):
-        example = (changed or [*dropped.values()])[0]
+    reread = [settings for settings in dropped.values() if usual | settings in now]
+    if reread or len(dropped) == len(before):
+        example = (reread or [*dropped.values()])[0]
         shown = ", ".join(f"{key}={value}" for key, value in example.items() if value)
-        cause = "its files have changed" if changed else "this one has none of its combinations"
+        cause = "its files have changed" if reread else "this one has none of its combinations"
         raise InputError(f"{refusal}: {cause} (such as {shown}). Choose another folder")
     return dropped
 
@@ -83,18 +87,18 @@ def _require_same_sources(
     folder: Path, found: dict[str, Any], study: Study, begun: set[str]
 ) -> None:
     """Only cells with finished runs count, so a plugin that always failed can be mended."""
-    changed: set[str] = set()
+    edited: set[str] = set()
     unknown: set[str] = set()
     for key in begun & set(study.cells):
-        now = study.cells[key].sources.digests
+        now = study.cells[key].sources
         if (before := found.get("sources", {}).get(key)) is None:
-            unknown |= set(now)
+            unknown |= set(now.digests)
         else:
-            changed |= {name for name, _ in before.items() ^ now.items()}
-    if changed:
+            edited |= changed(before, now)
+    if edited:
         raise InputError(
-            f"{folder} holds a different study: {brief_list(sorted(changed))} changed since its "
-            "runs were made. Choose another folder"
+            f"{folder} holds a different study: {brief_list(sorted(edited, reverse=True))} changed "
+            "since its runs were made. Choose another folder"
         )
     if unknown:
         note(
@@ -138,9 +142,16 @@ def rewrite_results(folder: Path, records: Iterable[Record]) -> None:
 
 
 def append_results(folder: Path, records: Iterable[Record]) -> Iterator[Record]:
-    """Pass each record on once it is in the file."""
+    """Pass each record on once it is in the file. The manifest gets the modules that it loaded."""
+    manifest = read_manifest(folder)
     with (folder / RESULTS_FILE).open("ab") as file:
         for record in records:
+            known, loaded = manifest["sources"][record["cell"]], record.pop("loaded", {})
+            if edited := [name for name in loaded if known.get(name, loaded[name]) != loaded[name]]:
+                raise InputError(f"{brief_list(edited)} changed while the study ran")
+            if loaded.keys() - known:
+                known |= loaded
+                write_json(folder / MANIFEST_FILE, manifest)
             file.write(_line(record))
             file.flush()
             yield record

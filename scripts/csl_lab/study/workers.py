@@ -10,7 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Protocol
 
-from csl_lab.study.host import Host
+from csl_lab.study.host import GREETING, Host
 from csl_lab.study.player import Player, Task
 from csl_lab.trial import Record
 
@@ -69,6 +69,10 @@ class LocalWorker:
     def _call(self, method: str, argument: object) -> Any:
         self._process.stdin.write(pickle.dumps((method, argument)))
         self._process.stdin.flush()
+        for line in self._process.stdout if method == "start" else ():
+            sys.stderr.write(line.removesuffix(GREETING).decode(errors="replace"))
+            if line.endswith(GREETING):
+                break
         return pickle.load(self._process.stdout)
 
 
