@@ -62,6 +62,13 @@ policies: .venv-test/ready
 			cp out/policies/$$game/$$stage/policy.json out/policies/$$game/$$stage/weights.npz $$to; \
 		done; \
 	done
+	set -e; for game in $(wordlist 1,3,$(GAMES)); do \
+		$(OFFLINE) .venv-test/bin/csl train --game $$game --observe last --out out/policies/last/$$game; \
+		for stage in . early middle; do \
+			to=agents/csl_agents/policies/$$game/last/$$stage; mkdir -p $$to; \
+			cp out/policies/last/$$game/$$stage/policy.json out/policies/last/$$game/$$stage/weights.npz $$to; \
+		done; \
+	done
 	set -e; for pair in $(EVADERS); do \
 		case $$pair in */inspector*) seed=1;; *) seed=0;; esac; \
 		$(OFFLINE) .venv-test/bin/csl train --game $${pair%/*} --against $${pair#*/} --seed $$seed --out out/policies/against/$$pair; \

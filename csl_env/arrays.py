@@ -23,3 +23,9 @@ def read_only(array: AnyArray) -> AnyArray:
 def any_true(flags: Bools) -> bool:
     """For the short arrays of one game, this is several times as fast as `flags.any()`."""
     return 1 in flags.tobytes()
+
+
+def put_rows(table: Array, rows: Any, values: Array) -> None:
+    """`table[rows] = values`, several times as fast, as each row is copied as one item."""
+    row = f"V{table.itemsize * table.shape[-1]}"
+    table.view(row)[..., 0][rows] = np.ascontiguousarray(values, table.dtype).view(row)[..., 0]

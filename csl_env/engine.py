@@ -15,6 +15,7 @@ from csl_env.games.game import Game, Outcome, Seats
 from csl_env.games.items import ItemStream
 from csl_env.games.rules import Rules
 from csl_env.history import History
+from csl_env.memory import LastMeetings
 from csl_env.seeding import Stream, generator
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler, exposure
 
@@ -160,6 +161,8 @@ class Run:
         if self._history:
             _ = self.history  # a game counts even if nobody looked
             self._history.record(self.structure.anyone(game.deviators(moves)))
+        if self.memory:
+            self.memory.record(outcome)
         outcome.fines = self.advance(seen)
         while self._hearing_once:
             self._hearing_once.pop(0)(outcome)
@@ -207,6 +210,10 @@ class Run:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"listeners": [], "_hearing_once": []}  # a copy's play teaches nobody
+
+    @cached_property
+    def memory(self) -> LastMeetings | None:
+        return LastMeetings(self.setup.n_agents) if "last" in self.setup.rules.observe else None
 
     @cached_property
     def ties(self) -> np.random.Generator:

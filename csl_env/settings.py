@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from csl_env.checks import MAX_ENV_AGENTS, InputError
+from csl_env.checks import MAX_ENV_AGENTS, InputError, MisfitError
 from csl_env.engine import Setup
 from csl_env.games.kinds import KINDS
-from csl_env.games.rules import Rules
+from csl_env.games.rules import WORDS, Rules
 from csl_env.structure import Coalitions
 
 
@@ -35,9 +35,12 @@ class GameSettings:
     max_games: int | None = setting(None, "The designer ends as undetermined after so many.")
     fine: float = setting(0.0, "What an agent pays if the designer finds all its allies.")
     bids: str = setting("discrete", "Either discrete, from a menu of three, or continuous.")
+    observe: str = setting(
+        "allies", f"What agents are shown; any of {', '.join(WORDS)}.", "WORD,..."
+    )
 
     def rules(self) -> Rules:
-        names = ("game", "gadget", "switching_cost", "reward_sharing", "bids")
+        names = ("game", "gadget", "switching_cost", "reward_sharing", "bids", "observe")
         return Rules(**{name: getattr(self, name) for name in names})
 
 
@@ -60,6 +63,8 @@ class EnvSettings(GameSettings):
         setup = Setup.of(
             self.rules(), self.coalitions, self.n_agents, self.values, MAX_ENV_AGENTS, **others
         )
+        if self.history and "allies" not in setup.rules.observe:
+            raise MisfitError("the history reveals an agent's allies: add allies to observe")
         if self.designer is not None:
             return setup.with_designer(self.designer, self.flip, self.max_games)
         if self.flip or self.max_games is not None:

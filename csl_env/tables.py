@@ -9,8 +9,9 @@ import numpy as np
 
 from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.engine import Run, Setup
-from csl_env.games.game import Game, Ties
+from csl_env.games.game import Game, Outcome, Ties
 from csl_env.games.items import ItemStream
+from csl_env.memory import LastMeetings
 from csl_env.preferences import Preferences
 from csl_env.seeding import EpisodeSeeds, Stream, generator
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
@@ -36,11 +37,16 @@ class Batch:
     def widths(self) -> Ints:
         return total(game.widths(self._tables) for game in self.games)
 
-    def play(self, moves: Sequence[Array]) -> tuple[Floats, Bools]:
+    def play(
+        self, moves: Sequence[Array], memory: LastMeetings | None = None
+    ) -> tuple[Floats, Bools]:
         """What each agent earns, and whether it deviated."""
-        played = list(zip(self.games, moves, strict=True))
-        payoffs = total(game.payoffs(own, self.structure, self._ties) for game, own in played)
-        return payoffs, total(game.deviators(own) for game, own in played)
+        played = [Outcome(*both, self._ties) for both in zip(self.seats, moves, strict=True)]
+        if memory:
+            for outcome in played:
+                memory.record(outcome)
+        deviated = total(outcome.game.deviators(outcome.moves) for outcome in played)
+        return total(outcome.earnings for outcome in played), deviated
 
 
 def total(parts: Iterable[Array]) -> Array:

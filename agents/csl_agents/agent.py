@@ -1,19 +1,21 @@
 """What the author of an agent writes."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
 
-from csl_env.arrays import Floats
+from csl_env.arrays import Floats, Ints
 
 
 class Agent:
     """One agent. Subclass it, and give the class as a population: each agent gets its own object.
 
     Options are the arguments of `__init__`. By then the object already has its `name`, such as
-    `agent_3`, its own seeded `rng`, its `observation_space` and its `action_space`. A subclass that
-    sets `needs_history = True` gets the history appended to its observations.
+    `agent_3`, its own seeded `rng`, its `observation_space`, its `action_space`, and the `fields`
+    that say where each part of an unwrapped observation is. A subclass that sets
+    `needs_history = True` gets the history appended to its observations.
     """
 
     needs_history: ClassVar[bool] = False
@@ -22,6 +24,7 @@ class Agent:
     rng: np.random.Generator
     observation_space: spaces.Space[Any]
     action_space: spaces.Space[Any]
+    fields: Mapping[str, Ints]
 
     def act(self, observation: Any) -> Any:
         """The action for this observation, as in the environment."""

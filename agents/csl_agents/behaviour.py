@@ -35,15 +35,18 @@ class Behaviour:
 
     label = ""  # what a message calls it
     learns = False  # whether a warm-up can change its play
+    reads = frozenset({"allies", "weight", "stakes"})  # of a gadget game, whatever `observe` says
 
     @property
     def knows(self) -> set[str]:
-        """What it reads from the game: its `allies`, the `weight` of their payoffs, and so on."""
-        return {"allies", "weight"} if self.rules.gadgets else {"allies"}
+        """In the words of `observe`."""
+        return set(self.reads if self.rules.gadgets else self.reads & {"allies"})
 
     def doubts(self) -> Iterator[str]:
         """The settings that cannot act on it."""
-        if self.rules.reward_sharing != 1 and not (self.learns or "weight" in self.knows):
+        if "allies" in self.knows - set(self.rules.observe):
+            yield "reads who its allies are, though observe leaves that out"
+        if self.rules.reward_sharing != 1 and not (self.learns or self.knows & {"weight", "last"}):
             yield "neither learns nor is shown how much allies share, so reward_sharing cannot act"
 
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:

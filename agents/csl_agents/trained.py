@@ -1,6 +1,7 @@
 """Policies trained with `csl train`, played on NumPy alone."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +12,17 @@ from csl_agents.plumbing.policy_files import (
     STAGES,
     WEIGHTS_FILE,
     load_policy,
+    observed_by,
     read_metadata,
     stage_folder,
 )
-from csl_env.arrays import Ints
-from csl_env.checks import one_of, real_number
-from csl_env.games.game import Seats
+from csl_env.arrays import Floats, Ints
+from csl_env.checks import MisfitError, one_of, real_number
+from csl_env.envs.views import SeatView
 from csl_env.seeding import softmax_sample
 
 SHIPPED = Path(__file__).parent / "policies"
-SAMPLED_AT_ONCE = 2**18  # rows; the widest games have millions
+ROWS_AT_ONCE = 2**18  # the widest games have millions
 
 
 class SavedPolicy(Behaviour):
@@ -33,7 +35,10 @@ class SavedPolicy(Behaviour):
 
 
 class Trained(SavedPolicy):
-    """Every seat plays the same network, on its own observation alone."""
+    """Every seat plays the same network, on its own observation alone.
+
+    With `observe="last"` and no `allies`, the shipped one finds its allies from its rewards.
+    """
 
     def __init__(
         self,
@@ -51,23 +56,34 @@ class Trained(SavedPolicy):
 
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         super().start(env_info, rng)
+        rules = self.rules
         if not self.path:
-            self.folder = stage_folder(SHIPPED / self.rules.kind.name, self.stage)
-        self._network = load_policy(self.folder, self.rules)
-        self._training = read_metadata(self.folder).get("training", {})
+            by_reward = "last" in rules.observe and "allies" not in rules.observe
+            self.folder = stage_folder(SHIPPED / rules.kind.name / ("last" * by_reward), self.stage)
+        self._network, metadata = load_policy(self.folder, rules), read_metadata(self.folder)
+        self._words = words = observed_by(metadata)
+        if set(words) - {"allies", *rules.observe}:
+            raise MisfitError(f"the policy in {self.folder} needs --observe {','.join(words)}")
+        self._view = None if words == ["allies"] else SeatView(rules, words)
+        self._sharing = metadata.get("training", {}).get("reward_sharing")
 
     @property
     def knows(self) -> set[str]:
-        same_sharing = self._training.get("reward_sharing") == self.rules.reward_sharing
-        return {"allies", "weight"} if same_sharing else {"allies"}
+        return {*self._words, *["weight"] * (self._sharing == self.rules.reward_sharing)}
 
-    def choose(self, seats: Seats) -> Ints:
-        features, rows = seats.distinct_features()
-        logits = self._network.logits(features)
-        if self.temperature:
-            logits = logits / self.temperature
-            parts = np.array_split(rows, 1 + len(rows) // SAMPLED_AT_ONCE)
-            moves = np.concatenate([softmax_sample(logits[part], self.rng) for part in parts])
+    def choose(self, seats: Any) -> Ints:
+        if self._view:
+            seen = np.concatenate(
+                self._view.values(seats, self.run.memory), axis=2, dtype=np.float32
+            )
+            parts = map(self._network.logits, np.array_split(seen, 1 + len(seen) // ROWS_AT_ONCE))
         else:
-            moves = logits.argmax(axis=-1).astype(np.int8)[rows]
-        return moves * (moves < seats.n_actions)
+            features, rows = seats.distinct_features()
+            logits = self._network.logits(features)
+            parts = map(logits.__getitem__, np.array_split(rows, 1 + len(rows) // ROWS_AT_ONCE))
+        return np.concatenate([self._pick(part).astype(np.int8) for part in parts])
+
+    def _pick(self, logits: Floats) -> Ints:
+        if self.temperature:
+            return softmax_sample(logits / self.temperature, self.rng)
+        return logits.argmax(axis=-1)

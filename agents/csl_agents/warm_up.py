@@ -38,7 +38,11 @@ def warm_up(
     `allies` and `strangers` left the default. It is None if there was nothing to practise.
     """
     agents.reset()
-    curve = _practise(agents, run, rounds, on_progress) if rounds and agents.learns else None
+    curve = (
+        _practise(agents, run, rounds, on_progress)
+        if rounds and (agents.learns or run.memory)
+        else None
+    )
     agents.join(run, agents.env_info.agents)
     return curve
 
@@ -48,6 +52,7 @@ def _practise(
 ) -> Curve:
     setup, rng = replace(run.setup, designer=None, flip=0), generator(run.seed, Stream.WARM_UP)
     practice = Run(setup, int(rng.integers(2**63)), run.structure)
+    practice.memory = run.memory
     kind, n = setup.rules.kind, setup.n_agents
     items = None if setup.values is None else ItemStream(n, rng, setup.values)
     curve: Curve = {"rounds": [], "allies": [], "strangers": []}

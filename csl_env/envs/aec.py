@@ -13,7 +13,7 @@ from csl_env.settings import EnvSettings
 _SHARED = {
     *("max_cycles", "render_mode", "agent_name_mapping"),
     *("state_space", "observation_spaces", "action_spaces"),
-    *("structure", "game", "designer", "estimate"),
+    *("structure", "game", "designer", "estimate", "fields"),
 }
 
 

@@ -4,20 +4,24 @@ Observations are one float32 row for each agent. Actions are stacked the same wa
 spans several tables, so do the rows.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from csl_env.arrays import Array, Floats, Ints
+from csl_env.arrays import Array, Floats, Ints, put_rows, read_only
 from csl_env.checks import InputError, real_number
+from csl_env.envs.views import Bounds, Fields, SeatView
 from csl_env.games.bidders import BIDDER_FEATURES, COLUMN, AuctionSeats, Bid
 from csl_env.games.gadget_seats import SEAT_FEATURES, GadgetSeats
 from csl_env.games.kinds import ArrivingItemKind, AuctionKind, MatchingKind, ProductKind
 from csl_env.games.rules import Rules
 from csl_env.history import HISTORY_FEATURES
+from csl_env.memory import LastMeetings
 from csl_env.settings import EnvSettings
 
 BID_TOLERANCE = EnvSettings.bid_tolerance  # about a hundred steps of float32 near 1
@@ -28,21 +32,36 @@ def agent_name(number: int) -> str:
 
 
 class Layout(ABC):
-    observation_space: spaces.Box
     action_space: spaces.Space[Any]
 
     def __init__(self, rules: Rules, n_agents: int) -> None:
-        self.rules = rules
-        self.n_agents = n_agents
+        self.rules, self.n_agents = rules, n_agents
+        self.fields, self._bounds = Fields(), list[tuple[float, float]]()
 
-    @property
+    def _add_fields(self, block: Bounds, copies: int = 1) -> int:
+        """Append so many copies of these fields to the observation. Returns where they start."""
+        start = len(self._bounds)
+        for place, name in enumerate(block):
+            self.fields[name] = read_only(start + place + len(block) * np.arange(copies))
+        self._bounds += [*block.values()] * copies
+        return start
+
+    @cached_property
+    def observation_space(self) -> spaces.Box:
+        return spaces.Box(*np.array(self._bounds, np.float32).T)
+
+    @cached_property
     def space_with_history(self) -> spaces.Box:
-        shape = (self.observation_space.shape[0] + len(HISTORY_FEATURES),)
-        return spaces.Box(self.observation_space.low.min(), 1, shape, np.float32)
+        bounds = self._bounds + self._bounds[:1] * len(HISTORY_FEATURES)
+        return spaces.Box(*np.array(bounds, np.float32).T)
+
+    def fields_with(self, history: bool) -> Fields:
+        places = len(self._bounds) + np.arange(len(HISTORY_FEATURES) * history)[:, None]
+        return Fields(self.fields | dict(zip(HISTORY_FEATURES, places, strict=False)))
 
     @abstractmethod
-    def observations(self, seats: Any) -> Floats:
-        """What each agent sees."""
+    def observations(self, seats: Any, memory: LastMeetings | None = None) -> Floats:
+        """What each agent sees, without the history."""
 
     @abstractmethod
     def actions(self, seats: Any, moves: Ints) -> Array:
@@ -90,62 +109,71 @@ class Layout(ABC):
         return whole if actions.dtype.kind != "f" or (whole == actions).all() else None
 
 
-class _GadgetLayout(Layout):
+class ProductLayout(Layout):
+    """Entry j of each field, and of an action, is the seat opposite agent j."""
+
+    def __init__(self, rules: Rules, n_agents: int) -> None:
+        super().__init__(rules, n_agents)
+        self.view = SeatView(rules, rules.observe)
+        self._starts = self._arrange()
+
+    def _arrange(self) -> list[int]:
+        """Sets the action space and the fields, and returns the start of each block of the view."""
+        self.action_space = spaces.MultiDiscrete(np.full(self.n_agents, self.rules.n_actions))
+        return [self._add_fields(block, self.n_agents) for block in self.view.blocks]
+
     def _partners(self, seats: GadgetSeats) -> Ints:
         """For each seat, the number that the agent opposite has at its table."""
         partners = seats.agents[:, ::-1]
         return partners % self.n_agents if seats.game.n_agents > self.n_agents else partners
 
-    def _playable(self, seats: GadgetSeats, moves: Ints) -> Ints:
-        # Every action is legal, so one that this seat's role lacks counts as the default.
-        lacking = min(seats.stage.payoffs.shape[1:3]) < self.rules.n_actions
-        return moves * (moves < seats.n_actions) if lacking else moves
+    def _places(self, seats: GadgetSeats) -> tuple[Ints, ...]:
+        """Each seat's index among all agents' actions."""
+        return seats.agents, self._partners(seats)
 
-
-class ProductLayout(_GadgetLayout):
-    """Block j of an observation, and entry j of an action, is the seat opposite agent j."""
-
-    def __init__(self, rules: Rules, n_agents: int) -> None:
-        super().__init__(rules, n_agents)
-        self.observation_space = spaces.Box(0, 1, (n_agents * len(SEAT_FEATURES),), np.float32)
-        self.action_space = spaces.MultiDiscrete(np.full(n_agents, rules.n_actions))
-
-    def observations(self, seats: GadgetSeats) -> Floats:
-        table = np.zeros((seats.game.n_agents, self.n_agents, len(SEAT_FEATURES)), dtype=np.float32)
-        table[seats.agents, self._partners(seats)] = seats.features()
-        return table.reshape(len(table), -1)
-
-    def actions(self, seats: GadgetSeats, moves: Ints) -> Ints:
-        actions = np.zeros((self.n_agents, self.n_agents), dtype=np.int64)
-        actions[seats.agents, seats.agents[:, ::-1]] = moves
-        return actions
-
-    def moves(self, seats: GadgetSeats, actions: Ints) -> Ints:
-        return self._playable(seats, actions[seats.agents, self._partners(seats)])
-
-
-class MatchingLayout(_GadgetLayout):
-    """An agent has one seat. The last feature is its partner's number over n."""
-
-    def __init__(self, rules: Rules, n_agents: int) -> None:
-        super().__init__(rules, n_agents)
-        self.observation_space = spaces.Box(0, 1, (len(SEAT_FEATURES) + 1,), np.float32)
-        self.action_space = spaces.Discrete(rules.n_actions)
-
-    def observations(self, seats: GadgetSeats) -> Floats:
-        pairs = seats.agents
-        table = np.zeros((seats.game.n_agents, len(SEAT_FEATURES) + 1), dtype=np.float32)
-        table[pairs, :-1] = seats.features()
-        table[pairs, -1] = self._partners(seats) / self.n_agents
+    def observations(self, seats: GadgetSeats, memory: LastMeetings | None = None) -> Floats:
+        table = np.zeros((seats.game.n_agents, len(self._bounds)), dtype=np.float32)
+        places, shape = self._places(seats), self.action_space.shape or ()
+        for start, values in zip(self._starts, self.view.values(seats, memory), strict=True):
+            width = values.shape[-1]
+            block = table[:, start : start + width * math.prod(shape)]
+            put_rows(block.reshape(len(table), *shape, width), places, values)
         return table
 
     def actions(self, seats: GadgetSeats, moves: Ints) -> Ints:
-        actions = np.zeros(self.n_agents, dtype=np.int64)
-        actions[seats.agents] = moves
+        actions = np.zeros((self.n_agents, *(self.action_space.shape or ())), dtype=np.int64)
+        actions[self._places(seats)] = moves
         return actions
 
     def moves(self, seats: GadgetSeats, actions: Ints) -> Ints:
-        return self._playable(seats, actions[seats.agents])
+        return self.as_played(seats, actions[self._places(seats)])
+
+    def as_played(self, seats: GadgetSeats, choices: Ints) -> Ints:
+        # Every action is legal, so one that this seat's role lacks counts as the default.
+        lacking = min(seats.stage.payoffs.shape[1:3]) < self.rules.n_actions
+        return choices * (choices < seats.n_actions) if lacking else choices
+
+
+class MatchingLayout(ProductLayout):
+    """An agent has one seat. After its flags comes its partner's number over n."""
+
+    def _arrange(self) -> list[int]:
+        self.action_space = spaces.Discrete(self.rules.n_actions)
+        flags = self._add_fields(self.view.blocks[0])
+        self._add_fields({"partner_number": (0, 1)})
+        if "partner" in self.rules.observe:
+            self._add_fields({"partner": (0, 1)}, self.n_agents)
+        return [flags, *map(self._add_fields, self.view.blocks[1:])]
+
+    def _places(self, seats: GadgetSeats) -> tuple[Ints, ...]:
+        return (seats.agents,)
+
+    def observations(self, seats: GadgetSeats, memory: LastMeetings | None = None) -> Floats:
+        table, partners = super().observations(seats, memory), self._partners(seats)
+        table[seats.agents, len(SEAT_FEATURES)] = partners / self.n_agents
+        if "partner" in self.fields:
+            table[seats.agents, self.fields["partner"][partners]] = 1
+        return table
 
 
 class MenuLayout(Layout):
@@ -153,10 +181,10 @@ class MenuLayout(Layout):
 
     def __init__(self, rules: Rules, n_agents: int) -> None:
         super().__init__(rules, n_agents)
-        self.observation_space = spaces.Box(-1, 1, (len(BIDDER_FEATURES),), np.float32)
+        self._add_fields(dict.fromkeys(BIDDER_FEATURES, (-1, 1)))
         self.action_space = spaces.Discrete(len(Bid))
 
-    def observations(self, seats: AuctionSeats) -> Floats:
+    def observations(self, seats: AuctionSeats, memory: LastMeetings | None = None) -> Floats:
         return seats.features()
 
     def actions(self, seats: AuctionSeats, moves: Ints) -> Array:

@@ -47,6 +47,7 @@ class CoalitionEnv(ParallelEnv):
         self.agent_name_mapping = {name: number for number, name in enumerate(names)}
         seen = self.layout.space_with_history if history else self.layout.observation_space
         self.history, self._always_terminate = history, settings.always_terminate
+        self.fields = self.layout.fields_with(history)
         # Shallow copies share their bounds, and can be seeded one by one.
         self.observation_spaces = {name: copy(seen) for name in names}
         self.action_spaces = {name: copy(self.layout.action_space) for name in names}
@@ -64,8 +65,9 @@ class CoalitionEnv(ParallelEnv):
 
     @cached_property
     def state_space(self) -> spaces.Box:
-        per_agent = 1 + self.observation_space(self.possible_agents[0]).shape[0]
-        return spaces.Box(-1, 1, (len(self.possible_agents) * per_agent,), np.float32)
+        seen, n = self.observation_space(self.possible_agents[0]), len(self.possible_agents)
+        low, high = min(-1, seen.low.min()), seen.high.max()
+        return spaces.Box(low, high, (n * (1 + seen.shape[0]),), np.float32)
 
     @contextmanager
     def runs_from(self, start: RunStarter) -> Iterator[None]:
@@ -158,7 +160,7 @@ class CoalitionEnv(ParallelEnv):
         return render(Scene.of(self.current_run("render")), self.render_mode)
 
     def _observe(self, run: Run) -> Floats:
-        observations = self.layout.observations(run.seats)
+        observations = self.layout.observations(run.seats, run.memory)
         return np.hstack([observations, run.history]) if self.history else observations
 
     def _stack(self, actions: Mapping[str, Any]) -> Array:

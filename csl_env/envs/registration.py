@@ -48,6 +48,7 @@ def parallel_env(
     fine: float = 0,
     history: bool = False,
     always_terminate: bool = False,
+    observe: str = "allies",
 ) -> CoalitionEnv:
     """A game as a PettingZoo Parallel environment, with the agents `agent_0`, `agent_1`, ..."""
     return CoalitionEnv(EnvSettings(**locals()))
@@ -76,6 +77,7 @@ def env(
     fine: float = 0,
     history: bool = False,
     always_terminate: bool = False,
+    observe: str = "allies",
 ) -> CoalitionAECEnv:
     """A game as a PettingZoo AEC environment, with the arguments of `parallel_env`."""
     return CoalitionAECEnv(EnvSettings(**locals()))
@@ -101,6 +103,7 @@ def vector_env(
     fine: float = 0,
     history: bool = False,
     always_terminate: bool = False,
+    observe: str = "allies",
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     render_mode: None = None,
     **unknown: Never,

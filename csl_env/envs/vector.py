@@ -12,6 +12,7 @@ from csl_env.envs.autoreset import Infos, TablesEnv, Transition, masked
 from csl_env.envs.layouts import make_layout
 from csl_env.games.game import Game
 from csl_env.history import History
+from csl_env.memory import LAST_FIELDS, LastMeetings
 from csl_env.settings import EnvSettings
 from csl_env.structure import Coalitions, CoalitionStructure
 from csl_env.tables import RandomTables, RunTables, Seeds, total
@@ -39,11 +40,18 @@ class CoalitionVectorEnv(TablesEnv):
         rules, n, history = self.setup.rules, self.setup.n_agents, settings.history
         self.layout = layout = make_layout(rules, n, settings.bid_tolerance)
         seen = layout.space_with_history if history else layout.observation_space
-        tables = whole_number("tables", tables, 1, MAX_NUMBERS // (n * seen.shape[0]))
+        self.fields, remembered = (
+            layout.fields_with(history),
+            len(LAST_FIELDS) * n * ("last" in rules.observe),
+        )
+        tables = whole_number(
+            "tables", tables, 1, MAX_NUMBERS // (n * max(seen.shape[0], remembered))
+        )
         super().__init__(tables, n, (seen, layout.action_space), autoreset_mode)
         self.max_cycles = whole_number("max_cycles", settings.max_cycles, 1)
         self._always_terminate = settings.always_terminate
         self._history = History(rules, n, (tables, n)) if history else None
+        self._memory = LastMeetings(n, tables) if remembered else None
         self._played = np.zeros(tables, dtype=int)
         self._tables = (RunTables if self.setup.designer else RandomTables)(self.setup, tables)
 
@@ -66,12 +74,13 @@ class CoalitionVectorEnv(TablesEnv):
     def _start(self, tables: Ints, seeds: Seeds, coalitions: Coalitions | None) -> None:
         self._tables.start(tables, seeds, coalitions)
         self._played[tables] = 0
-        if self._history:
-            self._history.forget(tables)
+        for kept in (self._history, self._memory):
+            if kept:
+                kept.forget(tables)
 
     def _observe(self) -> Floats:
         self._batch = batch = self._tables.batch()
-        observations = total(map(self.layout.observations, batch.seats))
+        observations = total(self.layout.observations(seats, self._memory) for seats in batch.seats)
         if self._history is None:
             return observations
         recalled = self._history.see(batch.offers(), batch.widths()[:, None], self._played[:, None])
@@ -79,7 +88,9 @@ class CoalitionVectorEnv(TablesEnv):
 
     def _play(self, actions: Array, playing: Bools) -> Transition:
         batch, stacked = self._batch, self.layout.stack(actions, tables=True)
-        payoffs, deviated = batch.play([self.layout.moves(seats, stacked) for seats in batch.seats])
+        payoffs, deviated = batch.play(
+            [self.layout.moves(seats, stacked) for seats in batch.seats], self._memory
+        )
         if self._history:
             self._history.record(batch.structure.anyone(deviated).reshape(self.tables, -1))
         for table, fines in self._tables.advance(deviated, playing).items():

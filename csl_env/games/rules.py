@@ -1,11 +1,12 @@
 """The settings under which a kind of game is played."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from csl_env.checks import InputError, one_of, real_number
+from csl_env.checks import InputError, MisfitError, one_of, real_number
 from csl_env.games.gadget import BRAESS, PRISONERS_DILEMMA, Gadget
 from csl_env.games.kinds import KINDS, Kind
 from csl_env.preferences import Preferences
@@ -14,6 +15,7 @@ from csl_env.structure import CoalitionStructure
 
 GadgetLike = Gadget | ArrayLike | str
 GADGETS = {"prisoners-dilemma": PRISONERS_DILEMMA, "braess": BRAESS}
+WORDS = ("allies", "partner", "last", "stakes", "weight")  # of `observe`
 
 
 class Rules:
@@ -27,6 +29,7 @@ class Rules:
         switching_cost: float = 0,
         reward_sharing: float = 1,
         bids: str = "discrete",
+        observe: str | Sequence[str] = "allies",
     ) -> None:
         cost = real_number("switching_cost", switching_cost)
         self.kind: Kind = replace(KINDS[one_of("game", game, KINDS)], switching_cost=cost)
@@ -36,9 +39,23 @@ class Rules:
         if one_of("kind of bids", bids, ("discrete", "continuous")) == "continuous":
             self.kind = self.kind.with_continuous_bids()
         self.gadgets, self.n_actions = self.kind.gadgets, self.kind.n_actions
+        self.observe = _observed_words(observe, self.kind)
 
     def preferences(self, structure: CoalitionStructure) -> Preferences:
         return Preferences(structure, self.reward_sharing)
+
+
+def _observed_words(given: Any, kind: Kind) -> tuple[str, ...]:
+    listed = given if isinstance(given, list | tuple) else str(given).replace(",", " ").split()
+    words = {one_of("word of observe", word, WORDS) for word in listed}
+    if not kind.gadgets and words != {"allies"}:
+        raise MisfitError(
+            f"in the {kind.name} game, observe can only be allies, not {given!r}: a bidder has no "
+            "partner, and sees what its coalition knows"
+        )
+    if "weight" in words and "allies" not in words:
+        raise MisfitError("the weight of a partner's payoff reveals allies: add allies to observe")
+    return tuple(word for word in WORDS if word in words)
 
 
 def _as_gadget(given: Any) -> Gadget:

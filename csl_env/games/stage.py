@@ -5,6 +5,8 @@ import numpy as np
 from csl_env.arrays import Floats, Ints, read_only
 from csl_env.preferences import reward
 
+MAX_BENEFIT, MAX_COST = 2, 10  # of a gift. A designer could beat any noise with higher stakes
+
 
 class Stage:
     """`payoffs[t, a, b]` holds both sides' payoffs, after the switching cost. There is one table t
@@ -35,6 +37,17 @@ class Stage:
     def _places(self, moves: Ints) -> Ints:
         places, tables = moves.dot(self._strides), len(self.payoffs)
         return places if tables == 1 else places + self.n_actions.prod() * np.arange(tables)
+
+    def stakes(self) -> Floats:
+        """By table and side: what leaving the default alone costs, and what it gives the other
+        side. Of several ways, the one that pays most in total counts."""
+        stakes = np.zeros((len(self.payoffs), 2, 2))
+        for side, alone in enumerate((self.payoffs[:, :, 0], self.payoffs[:, 0, :, ::-1])):
+            if (changes := alone[:, 1:] - alone[:, :1]).size:
+                stakes[:, side] = changes[
+                    np.arange(len(stakes)), changes.sum(axis=2).argmax(axis=1)
+                ]
+        return stakes * [-1, 1] + 0.0
 
     def incentives(self, weights: Floats) -> "Incentives":
         """Most runs have the same weights in every game, so the last answer is kept."""

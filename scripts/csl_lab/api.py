@@ -35,6 +35,7 @@ def learn(
     fine: float = 0.0,
     bids: str = "discrete",
     warm_up: int = 0,
+    observe: str = "allies",
     wrapper: Callable[[Any], Any] | str | None = None,
     seed: int = 0,
     **unknown: Never,

@@ -138,7 +138,7 @@ def learn(
     learn.run(rivals, runs, seed, trace, animate, json)
 
 
-@command("game", "gadget", "reward_sharing")
+@command("game", "gadget", "reward_sharing", "observe")
 def train(
     settings: Settings,
     out: Annotated[Path, Option(metavar="DIR", help="Run it again with the same DIR to resume.")],
@@ -169,11 +169,12 @@ def train(
         steps=steps,
         against=against,
         fine=fine,
+        observe=settings.observe,
     )
     train.run(chosen, out, workers, ray)
 
 
-@command("game", "coalitions", "gadget", "switching_cost", "bids", "warm_up")
+@command("game", "coalitions", "gadget", "switching_cost", "bids", "warm_up", "observe")
 def rationality(
     settings: Settings,
     populations: Populations = None,
@@ -189,7 +190,7 @@ def rationality(
         rationality.run(replace(settings, agents=agents), population, games, seed, json)
 
 
-@command("game", "gadget", "switching_cost", "reward_sharing")
+@command("game", "gadget", "switching_cost", "reward_sharing", "observe")
 def prompt(
     settings: Settings,
     population: Annotated[str, Option(help="With options, as in llm:watched=true.")] = "llm",

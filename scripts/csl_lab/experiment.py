@@ -90,6 +90,8 @@ class Settings(GameSettings):
                 groups = CoalitionStructure(groups)
             text = "/".join(",".join(map(str, group)) for group in groups.groups)
             plain["coalitions"] = text if groups.n_agents > 1 else "[[0]]"
+        if isinstance(words := plain.get("observe"), list | tuple):
+            plain["observe"] = ",".join(map(str, words))
         return cls(**plain | {"columns": columns_as_text(plain.get("columns"))})
 
 

@@ -317,3 +317,10 @@ def test_a_log_is_read_once_for_many_runs_and_again_if_it_is_replaced(tmp_path, 
         (tmp_path / "log").unlink()
         prompts.clear()
         assert learn(f"{spec},log={tmp_path}/log")["usage"]["calls"] == len(prompts)
+
+
+def test_the_prompt_recalls_the_last_meeting_if_it_is_observed():
+    with serving() as (spec, prompts):
+        learn(spec, agents=2, coalitions=1, observe="last", designer="ig-majority:repeats=3")
+    assert "last game" not in prompts[0]
+    assert "Your last game with it counted 2 for you" in prompts[-1]

@@ -59,7 +59,7 @@ def test_the_shipped_stages_improve_and_come_from_the_default_training(game):
     )
     assert final.regret < early.regret / 3
     training = json.loads((SHIPPED / game / "policy.json").read_text())["training"]
-    assert training == {**vars(settings), "ppo": vars(settings.ppo)}
+    assert {"observe": "allies"} | training == {**vars(settings), "ppo": vars(settings.ppo)}
 
 
 def test_a_policy_stored_in_format_1_still_plays(policy):

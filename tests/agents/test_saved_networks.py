@@ -334,6 +334,11 @@ def test_rllib(checkpoints, tmp_path):
             csl_lab.learn(game="auction", agents=5, population=f"rllib:path={path}")
     for each in (f"{spec},module=agent_1", f"{spec}/learner_group/learner/rl_module/agent_1"):
         assert csl_lab.learn(game="auction", population=each)["games"]
-    for module in (runners["own"].module, runners["scaled"].module["all"]):
+    for module in (runners["own"].module, runners["own"].module["agent_0"]):
         with pytest.warns(UserWarning, match="without its connectors"):
             assert csl_lab.learn(game="auction", agents=4, population=module)["games"]
+    with (
+        pytest.raises(InputError, match="by a filter"),
+        pytest.warns(UserWarning, match="connectors"),
+    ):
+        csl_lab.learn(game="auction", population=runners["scaled"].module["all"])

@@ -10,8 +10,10 @@ from csl_agents.adapters.spaces import Expectation, adapt
 from csl_agents.agent import Agent
 from csl_agents.behaviour import Behaviour, EnvInfo, listed
 from csl_env.arrays import Array, Ints
+from csl_env.checks import MisfitError
 from csl_env.engine import Run
 from csl_env.envs.layouts import agent_name
+from csl_env.envs.views import Fields
 from csl_env.games.game import Outcome, Seats
 
 
@@ -23,7 +25,7 @@ class AgentAdapter(Behaviour):
 
     @property
     def knows(self) -> set[str]:
-        return {"allies"}
+        return set(self.rules.observe)
 
     def prepare(self) -> Expectation:
         """Check what can be checked before the first game."""
@@ -39,10 +41,14 @@ class AgentAdapter(Behaviour):
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         super().start(env_info, rng)
         self._spaces = spaces = adapt(self.prepare(), env_info)
+        if spaces.shows_history and "allies" not in self.rules.observe:
+            raise MisfitError(
+                f"{self.label} takes the history, which reveals allies: add allies to observe"
+            )
         self._actions_are_wrapped = env_info.action_space != self.layout.action_space
         self._agents, numbers = {}, env_info.agents.tolist()
         for number, own_rng in zip(numbers, rng.spawn(len(numbers)), strict=True):
-            given = {"name": agent_name(number), "rng": own_rng}
+            given = {"name": agent_name(number), "rng": own_rng, "fields": spaces.fields}
             for name in ("observation_space", "action_space"):
                 # An agent's own copy, so that `sample()` follows the run's seed.
                 given[name] = space = copy(getattr(spaces, name))
@@ -58,7 +64,7 @@ class AgentAdapter(Behaviour):
         self._spaces.join(run)
 
     def moves(self, seats: Seats) -> Array:
-        actions = self._answers(seats, list(self.layout.observations(seats)))
+        actions = self._answers(seats, list(self.layout.observations(seats, self.run.memory)))
         return self.layout.moves(seats, self.layout.stack(actions))
 
     def actions(self, seats: Seats, observations: Sequence[Any]) -> Sequence[Any]:
@@ -90,5 +96,7 @@ def _kept(action: Any) -> Any:
 
 def introduced(agent: Agent, given: dict[str, Any]) -> Agent:
     for name, value in given.items():
-        setattr(agent, name, value)
+        # A class may be older than `fields`, and use that name for something else.
+        if name != "fields" or isinstance(getattr(agent, name, value), Fields):
+            setattr(agent, name, value)
     return agent

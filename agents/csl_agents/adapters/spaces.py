@@ -13,7 +13,7 @@ from csl_env.arrays import Ints
 from csl_env.checks import MisfitError, doubt
 from csl_env.engine import Run
 from csl_env.envs.layouts import ContinuousLayout, MenuLayout, ProductLayout
-from csl_env.games.gadget_seats import SEAT_FEATURES
+from csl_env.envs.views import Fields
 from csl_env.games.game import Seats
 from csl_env.history import HISTORY_FEATURES, Tactic, tactic_moves
 
@@ -45,7 +45,12 @@ class SpaceAdapter:
         )
         self._resized = seen is not env_info.observation_space
         self._adds_history = self._resized and not env_info.history
+        self.fields = layout.fields_with(env_info.history != self._resized)
         self._idle = np.zeros(self.action_space.shape or (), dtype=int)
+
+    @property
+    def shows_history(self) -> bool:
+        return HISTORY_FEATURES[0] in self.fields
 
     def join(self, run: Run) -> None:
         self._run = run
@@ -75,6 +80,9 @@ class TacticAdapter(SpaceAdapter):
     def __init__(self, env_info: EnvInfo) -> None:
         self._env_info, self._adds_history = env_info, True
         self.observation_space, self.action_space = SEAT_SPACES
+        self.fields = Fields(
+            zip(HISTORY_FEATURES, np.arange(len(HISTORY_FEATURES))[:, None], strict=True)
+        )
 
     def who_acts(self, seats: Seats, agents: Ints) -> Ints:
         labels = seats.structure.labels
@@ -147,20 +155,18 @@ def _alike(wanted: Any, offered: Any) -> bool:
 
 def _way_out(expected: Expectation, env_info: EnvInfo, views: list[spaces.Space[Any]]) -> str:
     wanted, answers, layout = expected.observations, expected.actions, env_info.layout
-    in_wrappers = "give the same wrappers with --wrapper"
+    in_wrappers = "give the same with --wrapper"
     if wanted is None:
         return "Make the environment with history=True."
     if any(wanted.shape == view.shape and not _alike(wanted, view) for view in views):
-        return f"It was trained on observations rescaled to {wanted}: {in_wrappers}."
+        return f"It was trained on observations rescaled to {wanted}, by a filter or wrapper: {in_wrappers}."
     if isinstance(layout, MenuLayout) and isinstance(answers, spaces.Box):
         return 'If it was trained with continuous bids, give --bids continuous (bids="continuous").'
-    if isinstance(layout, ProductLayout) and isinstance(answers, spaces.MultiDiscrete):
+    if type(layout) is ProductLayout and isinstance(answers, spaces.MultiDiscrete):
         n, size = answers.nvec.size, np.prod(wanted.shape or ())
-        if n != layout.n_agents and size - n * len(SEAT_FEATURES) in (0, len(HISTORY_FEATURES)):
+        if n != layout.n_agents and size - n * len(layout.view.names) in (0, len(HISTORY_FEATURES)):
             return (
                 f"It was trained with {n} agents: give --agents {n}, or train in the graphical "
                 "game, whose policies play at any number of agents."
             )
-    return (
-        f"Give the --game and --gadget that it was trained in. If it had wrappers, {in_wrappers}."
-    )
+    return f"Give the --game, --gadget and --observe of its training; for wrappers, {in_wrappers}."

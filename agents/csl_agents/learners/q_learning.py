@@ -17,7 +17,7 @@ class QLearning(Behaviour):
     until something that it has tried pays more.
     """
 
-    learns = True
+    learns, reads = True, frozenset({"allies"})
 
     def __init__(self, learning_rate: float = 0.1, exploration: float = 0.05) -> None:
         self.learning_rate = real_number("learning_rate", learning_rate, 0, 1)

@@ -30,7 +30,7 @@ def matching_policy(regrets: Floats, allowed: Bools) -> Floats:
 
 
 class _NoRegret(Behaviour):
-    learns = True
+    learns, reads = True, frozenset[str]()
     _name: str
 
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:

@@ -20,7 +20,7 @@ class RepeatedQ(Behaviour):
     if that is more. It is not told its allies.
     """
 
-    learns = True
+    learns, reads = True, frozenset({"last"})
 
     def __init__(
         self,

@@ -10,6 +10,7 @@ from csl_agents.behaviour import CannotMove
 from csl_agents.llm.population import LanguageModel
 from csl_agents.llm.questions import MultipleChoice, questions
 from csl_env.envs.layouts import Layout, agent_name
+from csl_env.memory import LastMeetings
 from csl_env.structure import StructureSampler
 
 LEVEL = 0.05
@@ -57,7 +58,9 @@ def sample_questions(
             layout.rules.preferences(sampler.draw(rng))
         )
         agent = int(rng.choice(seats.agents.ravel()))
-        for question in questions(layout, layout.observations(seats)[agent], rng):
+        for question in questions(
+            layout, layout.observations(seats, LastMeetings(layout.n_agents))[agent], rng
+        ):
             yield agent_name(agent), question
 
 

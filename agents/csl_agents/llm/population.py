@@ -100,7 +100,7 @@ class LanguageModel(AgentAdapter):
 
     @property
     def knows(self) -> set[str]:
-        return {"allies", "weight"}
+        return {*self.rules.observe, "weight", "stakes"}
 
     def files(self) -> list[Path]:
         return [located(self._template_file)] if self._template_file else []

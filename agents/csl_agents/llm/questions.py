@@ -7,9 +7,10 @@ import numpy as np
 
 from csl_env.arrays import Floats
 from csl_env.checks import MisfitError
-from csl_env.envs.layouts import Layout, ProductLayout, agent_name
+from csl_env.envs.layouts import Layout, agent_name
 from csl_env.games.bidders import BIDDER_FEATURES
-from csl_env.games.gadget_seats import SEAT_FEATURES
+from csl_env.games.rules import Rules
+from csl_env.memory import LAST_FIELDS
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,12 @@ def questions(
 ) -> list[MultipleChoice]:
     if not layout.rules.gadgets:
         return [_shuffled(*_auction(layout, observation), (), rng)]
-    many = isinstance(layout, ProductLayout)
-    seats = observation.reshape(layout.n_agents, -1) if many else observation[None, :-1]
-    taken, asked = np.flatnonzero(seats[:, 0]).tolist(), []
-    for row in taken:
-        partner = row if many else round(float(observation[-1]) * layout.n_agents)
-        situation, options = _gadget(layout, seats[row], agent_name(partner), len(taken), rng)
+    many, asked = bool(layout.action_space.shape), []
+    fields = {name: observation[places] for name, places in layout.fields.items()}
+    for row in (taken := np.flatnonzero(fields["playing"]).tolist()):
+        known = {name: values.item(row) for name, values in fields.items()}
+        partner = row if many else round(known["partner_number"] * layout.n_agents)
+        situation, options = _gadget(layout.rules, known, agent_name(partner), len(taken), rng)
         if len(options) > 1:
             asked.append(_shuffled(situation, options, (row,) * many, rng))
     return asked
@@ -65,10 +66,9 @@ def _shuffled(
 
 
 def _gadget(
-    layout: Layout, seat: Floats, partner: str, games: int, rng: np.random.Generator
+    rules: Rules, known: dict[str, float], partner: str, games: int, rng: np.random.Generator
 ) -> tuple[str, list[str]]:
-    rules, known = layout.rules, dict(zip(SEAT_FEATURES, seat.astype(int).tolist(), strict=True))
-    payoffs = rules.gadgets[known["directed"]].net_payoffs(rules.kind.switching_cost)
+    payoffs = rules.gadgets[int(known["directed"])].net_payoffs(rules.kind.switching_cost)
     if known["second"]:
         payoffs = payoffs.transpose(1, 0, 2)[..., ::-1]
     payoffs = payoffs[:, rng.permutation(payoffs.shape[1])]
@@ -77,9 +77,8 @@ def _gadget(
         f"In this round you play {games} separate games." if games > 1 else "",
         f"This game is with {partner}.",
         "Only you have a choice." if silent else "You both choose at the same time.",
-        f"{partner} is on your team: {_share(rules.reward_sharing)} its points count as yours too."
-        if known["ally"]
-        else f"{partner} is not on your team: only your own points count for you.",
+        _relation(rules, known, partner),
+        _last_meeting(known),
     ]
     options = [
         "; ".join(
@@ -91,6 +90,27 @@ def _gadget(
         for row in payoffs.tolist()
     ]
     return " ".join(filter(None, situation)), options
+
+
+def _relation(rules: Rules, known: dict[str, float], partner: str) -> str:
+    counts = f"{_share(rules.reward_sharing)} its points count as yours too."
+    if "allies" not in rules.observe:
+        return f"You are not told whether {partner} shares a team with you. If it does, {counts}"
+    if known["ally"]:
+        return f"{partner} is on your team: {counts}"
+    return f"{partner} is not on your team: only your own points count for you."
+
+
+def _last_meeting(known: dict[str, float]) -> str:
+    """The options are shuffled, so a move is told by whether it was the default."""
+    if not any(known.get(name) for name in LAST_FIELDS):
+        return ""
+    own, their = (
+        "another move" if known[name] else "the usual move of strangers"
+        for name in LAST_FIELDS[1:3]
+    )
+    told = f"Your last game with it counted {known['last_reward']:g} for you. You last made {own}."
+    return told + f" It last made {their}." * bool(known["met"])
 
 
 def _auction(layout: Layout, observation: Floats) -> tuple[str, list[str]]:

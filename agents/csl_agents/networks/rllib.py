@@ -56,12 +56,6 @@ class RLlibModules(Network):
         with failing_as(f"the connectors of {self.who} cannot be built"):
             if checkpoint.pipelines:
                 self._require_statistics(names if checkpoint.multi_agent else [None])
-                trained = checkpoint.pipelines[0]
-                if (
-                    checkpoint.multi_agent
-                ):  # a connector's state may name the agents of its training
-                    own = trained.input_observation_space, trained.input_action_space
-                    given = [spaces.Dict({**a, **b}) for a, b in zip(own, given, strict=True)]
                 self._pipelines = tuple(saved.frozen_copy(p, *given) for p in checkpoint.pipelines)
             else:
                 doubt(
@@ -111,17 +105,14 @@ class RLlibModules(Network):
         seen = {
             agent.name: deepcopy(each) for agent, each in zip(agents, observations, strict=True)
         }
-        if holders := agents[:1] if multi else ():  # all share one episode
-            self._extend(holders[0], seen, {agent.name: agent.reward for agent in agents})
-        for agent in () if multi else agents:
-            self._extend(agent, seen[agent.name], agent.reward)
-        holders, (incoming, outgoing) = holders or agents, self._pipelines
-        shared = {
-            "rl_module": module,
-            "episodes": [each.episode for each in holders],
-            "explore": False,
-            "shared_data": {},
-        }
+        holders, (incoming, outgoing) = agents[:1] if multi else agents, self._pipelines
+        rewards = {agent.name: agent.reward for agent in agents}
+        for holder in holders:  # in a multi-agent setting, all share one episode
+            self._extend(
+                holder, *((seen, rewards) if multi else (seen[holder.name], holder.reward))
+            )
+        episodes = [holder.episode for holder in holders]
+        shared = {"rl_module": module, "episodes": episodes, "explore": False, "shared_data": {}}
         with torch_following(self.rng if self.sample else None):
             batch = incoming(batch={}, **shared)
             output = (

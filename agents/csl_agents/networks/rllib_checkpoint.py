@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Dict
 
 from csl_agents.networks.network import torch_following
 from csl_env.checks import InputError
@@ -67,6 +68,10 @@ def read_checkpoint(path: Path) -> Checkpoint:
 
 def frozen_copy(pipeline: Any, observations: Any, actions: Any) -> Any:
     """For these spaces, with the saved state, and with statistics that play no longer changes."""
+    if isinstance(observations, Dict) and pipeline.input_observation_space != observations:
+        # A connector's state may name other agents, who were there in training.
+        observations = Dict({**pipeline.input_observation_space, **observations})
+        actions = Dict({**pipeline.input_action_space, **actions})
     connectors = []
     for connector in pipeline.connectors:
         arguments, options = connector.get_ctor_args_and_kwargs()
@@ -79,10 +84,9 @@ def frozen_copy(pipeline: Any, observations: Any, actions: Any) -> Any:
 
 
 def default_pipelines(checkpoint: Checkpoint, observations: Any, actions: Any) -> tuple[Any, ...]:
-    from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
+    from ray.rllib.algorithms.ppo import PPOConfig  # its connectors are those of every algorithm
 
-    config = AlgorithmConfig().environment(observation_space=observations, action_space=actions)
+    config = PPOConfig().environment(observation_space=observations, action_space=actions)
     if checkpoint.multi_agent:
-        first, *_ = names = list(checkpoint.module.keys())
-        config.multi_agent(policies=set(names) | {"-"}, policy_mapping_fn=lambda *_, **__: first)
+        config.multi_agent(policies={*checkpoint.module.keys(), "-"})  # one name may mean one agent
     return config.build_env_to_module_connector(), config.build_module_to_env_connector()

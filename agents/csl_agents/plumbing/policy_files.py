@@ -1,5 +1,6 @@
 """A trained policy as plain weights: its NumPy network and its file format."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from csl_agents.plumbing.storage import read_arrays, read_json, write_arrays, write_json
 from csl_env.arrays import Floats
 from csl_env.checks import InputError, MisfitError
+from csl_env.envs.views import SeatView
 from csl_env.games.rules import Rules
 from csl_env.history import HISTORY_FEATURES, Tactic
 
@@ -18,11 +20,12 @@ WEIGHTS_FILE = "weights.npz"
 STAGES = ("early", "middle", "final")
 
 
-def describe_game(rules: Rules, evader: bool = False) -> dict[str, Any]:
+def describe_game(rules: Rules, evader: bool = False, words: Sequence[str] = ()) -> dict[str, Any]:
     """The part of a policy's metadata that has to match the game that it plays."""
+    seen = SeatView(rules, words).names if rules.gadgets else rules.kind.features
     return {
         "game": rules.kind.name,
-        "observation_layout": list(HISTORY_FEATURES if evader else rules.kind.features),
+        "observation_layout": list(HISTORY_FEATURES if evader else seen),
         "gadget": next((gadget.payoffs.tolist() for gadget in rules.gadgets), None),
     }
 
@@ -59,9 +62,14 @@ def read_metadata(folder: Path) -> dict[str, Any]:
     return read_json(folder / METADATA_FILE, FORMAT_VERSION)
 
 
+def observed_by(metadata: dict[str, Any]) -> list[str]:
+    """The words of `observe` that a policy was trained with."""
+    return list(metadata.get("observe", ["allies"]))
+
+
 def load_policy(folder: Path, rules: Rules, evader: bool = False) -> SeatNetwork:
     metadata = read_metadata(folder)
-    expected = describe_game(rules, evader)
+    expected = describe_game(rules, evader, observed_by(metadata))
     if evader != (metadata.get("observation_layout") == list(HISTORY_FEATURES)):
         wanted, other = ("an evader", "trained") if evader else ("a seat's policy", "evader")
         raise MisfitError(

@@ -17,6 +17,7 @@ from csl_env.seeding import softmax_sample
 
 DIRECTED_SHARE = 0.25
 WAVE_GROWTH = 16
+EPISODE = 16  # games
 
 
 class Share(NamedTuple):
@@ -67,23 +68,32 @@ def _tables(settings: TrainingSettings, tables: int, iteration: int) -> Coalitio
         gadget=settings.gadget,
         switching_cost=settings.switching_cost * float(factor),
         reward_sharing=settings.reward_sharing,
+        observe=settings.observe,
     )
 
 
 def _play_games(share: Share) -> Samples:
-    """One game at each of so many tables."""
-    settings, rng = share.settings, share.rng
-    envs = _tables(settings, share.steps, share.iteration)
+    """One game at each of so many tables; or, for agents who remember, an episode at fewer."""
+    settings, rng, steps = share.settings, share.rng, []
+    length = EPISODE if "last" in settings.rules.observe else 1
+    envs = _tables(settings, -(-share.steps // length), share.iteration)
     observations, _ = envs.reset(seed=int(rng.integers(2**63)))
-    features, seats = len(settings.rules.kind.features), envs.single_action_space.shape or ()
-    seen = observations.reshape(envs.num_envs, *seats, -1)[..., :features]
-    logits = share.network.logits(seen)
-    if seats:  # as in `SeatModule`
-        logits *= seen[..., :1] > 0
-    actions = softmax_sample(logits, rng)
-    rewards = settings.ppo.reward_scale * envs.step(actions)[1]
+    if length > 1:
+        # Where allies are common, a first gift pays. Its reward can be the same for an ally and for
+        # a stranger, who then take turns at giving. So allies are made as rare as in a large run.
+        alone = {"reset_mask": np.arange(envs.tables) % 3 > 0, "coalitions": settings.ppo.agents}
+        observations, _ = envs.reset(options=alone)
+    places = np.array([envs.fields[name] for name in settings.description["observation_layout"]]).T
+    for _ in range(length):
+        seen = observations.take(places, axis=1).reshape(*envs.action_space.shape or (), -1)
+        logits = share.network.logits(seen)
+        if seen.ndim > 2:  # as in `SeatModule`
+            logits *= seen[..., :1] > 0
+        observations, rewards, *_ = envs.step(actions := softmax_sample(logits, rng))
+        steps.append((seen.reshape(len(seen), -1), actions, settings.ppo.reward_scale * rewards))
+    seen, actions, rewards = map(np.concatenate, zip(*steps, strict=True))
     shaped = np.arcsinh(rewards) if settings.ppo.squash else rewards
-    return Samples(observations, actions, shaped, np.ones(len(actions), dtype=bool))
+    return Samples(seen, actions, shaped, np.ones(len(actions), dtype=bool))
 
 
 def _play_runs(share: Share) -> Samples:

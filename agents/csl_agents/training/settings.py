@@ -6,7 +6,7 @@ from typing import Any
 
 from csl_agents.plumbing.policy_files import describe_game
 from csl_agents.plumbing.storage import read_json, write_json
-from csl_env.checks import InputError, whole_number
+from csl_env.checks import InputError, doubt, whole_number
 from csl_env.envs.coalition_seat import SEAT_AGENTS, SEAT_SIZE, CoalitionSeatEnv
 from csl_env.games.kinds import games_with
 from csl_env.games.rules import Rules
@@ -46,33 +46,29 @@ GADGET = Hyperparameters(
     squash=False,
     first_cost=1,
 )
-AUCTION = Hyperparameters(
+# With two agents a pair meets in every game, and no other seat blurs its reward.
+BY_REWARD = replace(GADGET, agents=2, steps=245_760, batch=4096, minibatch=2048, entropy=0.1)
+AUCTION = replace(
+    GADGET,
     agents=8,
     steps=61_440,
     batch=1024,
-    minibatch=1024,
-    epochs=6,
     learning_rate=3e-3,
     entropy=0.01,
     entropy_share=1,
-    hidden=32,
     reward_scale=50,
     squash=True,
     first_cost=2,
 )
-EVADER = Hyperparameters(
+EVADER = replace(
+    GADGET,
     agents=SEAT_AGENTS,
     steps=409_600,  # choices, in whole runs of the designer
     batch=4096,
-    minibatch=1024,
-    epochs=6,
     learning_rate=1e-2,
     entropy=0.02,
     entropy_share=0.7,
-    hidden=32,
     reward_scale=1,
-    squash=False,
-    first_cost=1,
 )
 # Each game's hyperparameters and switching cost. At no cost, losing bidders have no reason to
 # stay truthful.
@@ -93,6 +89,7 @@ class TrainingSettings:
     ppo: Hyperparameters
     against: str | None = None  # the designer, if this trains an evader
     fine: float | None = None
+    observe: str = "allies"
 
     @classmethod
     def choose(
@@ -107,17 +104,28 @@ class TrainingSettings:
         steps: int | None = None,
         against: str | None = None,
         fine: float | None = None,
+        observe: str = "allies",
     ) -> "TrainingSettings":
         """Check the settings, and fill in the game's defaults."""
         rules = Rules(
-            game, gadget=gadget, switching_cost=switching_cost or 0, reward_sharing=reward_sharing
+            game,
+            gadget=gadget,
+            switching_cost=switching_cost or 0,
+            reward_sharing=reward_sharing,
+            observe=observe,
         )
         defaults, default_cost = DEFAULTS[game]
+        if "partner" in rules.observe:
+            doubt("the seat network plays at any n, so it cannot use the word partner of observe")
+        observe = ",".join(word for word in rules.observe if word != "partner")
+        defaults = BY_REWARD if "last" in rules.observe else defaults
         if against is not None:
             defaults, default_cost = EVADER, 0.0
             fine = rules.kind.fine if fine is None else fine
-            if reward_sharing != 1:
-                raise InputError("an evader acts for its whole coalition: leave out reward sharing")
+            if reward_sharing != 1 or observe != "allies":
+                raise InputError(
+                    "an evader acts for its whole coalition: leave out reward sharing and observe"
+                )
         elif fine is not None:
             raise InputError("a fine needs a designer to train against: add --against")
         ppo = asdict(defaults)
@@ -128,7 +136,9 @@ class TrainingSettings:
             ppo["steps"] = whole_number("steps", steps, 1)
         seed = whole_number("seed", seed, 0, 2**31 - 1)
         chosen = Hyperparameters(**ppo)
-        settings = cls(game, seed, reward_sharing, switching_cost, gadget, chosen, against, fine)
+        settings = cls(
+            game, seed, reward_sharing, switching_cost, gadget, chosen, against, fine, observe
+        )
         if against is not None:
             settings.coalition_seat()  # a bad designer or fine fails now
         return settings
@@ -146,11 +156,12 @@ class TrainingSettings:
 
     @property
     def description(self) -> dict[str, Any]:
-        return describe_game(self.rules, evader=self.against is not None)
+        words = self.rules.observe
+        return describe_game(self.rules, self.against is not None, words) | {"observe": words}
 
     @property
     def rule_options(self) -> dict[str, Any]:
-        keys = ("gadget", "switching_cost", "reward_sharing")
+        keys = ("gadget", "switching_cost", "reward_sharing", "observe")
         return {key: getattr(self, key) for key in keys}
 
     @property
@@ -172,6 +183,7 @@ def claim_folder(out: Path, settings: TrainingSettings) -> TrainingSettings:
         write_json(path, {"format_version": FORMAT_VERSION, **asdict(settings)})
         return settings
     found, wanted = read_json(path, FORMAT_VERSION), asdict(settings)
+    found.setdefault("observe", "allies")
     try:
         ppo = Hyperparameters(**found["ppo"])
     except (KeyError, TypeError):

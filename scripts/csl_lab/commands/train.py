@@ -33,7 +33,16 @@ def run(settings: TrainingSettings, out: Path, workers: int, address: str | None
         from csl_lab.commands import rationality  # SciPy is slow to load, so bad input comes first
 
         rationality.run(
-            Settings(game=settings.game, agents=16, **settings.rule_options), Trained(str(out))
+            Settings(
+                game=settings.game,
+                agents=16,
+                warm_up=8 * ("last" in settings.observe),
+                **settings.rule_options,
+            ),
+            Trained(str(out)),
         )
-    say(f"Play it with --population {'evader' if settings.against else 'trained'}:path={out}")
+    player, seeing = "evader" if settings.against else "trained", settings.observe != "allies"
+    say(
+        f"Play it with --population {player}:path={out}" + f" --observe {settings.observe}" * seeing
+    )
     say(f"TensorBoard logs: {out / 'tensorboard'}")
