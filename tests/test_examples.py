@@ -67,3 +67,14 @@ def test_a_users_own_parts_work_in_a_study(tmp_path):
     for record in sleepy:
         exact[record["designer"]] += record["exact"]
     assert exact["my_plugins:Patient:tries=8"] == 10 > exact["ig"]
+
+
+@pytest.mark.rl
+def test_independent_learners_are_judged_at_every_checkpoint(tmp_path):
+    program = (
+        "import train_independent as example, pathlib; example.BATCH = 256; out = pathlib.Path(%r);"
+        "example.CHECKPOINTS = 2; example.judge(out, example.train(out, 1), runs=1)"
+    )
+    printed = execute([sys.executable, "-c", program % str(tmp_path)], cwd=EXAMPLES).stdout
+    assert re.findall(r"(\d+) steps: allies .* strangers in \d+%", printed) == ["256", "512"]
+    assert "against training steps" in (tmp_path / "study/report.html").read_text()

@@ -8,6 +8,7 @@ FIELDS = {
     "outcome": "`right` (done and exact), `wrong` (done, but not exact), or else the status",
     "games": "the games played, without the warm-up",
     "exact": "whether the last estimate is the true structure, even if the run is not done",
+    "exact_since": "the game from which the estimate stayed exact, or null",
     "precision": "the share of the estimate's pairs that are allies",
     "recall": "the share of allied pairs that the estimate puts together",
     "adjusted_rand": "the adjusted Rand index of the last estimate",

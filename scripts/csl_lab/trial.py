@@ -11,6 +11,7 @@ import numpy as np
 from csl_agents.behaviour import Behaviour, CannotMove
 from csl_agents.plumbing.threads import one_thread
 from csl_agents.warm_up import Curve, warm_up
+from csl_env.arrays import any_true
 from csl_env.designers.machinery.findings import findings_of
 from csl_env.engine import Run
 from csl_env.games.game import Outcome
@@ -47,6 +48,9 @@ class Trial:
         self._curve: Curve | None = None
         self._chances = self._taken = 0
         self._stopped: str | None = None  # why the agents could not go on
+        self._labels = self._designer.attached_to().labels
+        self._exact_since: int | None = None
+        self._review_estimate()
 
     def warm_up(self, on_progress: Callable[[int, int], None] = lambda done, total: None) -> None:
         try:
@@ -76,6 +80,16 @@ class Trial:
         chances, taken = outcome.seats.chances(outcome.moves)
         self._chances += chances
         self._taken += taken
+        if self._labels.tobytes() != self._labels_before:
+            self._review_estimate()
+
+    def _review_estimate(self) -> None:
+        labels, truth = self._labels, self._run.structure
+        self._labels_before, leading = labels.tobytes(), labels.take(truth.founders)
+        if any_true(leading.take(truth.labels) != labels) or len(np.unique(leading)) < len(leading):
+            self._exact_since = None
+        elif self._exact_since is None:
+            self._exact_since = self._designer.games
 
     def progress(self) -> str:
         """Another thread may ask."""
@@ -101,6 +115,7 @@ class Trial:
             "outcome": outcome_of(status, scores.exact),
             "games": designer.games,
             **asdict(scores),
+            "exact_since": self._exact_since if scores.exact else None,
             "accused": accused(truth, estimate),
             "gain": round(run.gain, 9),
             "exposed": scores.recall if truth.sizes.max() > 1 else 0.0,

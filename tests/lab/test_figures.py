@@ -5,8 +5,10 @@ import pytest
 
 from csl_lab import run_study, write_report
 from csl_lab.report import sections
+from csl_lab.report.curve_figures import curve_figures
 from csl_lab.report.evasion_figures import evasion_figures
 from csl_lab.report.grid_figures import section_figures
+from support import run
 
 DOUBLING = [f"logit:rationality={2**k / 2}" for k in range(7)]
 
@@ -55,3 +57,36 @@ def test_a_grid_with_a_fine_maps_designers_against_opponents(tmp_path):
     assert scatter[0].lines[0].get_xydata().tolist() == [[1, gain[0][0]]]
     write_report(tmp_path / "out")
     assert (tmp_path / "out/figures/01-results-map.png").exists()
+
+
+def test_labels_become_the_x_axis_and_runs_are_plotted_from_when_they_stay_exact(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        "runs = 4\n[grid]\ncoalitions = 2\npopulation = ['best-response', 'evasive:rate=1']\n"
+        "labels = { training_steps = [5000, 100] }"
+    )
+    records = run_study(tmp_path / "s.toml", tmp_path / "out", workers=1)
+    [section] = sections.load(tmp_path / "out").sections
+    [picture] = section_figures(section, 1, ["ig"])
+    assert picture.figure.axes[0].get_xlabel() == "training steps"
+    assert picture.figure.axes[0].lines[0].get_xydata().tolist() == [[100, 0], [5000, 1]]
+    [picture] = curve_figures(section, 1)
+    found, hidden = (axes.lines[0].get_xydata() for axes in picture.figure.axes)
+    assert found[1:5].tolist() == [
+        [game, (k + 1) / 4] for k, game in enumerate(sorted(r["exact_since"] for r in records[:4]))
+    ]
+    assert not hidden[:, 1].any()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_exact_since_is_the_game_after_the_last_wrong_estimate(seed):
+    exact = []
+    record = run(
+        seed,
+        lambda r: exact.append(r.designer.estimate == r.structure),
+        designer="robust",
+        flip=0.2,
+        coalitions=3,
+    )
+    assert record["exact_since"] == (
+        len(exact) + 1 - exact[::-1].index(False) if exact[-1] else None
+    )

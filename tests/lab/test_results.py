@@ -14,9 +14,9 @@ from scipy import stats
 from csl_env.designers import DESIGNERS
 from csl_lab import load_results, run_study, write_report
 from csl_lab.report import sections
+from csl_lab.report.curve_figures import curve_figures
 from csl_lab.report.export import write_table
 from csl_lab.report.grid_figures import section_figures
-from csl_lab.report.learning_figures import learning_figures
 from csl_lab.report.style import colour_of
 from csl_lab.summary import OUTCOMES, mean, percentages, share
 from support import ROOT, csl, execute, stored_results
@@ -137,7 +137,7 @@ def test_each_designer_has_its_own_colour_whatever_its_options():
 
 def test_the_report_draws_learning_and_saves_every_figure_and_table(tmp_path):
     study(tmp_path, {"population": ["regret-matching"], "warm_up": [0, 200], "coalitions": [2]})
-    [picture] = learning_figures(sections.load(tmp_path / "out").sections[0], 1)
+    [picture] = curve_figures(sections.load(tmp_path / "out").sections[0], 1)
     allies, strangers = (line.get_ydata()[-1] for line in picture.figure.axes[0].lines)
     assert (allies, strangers) == (1, 0)
     write_report(tmp_path / "out")

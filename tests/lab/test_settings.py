@@ -34,7 +34,7 @@ def test_the_public_signatures_have_the_declared_defaults(function, declared, ot
 def test_the_command_and_the_grid_take_every_setting():
     options = {each.opts[0] for each in typer.main.get_command(app).commands["learn"].params}
     assert options >= {f"--{name.replace('_', '-')}" for name in vars(Settings())}
-    assert set(Grid.model_fields) == {"title", *vars(Settings())}
+    assert set(Grid.model_fields) == {"title", "labels", *vars(Settings())}
 
 
 DILEMMA = np.array([[(1, 1), (5, 0)], [(0, 5), (3, 3)]])

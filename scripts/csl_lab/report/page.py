@@ -12,10 +12,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from csl_agents.plumbing.storage import write_atomically
 from csl_lab.experiment import DRAWN, Settings
 from csl_lab.report import sections
+from csl_lab.report.curve_figures import curve_figures
 from csl_lab.report.evasion_figures import evasion_figures
 from csl_lab.report.export import write_results, write_table
 from csl_lab.report.grid_figures import section_figures
-from csl_lab.report.learning_figures import learning_figures
 from csl_lab.report.paper_figures import PaperResults
 from csl_lab.report.scorecard_figure import scorecard_figure, scorecard_table
 from csl_lab.report.style import RC, Picture, file_name
@@ -76,7 +76,7 @@ def _parts(results: sections.Results, folder: Path) -> list[dict[str, Any]]:
             # The maps show every pairing; only another setting needs the usual figures too.
             if not (pictures and set(section.varying) <= {"designer", "population"}):
                 pictures += section_figures(section, number, designers)
-            pictures += learning_figures(section, number)
+            pictures += curve_figures(section, number)
         notes = [section.fixed_text, *(f"Does not fit: {reason}." for reason in section.misfits)]
         add(section.title, notes, pictures, section.table(), file_name(number, section.title, ""))
         parts[-1]["findings"] = section.findings()

@@ -1,8 +1,9 @@
 """A study's results, arranged for tables and figures."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,7 @@ class Section:
     title: str
     cells: list[CellResults]
     misfits: list[str]  # why some combinations were skipped
+    labels: dict[str, dict[str, float]] = field(default_factory=dict)  # by name, then population
 
     @property
     def varying(self) -> list[str]:
@@ -86,9 +88,13 @@ class Section:
         failed = any(cell.summary.failed for cell in self.cells)
         for cell in self.cells:
             settings = ["-" if cell.settings[k] is None else cell.settings[k] for k in keys]
+            settings += [
+                f"{of.get(cell.settings['population'], math.nan):.12g}"
+                for of in self.labels.values()
+            ]
             extra = [cell.summary.failed] * failed
             rows.append([*settings, *[cell.sees] * sees, *figures(cell.summary), *extra])
-        names = [*keys, *["sees"] * sees, *header, *["failed"] * failed]
+        names = [*keys, *self.labels, *["sees"] * sees, *header, *["failed"] * failed]
         return [name.replace("_", " ") for name in names], rows
 
     def side_by_side(self) -> list[list[object]]:
@@ -149,7 +155,12 @@ def load(folder: Path) -> Results:
         for key, settings in manifest["cells"].items()
     }
     sections = [
-        Section(each["title"], [cells[key] for key in each["cells"]], each.get("misfits", []))
+        Section(
+            each["title"],
+            [cells[key] for key in each["cells"]],
+            each.get("misfits", []),
+            each.get("labels", {}),
+        )
         for each in manifest["sections"]
     ]
     return Results(manifest, records, list(cells.values()), sections)

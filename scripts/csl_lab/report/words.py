@@ -64,4 +64,6 @@ def split(spec: str) -> tuple[str, dict[str, str]]:
 
 def panel_title(section: Any, cell: Any, keys: Iterable[str]) -> str:
     named = {key: labels(key, (each.settings[key] for each in section.cells)) for key in keys}
+    for name, numbers in section.labels.items() if "population" in named else ():
+        named["population"] |= {spec: f"{x:,.12g} {setting(name)}" for spec, x in numbers.items()}
     return ", ".join(f"{setting(key)}: {named[key][cell.settings[key]]}" for key in named)

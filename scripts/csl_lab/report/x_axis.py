@@ -43,12 +43,18 @@ class XAxis:
         self.key = max(
             preferred, key=lambda key: (numeric(key), len(values(key))), default="designer"
         )
+        name, labels = next(iter(section.labels.items()), ("", {}))
+        self.key = "population" if labels else self.key
         given = values(self.key)
         self.references = _references(given) if self.key == "population" else []
+        if labels:  # a population without a label has no place either
+            self.references = [each for each in given if each not in labels]
         given = [each for each in given if each not in self.references]
         self.label, self._ticks = words.setting(self.key), [*words.labels(self.key, given).values()]
         self.ordered = False
-        if self.key in ("population", "designer") and (option := _varying_option(given)):
+        if labels:
+            self.label, self._ticks = words.setting(name), [str(labels[each]) for each in given]
+        elif self.key in ("population", "designer") and (option := _varying_option(given)):
             self.label, self._ticks, self.ordered = *option, self.key == "population"
         numbers = [*map(_number, self._ticks)]
         self._to_scale = all(map(math.isfinite, numbers))

@@ -104,9 +104,14 @@ def plan(
     read, reader = cache(partial(read_inputs, folder=path.parent)), SourceReader()
     sections: dict[str, dict[str, Cell]] = {}
     misfits: dict[str, dict[str, None]] = defaultdict(dict)
+    labels: dict[str, dict[str, dict[str, float]]] = defaultdict(dict)
     with _noting_doubts(study):
         for number, grid in enumerate(file.grid, 1):
             title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
+            for name, numbers in grid.labels.items():
+                labels[title][name] = labels[title].get(name, {}) | dict(
+                    zip(grid.population, numbers, strict=True)
+                )
             for combination in product(*grid.axes.values()):
                 settings = Settings(**dict(zip(grid.axes, combination, strict=True)))
                 try:
@@ -131,7 +136,12 @@ def plan(
     if any(cell.settings.draws_among_real_names for cell in study.cells.values()):
         note(DRAWN)
     study.sections = [
-        {"title": title, "cells": list(cells), "misfits": list(misfits[title])}
+        {
+            "title": title,
+            "cells": list(cells),
+            "misfits": list(misfits[title]),
+            "labels": labels[title],
+        }
         for title, cells in sections.items()
     ]
     return study

@@ -9,9 +9,17 @@ from functools import reduce
 from operator import or_
 from pathlib import Path
 from types import NoneType
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    create_model,
+    model_validator,
+)
 
 from csl_env.checks import InputError
 from csl_lab.experiment import Settings
@@ -38,10 +46,17 @@ class _Grid(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
     title: str = ""
+    labels: dict[str, list[float]] = Field({}, max_length=1)  # a name, and a number a population
+
+    @model_validator(mode="after")
+    def _one_label_each(self) -> Self:
+        if any(len(each) != len(self.axes.get("population", ())) for each in self.labels.values()):
+            raise ValueError("labels needs one number for each population")
+        return self
 
     @property
     def axes(self) -> dict[str, list[Any]]:
-        return {key: values for key, values in self if values and key != "title"}
+        return {key: values for key, values in self if values and key not in _Grid.model_fields}
 
 
 def _axis(name: str, declared: Any) -> tuple[Any, list[Any]]:
@@ -129,4 +144,6 @@ def _describe(fault: Any) -> tuple[str, str]:
         return key, f"unknown key {key} ({hint})"
     if fault["type"] == "missing":
         return key, f"[{key}] is missing"
+    if isinstance(fault["input"], dict) and fault["type"] == "value_error":
+        return key, str(fault["ctx"]["error"])
     return key, f"{key}: {fault['msg'].lower()}, not {fault['input']!r}"
