@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats
-from csl_env.checks import MAX_AGENTS, MisfitError, real_number
+from csl_env.checks import MAX_AGENTS, MisfitError, real_number, whole_number
 from csl_env.designers import Designer, DesignerLike, DesignerSpec, check_designer
 from csl_env.games.game import Game, Outcome, Seats
 from csl_env.games.items import ItemStream
@@ -18,6 +18,7 @@ from csl_env.history import History
 from csl_env.memory import LastMeetings
 from csl_env.seeding import Stream, generator
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler, exposure
+from csl_env.wash_out import WashOut, require_fit
 
 Listener = Callable[[Outcome], object]
 
@@ -33,6 +34,7 @@ class Setup:
     designer: DesignerSpec | None = None
     flip: float = 0
     fine: float = 0
+    wash_out: int = 0  # rounds
 
     def __post_init__(self) -> None:
         real_number("flip", self.flip, 0, 1)
@@ -66,11 +68,14 @@ class Setup:
         designer: DesignerLike | None,
         flip: float = 0,
         max_games: int | None = None,
+        wash_out: int = 0,
         names: Sequence[str] = (),
     ) -> "Setup":
         """The same with a designer to choose the games; by default the paper's."""
         checked = check_designer(designer, self.rules.kind, self.n_agents, max_games, names)
-        return replace(self, designer=checked, flip=flip)
+        if whole_number("wash_out", wash_out):
+            require_fit(self.rules.kind, checked.type, self.n_agents)
+        return replace(self, designer=checked, flip=flip, wash_out=wash_out)
 
 
 class Run:
@@ -102,6 +107,10 @@ class Run:
         elif setup.designer:
             self.designer = setup.designer.start(seed)
         self.over = self.designer is not None and self.designer.done
+        self.wash_out: WashOut | None = None
+        if self.designer and setup.wash_out and not self.over:
+            self.wash_out = WashOut(setup.rules.kind, self.designer, setup.wash_out, seed)
+        self.wash_out_games = self.wash_out.games if self.wash_out else 0  # the first of `games`
 
     @property
     def game(self) -> Game:
@@ -109,6 +118,10 @@ class Run:
         if self._game is None:
             if self.designer is None or self.over:
                 self._game = self._random.draw(0 if self.over else None)
+            elif self.wash_out and self.games < self.wash_out_games:
+                self._game = self.wash_out.round[self.games % len(self.wash_out.round)]
+            elif self.wash_out:
+                self._game = self.wash_out.with_stand_ins(self.designer.ask())
             else:
                 arriving = self.setup.rules.kind.random_items
                 self._game = self.designer.ask(self._items.draw(1)[0] if arriving else None)
@@ -156,7 +169,8 @@ class Run:
     def play(self, moves: Array) -> Outcome:
         self.last = outcome = Outcome(self._seats or self.seats, moves, self.ties)
         game, seen = outcome.game, self.sees(moves)
-        if seen is not False and self.designer and not self.over and (seen is True or seen.any()):
+        judged = self.designer and not self.over and self.games >= self.wash_out_games
+        if judged and seen is not False and (seen is True or seen.any()):
             self.gain += game.gain(outcome)
         if self._history:
             _ = self.history  # a game counts even if nobody looked
@@ -179,6 +193,8 @@ class Run:
         """End the present game, and tell the designer what it `sees`. Returns any fines."""
         self.games += 1
         self._game = self._seats = self._recalled = None
+        if self.games <= self.wash_out_games:
+            return None
         if flip := self.setup.flip:
             size = None if isinstance(deviated, bool) else len(deviated)
             deviated = deviated ^ (self._flips.random(size) < flip)

@@ -1,5 +1,8 @@
 """What each agent remembers of its last meeting with each partner."""
 
+from itertools import compress
+from typing import Any
+
 import numpy as np
 
 from csl_env.arrays import Floats, Ints, put_rows
@@ -20,13 +23,14 @@ class LastMeetings:
         return self._table.take(self._rows(seats.agents), axis=0)
 
     def record(self, outcome: Outcome) -> None:
-        seats, rows = outcome.seats, self._rows(outcome.seats.agents)
+        seats: Any = outcome.seats
+        rows = self._rows(seats.agents)
         last = self._table.take(rows, axis=0)
-        for side in np.flatnonzero(np.greater(seats.n_actions, 1)).tolist():
+        for side in compress((0, 1), seats.stage.chooses):
             last[:, side, 1] = last[:, 1 - side, 2] = outcome.moves[:, side]
             last[:, 1 - side, 0] = 1
         last[..., 3] = seats.rewards(outcome)
-        put_rows(self._table, rows, last)
+        put_rows(self._table, rows[seats.present], last[seats.present])
 
     def forget(self, tables: Ints) -> None:
         self._table.reshape(-1, self._n**2, len(LAST_FIELDS))[tables] = 0

@@ -20,6 +20,7 @@ class Stream(IntEnum):
     WARM_UP = 7
     FEINTS = 8
     CONTROLS = 9
+    WASH_OUT = 10
 
 
 def settle_seed(seed: int | None) -> int:

@@ -28,7 +28,7 @@ class GameSettings:
 
     game: str = setting("normal-form", f"One of {', '.join(KINDS)}.")
     designer: str | None = setting(None, "Chooses the games. An episode is one run of it.")
-    gadget: str | None = setting(None, "Another table of payoffs: a name, or module:attribute.")
+    gadget: str | None = setting(None, "Other payoffs: bertrand, or your module:attribute.")
     flip: float = setting(0.0, "The probability that the designer sees a bit wrongly.")
     switching_cost: float = setting(0.0, "Paid by each seat that leaves the default.")
     reward_sharing: float = setting(1.0, "The weight of allies' payoffs in a reward.")
@@ -38,6 +38,7 @@ class GameSettings:
     observe: str = setting(
         "allies", f"What agents are shown; any of {', '.join(WORDS)}.", "WORD,..."
     )
+    wash_out: int = setting(0, "So many rounds against stand-ins, which then stay.", "ROUNDS")
 
     def rules(self) -> Rules:
         names = ("game", "gadget", "switching_cost", "reward_sharing", "bids", "observe")
@@ -66,8 +67,8 @@ class EnvSettings(GameSettings):
         if self.history and "allies" not in setup.rules.observe:
             raise MisfitError("the history reveals an agent's allies: add allies to observe")
         if self.designer is not None:
-            return setup.with_designer(self.designer, self.flip, self.max_games)
-        if self.flip or self.max_games is not None:
+            return setup.with_designer(self.designer, self.flip, self.max_games, self.wash_out)
+        if self.flip or self.wash_out or self.max_games is not None:
             usual = setup.rules.kind.paper_designer
-            raise InputError(f"flip and max_games need a designer, such as {usual!r}")
+            raise InputError(f"wash_out, flip and max_games need a designer, such as {usual!r}")
         return setup

@@ -9,9 +9,11 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_env.arrays import Array, Ints
-from csl_env.engine import Run
+from csl_env.checks import doubt
+from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import Layout, agent_name
 from csl_env.games.game import Outcome, Seats
+from csl_env.preferences import Preferences
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,14 @@ class Behaviour:
         """In the words of `observe`."""
         return set(self.reads if self.rules.gadgets else self.reads & {"allies"})
 
-    def doubts(self) -> Iterator[str]:
+    def doubts(self, setup: Setup) -> Iterator[str]:
         """The settings that cannot act on it."""
         if "allies" in self.knows - set(self.rules.observe):
             yield "reads who its allies are, though observe leaves that out"
         if self.rules.reward_sharing != 1 and not (self.learns or self.knows & {"weight", "last"}):
             yield "neither learns nor is shown how much allies share, so reward_sharing cannot act"
+        if setup.wash_out and not (self.learns or "last" in self.knows):
+            yield "is frozen and is shown no memory, so a wash-out has nothing to change"
 
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         self.env_info, self.layout, self.rules = env_info, env_info.layout, env_info.layout.rules
@@ -77,6 +81,15 @@ class Behaviour:
 
     def learn(self, outcome: Outcome) -> None:
         """Hear how the game of the last choice went."""
+
+    def practise(self, games: Sequence[Any], rounds: int, preferences: Preferences) -> Ints | None:
+        """The moves in so many whole rounds of a warm-up, if it can play and learn them at once."""
+        return None
+
+    def warn_of_doubts(self, setup: Setup) -> None:
+        for player in self.leaves():
+            for text in player.doubts(setup):
+                doubt(f"the population {player.label} {text}")
 
     def leaves(self) -> list["Behaviour"]:
         """The single players that it is made of."""

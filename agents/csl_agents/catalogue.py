@@ -25,7 +25,7 @@ from csl_agents.networks.rllib import RLlib, RLlibModules
 from csl_agents.networks.sb3 import SB3
 from csl_agents.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling, Wary
 from csl_agents.trained import Trained
-from csl_env.checks import InputError, doubt
+from csl_env.checks import InputError
 from csl_env.envs.layouts import Layout
 from csl_env.seeding import Stream, generator
 from csl_env.specs import (
@@ -74,9 +74,6 @@ def make_behaviour(
     env_info = EnvInfo(layout, seen, actions, history, np.arange(layout.n_agents), names)
     behaviour = _build(spec, env_info)
     behaviour.start(env_info, generator(seed, Stream.POPULATION))
-    for player in behaviour.leaves():
-        for text in player.doubts():
-            doubt(f"the population {player.label} {text}")
     return behaviour
 
 

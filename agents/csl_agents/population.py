@@ -25,6 +25,8 @@ class Population:
         self._users = [each for each in self._players if isinstance(each, AgentAdapter)]
         self._shape = seen.shape
         self._run: Any = None
+        self._checked = base.setup
+        self._behaviour.warn_of_doubts(base.setup)
         while type(env) is DesignerWrapper:  # it is known to leave rewards alone
             env = env.env
         self._may_mishear = any(each.learns for each in self._users) and env is not env.unwrapped
@@ -59,6 +61,9 @@ class Population:
                 f"act() needs an observation of shape {self._shape} for {brief_list(bad)}"
             )
         if run is not self._run:
+            if run.setup is not self._checked:  # as under a DesignerWrapper
+                self._checked = run.setup
+                self._behaviour.warn_of_doubts(run.setup)
             self._behaviour.begin(run)
             self._run = run
         actions, seen = dict.fromkeys(names), [observations[name] for name in names]

@@ -2,20 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from csl_agents.behaviour import Behaviour
+from csl_agents.curve import Curve
+from csl_env.arrays import Ints
 from csl_env.checks import MAX_ENV_AGENTS, InputError, whole_number
 from csl_env.engine import Run
-from csl_env.games.game import Game
+from csl_env.games.game import Game, Outcome
 from csl_env.games.items import ItemStream
+from csl_env.games.product import GadgetGame
 from csl_env.seeding import Stream, generator
 
-POINTS = 20  # of a learning curve
 BLOCK = 4  # rounds, of which one is directed
+SEATS_AT_ONCE = 12_000  # so many are drawn, practised and counted together
 
-Curve = dict[str, list[float | None]]
+Progress = Callable[[int, int], None]  # hears how many rounds are done, and of how many
 
 
 def checked_rounds(rounds: int, n_agents: int) -> int:
@@ -27,61 +32,72 @@ def checked_rounds(rounds: int, n_agents: int) -> int:
 
 
 def warm_up(
-    agents: Behaviour,
-    run: Run,
-    rounds: int,
-    on_progress: Callable[[int, int], None] = lambda done, total: None,
+    agents: Behaviour, run: Run, rounds: int, on_progress: Progress = lambda done, total: None
 ) -> Curve | None:
-    """Reset the agents, let them practise, and seat them in the run.
-
-    Returns the learning curve: up to each of some `rounds`, the share of their choices in which
-    `allies` and `strangers` left the default. It is None if there was nothing to practise.
-    """
+    """Reset the agents, let them practise, and seat them in the run. Returns the learning curve,
+    or None if they had nothing to learn or to remember."""
     agents.reset()
-    curve = (
-        _practise(agents, run, rounds, on_progress)
-        if rounds and (agents.learns or run.memory)
-        else None
-    )
+    curve = Curve(rounds) if rounds and (agents.learns or run.memory) else None
+    if curve:
+        rng = generator(run.seed, Stream.WARM_UP)
+        practice = Run(
+            replace(run.setup, designer=None, flip=0), int(rng.integers(2**63)), run.structure
+        )
+        practice.memory, practice.preferences = run.memory, run.preferences
+        practice.listeners.append(curve.outcomes.append)
+        practice.follow(_games(agents, run, rounds, rng, curve, on_progress))
+        agents.join(practice, agents.env_info.agents)
+        while not practice.over:
+            agents.play(practice)
     agents.join(run, agents.env_info.agents)
     return curve
 
 
-def _practise(
-    agents: Behaviour, run: Run, rounds: int, on_progress: Callable[[int, int], None]
-) -> Curve:
-    setup, rng = replace(run.setup, designer=None, flip=0), generator(run.seed, Stream.WARM_UP)
-    practice = Run(setup, int(rng.integers(2**63)), run.structure)
-    practice.memory = run.memory
-    kind, n = setup.rules.kind, setup.n_agents
-    items = None if setup.values is None else ItemStream(n, rng, setup.values)
-    curve: Curve = {"rounds": [], "allies": [], "strangers": []}
-    counts = np.zeros(4, dtype=int)
+def _games(
+    agents: Behaviour,
+    run: Run,
+    rounds: int,
+    rng: np.random.Generator,
+    curve: Curve,
+    on_progress: Progress,
+) -> Iterator[Game]:
+    """Those that the agents cannot practise by themselves."""
+    games, counted, at_once = list[Game](), 0, max(1, SEATS_AT_ONCE // run.setup.n_agents**2)
+    for done, own in enumerate(islice(_rounds(run, rng), rounds), 1):
+        games += own
+        if done in curve.ends or done - counted == at_once:
+            alone = games and not run.memory
+            if (
+                moves := agents.practise(games, done - counted, run.preferences) if alone else None
+            ) is None:
+                yield from games
+            else:
+                curve.outcomes += _as_outcomes(games, moves, run)
+            curve.count(done)
+            on_progress(done, rounds)
+            games, counted = [], done
 
-    def games() -> Iterator[Game]:
-        directed = 0
-        for done in range(rounds):
-            if done % BLOCK == 0:
-                directed = done + int(rng.integers(BLOCK))
-                on_progress(done, rounds)
+
+def _as_outcomes(games: list[Any], moves: Ints, run: Run) -> Iterator[Outcome]:
+    """One for each stage game, with all the pairs that have played it."""
+    for stage in dict.fromkeys(game.stage for game in games):
+        chosen = [place for place, game in enumerate(games) if game.stage is stage]
+        joint = GadgetGame(
+            stage, np.concatenate([games[place].agents for place in chosen]), run.setup.n_agents
+        )
+        yield Outcome(joint.seats(run.preferences), moves[chosen].reshape(-1, 2), run.ties)
+
+
+def _rounds(run: Run, rng: np.random.Generator) -> Iterator[list[Game]]:
+    setup, kind = run.setup, run.setup.rules.kind
+    items = None if setup.values is None else ItemStream(setup.n_agents, rng, setup.values)
+    # Directed rounds would disturb an experiment with another gadget, so they need a reason.
+    needed = run.designer is not None and run.designer.attached_to().poses_directed
+    mixed = kind.has_directed and (setup.rules.has_own_gadget or needed)
+    while True:
+        directed = rng.integers(BLOCK)
+        for place in range(BLOCK):
             values = items.draw(1)[0] if items else None
-            yield from kind.practice_round(n, rng, kind.has_directed and done == directed, values)
-            if (done + 1) * POINTS // rounds > done * POINTS // rounds:
-                curve["rounds"].append(done + 1)
-                for who, (kept, left) in zip(
-                    ("strangers", "allies"), counts.reshape(2, 2), strict=True
-                ):
-                    curve[who].append(
-                        round(float(left / (kept + left)), 6) if kept + left else None
-                    )
-                counts.fill(0)
-
-    practice.listeners.append(
-        lambda played: np.add(counts, played.seats.tally(played.moves), counts)
-    )
-    practice.follow(games())
-    agents.join(practice, agents.env_info.agents)
-    while not practice.over:
-        agents.play(practice)
-    on_progress(rounds, rounds)
-    return curve
+            yield kind.practice_round(
+                setup.n_agents, rng, mixed and bool(place == directed), values
+            )

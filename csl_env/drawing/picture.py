@@ -69,9 +69,11 @@ class _Panel:
     def text(self, point: Floats, words: str, size: float) -> None:
         _write(self.canvas, point, words, size, "mm")
 
-    def line(self, x: int, y: int, colour: str) -> None:
-        ends = (self.points[[x, y]] * OVERSAMPLING).ravel().tolist()
-        self.canvas.line(ends, colour, 2 * OVERSAMPLING)
+    def line(self, x: int, y: int, colour: str, dashed_start: bool = False) -> None:
+        points = np.linspace(self.points[x], self.points[y], 17) * OVERSAMPLING
+        pieces = [*points[:8].reshape(4, 2, 2), points[8::8]] if dashed_start else [points[::16]]
+        for ends in pieces:
+            self.canvas.line(ends.ravel().tolist(), colour, 2 * OVERSAMPLING)
 
     def finish(self, title: str, note: str, colours: list[str]) -> None:
         for point, colour, name in zip(self.points, colours, self.scene.names, strict=True):
@@ -85,10 +87,12 @@ class _Panel:
 def _draw_game(panel: _Panel) -> None:
     scene = panel.scene
     game, title = scene.game, scene.title()
-    if game.lead is not None:
+    if game.stand_in:
+        title += ": dashed ends are stand-ins"
+    elif game.lead is not None:
         title += f": testing {scene.names[game.lead]}"
     for x, y in game.pairs[:MAX_LINES].tolist():
-        panel.line(x, y, LINE)
+        panel.line(x, y, LINE, dashed_start=game.stand_in)
     deviated = np.zeros(len(scene.names), bool) if scene.deviated is None else scene.deviated
     note = f"{deviated.sum()} deviated (red)" if deviated.any() else scene.describe_play()
     panel.finish(title, note, [DEVIATED if left else IDLE for left in deviated])

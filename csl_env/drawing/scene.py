@@ -34,7 +34,7 @@ class Scene:
         """The game last played, or the first if there is none."""
         played = run.last
         return cls(
-            number=run.games,
+            number=run.games - run.wash_out_games,
             game=played.game if played else run.game,
             deviated=played.game.deviators(played.moves) if played else None,
             truth=run.structure,
@@ -43,6 +43,8 @@ class Scene:
         )
 
     def title(self) -> str:
+        if self.deviated is not None and self.number <= 0:
+            return "Wash-out"
         return "First game" if self.deviated is None else f"Game {self.number}"
 
     def describe_game(self) -> str:

@@ -133,11 +133,14 @@ class ProductLayout(Layout):
 
     def observations(self, seats: GadgetSeats, memory: LastMeetings | None = None) -> Floats:
         table = np.zeros((seats.game.n_agents, len(self._bounds)), dtype=np.float32)
-        places, shape = self._places(seats), self.action_space.shape or ()
+        places, shape = (
+            tuple(each[seats.present] for each in self._places(seats)),
+            self.action_space.shape or (),
+        )
         for start, values in zip(self._starts, self.view.values(seats, memory), strict=True):
             width = values.shape[-1]
             block = table[:, start : start + width * math.prod(shape)]
-            put_rows(block.reshape(len(table), *shape, width), places, values)
+            put_rows(block.reshape(len(table), *shape, width), places, values[seats.present])
         return table
 
     def actions(self, seats: GadgetSeats, moves: Ints) -> Ints:
@@ -169,10 +172,11 @@ class MatchingLayout(ProductLayout):
         return (seats.agents,)
 
     def observations(self, seats: GadgetSeats, memory: LastMeetings | None = None) -> Floats:
-        table, partners = super().observations(seats, memory), self._partners(seats)
-        table[seats.agents, len(SEAT_FEATURES)] = partners / self.n_agents
+        table = super().observations(seats, memory)
+        agents, partners = seats.agents[seats.present], self._partners(seats)[seats.present]
+        table[agents, len(SEAT_FEATURES)] = partners / self.n_agents
         if "partner" in self.fields:
-            table[seats.agents, self.fields["partner"][partners]] = 1
+            table[agents, self.fields["partner"][partners]] = 1
         return table
 
 

@@ -49,6 +49,7 @@ def parallel_env(
     history: bool = False,
     always_terminate: bool = False,
     observe: str = "allies",
+    wash_out: int = 0,
 ) -> CoalitionEnv:
     """A game as a PettingZoo Parallel environment, with the agents `agent_0`, `agent_1`, ..."""
     return CoalitionEnv(EnvSettings(**locals()))
@@ -78,6 +79,7 @@ def env(
     history: bool = False,
     always_terminate: bool = False,
     observe: str = "allies",
+    wash_out: int = 0,
 ) -> CoalitionAECEnv:
     """A game as a PettingZoo AEC environment, with the arguments of `parallel_env`."""
     return CoalitionAECEnv(EnvSettings(**locals()))
@@ -104,6 +106,7 @@ def vector_env(
     history: bool = False,
     always_terminate: bool = False,
     observe: str = "allies",
+    wash_out: int = 0,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     render_mode: None = None,
     **unknown: Never,

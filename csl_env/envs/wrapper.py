@@ -29,12 +29,15 @@ class DesignerWrapper(BaseParallelWrapper):
         *,
         flip: float = 0,
         max_games: int | None = None,
+        wash_out: int = 0,
     ) -> None:
         if not isinstance(env, ParallelEnv):
             raise InputError(f"DesignerWrapper needs a Parallel environment, not {env!r}")
         super().__init__(env)
         self._base = base_env(env)
-        self._start = partial(Run, self._base.setup.with_designer(designer, flip, max_games))
+        self._start = partial(
+            Run, self._base.setup.with_designer(designer, flip, max_games, wash_out)
+        )
         self._designer: Designer | None = None
 
     def reset(

@@ -148,6 +148,18 @@ class Auction(Game):
             rewards.append(preferences.rewards(auctions.payoffs(moves, copies, ties))[:: n + 1])
         return np.column_stack(rewards)
 
+    @classmethod
+    def tally(cls, outcomes: Sequence[Outcome]) -> Floats:
+        """The allies are the top bidder's coalition, if one of them is tested."""
+        counts = np.zeros((4, 2))
+        for outcome in outcomes:
+            game, labels = outcome.game, outcome.seats.structure.labels
+            leading = labels == labels[game.lead]
+            allied = leading & leading[game.pairs[:, 1]].any()
+            counts[0] += np.bincount(allied, minlength=2)
+            counts[1] += np.bincount(allied, game.deviators(outcome.moves), 2)
+        return counts
+
     def unopposed_value(self, moves: Array, seats: Seats, ties: np.random.Generator) -> float:
         # Against truthful outsiders, only the coalition with the top value can earn anything.
         leading = seats.structure.labels == seats.structure.labels[self.lead]

@@ -146,12 +146,6 @@ class AuctionSeats(Seats):
                 return 1, int(any_true(self.game.deviators(moves).take(members)))
         return 0, 0
 
-    def tally(self, moves: Array) -> Ints:
-        """The allies are the top bidder's coalition, if one of them is tested."""
-        leading = self.structure.labels == self.structure.labels[self.game.lead]
-        allied = leading & leading[self.game.tested].any()
-        return np.bincount(2 * allied + self.game.deviators(moves), minlength=4)
-
     def _plans(self) -> Plans:
         """Only the top bidder's coalition at a table can gain, and in most auctions it cannot."""
         if self._planned is None:

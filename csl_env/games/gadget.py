@@ -104,3 +104,17 @@ DIRECTED_DILEMMA = Gadget([[(0, 0), (2, -1)]])
 DIRECTED_BYPASS = _road_gadget(
     {"road": float, "bypass": lambda _: 2.5}, [("road",)], [("road",), ("bypass",)]
 )
+
+
+def _bertrand() -> Gadget:
+    """The pricing game of Calvano, Calzolari, Denicolò and Pastorello (2020): two firms with cost
+    1 and logit demand. The default is the second-lowest of 15 prices. The rest follow in order."""
+    nash, monopoly = 1.47293, 1.92498
+    beyond = (monopoly - nash) / 10
+    prices = np.linspace(nash - beyond, monopoly + beyond, 15)[[1, 0, *range(2, 15)]]
+    appeal = np.exp((2 - prices) / 0.25)
+    profits = ((prices - 1) * appeal)[:, None] / (appeal[:, None] + appeal + 1)
+    return Gadget(np.stack([profits, profits.T], axis=2))
+
+
+BERTRAND = _bertrand()

@@ -24,6 +24,8 @@ class GadgetSeats(Seats):
         self.structure, self.agents = preferences.structure, game.agents
         self.n_actions: Ints = stage.n_actions
         self._case, self._weights, self._allied = preferences.between(game.agents)
+        if stage.stand_in:
+            self.present = np.broadcast_to([False, True], self.agents.shape)
 
     @property
     def allied(self) -> Array:
@@ -117,7 +119,3 @@ class GadgetSeats(Seats):
         owners = self.structure.labels.take(self.agents)
         able = set(owners[:, 0][moving].tolist())
         return len(able), len(able.intersection(owners[left].tolist()))
-
-    def tally(self, moves: Ints) -> Ints:
-        choices = (2 * self.allied + (moves != 0))[:, int(self.stage.directed) :]
-        return np.bincount(choices.ravel(), minlength=4)

@@ -24,7 +24,8 @@ class Game(ABC):
     agents: Ints  # for each seat, who sits there
     lead: int | None  # the first agent of every pair, if there is one
     width: int
-    directed = False
+    directed = False  # whether only the second agent of each pair has a choice
+    stand_in = False  # whether the house plays the first agent of each pair
 
     @classmethod
     @abstractmethod
@@ -66,6 +67,12 @@ class Game(ABC):
     def alternatives(self, outcome: "Outcome", ties: np.random.Generator) -> Floats:
         """The reward that each of a seat's actions would have brought, along a new last axis."""
 
+    @classmethod
+    @abstractmethod
+    def tally(cls, outcomes: Sequence["Outcome"]) -> Floats:
+        """For strangers and for allies: their choices, those that left the default, the most that
+        they could have gained in undirected gadgets, and what they gained there."""
+
     @abstractmethod
     def unopposed_value(self, moves: Array, seats: Any, ties: np.random.Generator) -> float:
         """The sum of what each coalition's moves earn it while all outsiders keep the default."""
@@ -79,6 +86,7 @@ class Seats(ABC):
     structure: CoalitionStructure
     agents: Ints
     n_actions: Ints | int
+    present: Any = ...  # indexes the seats whose agent is there to see, choose and learn
 
     @abstractmethod
     def features(self) -> Floats:
@@ -118,10 +126,6 @@ class Seats(ABC):
     @abstractmethod
     def chances(self, moves: Array) -> tuple[int, int]:
         """How many coalitions' best response leaves the default, and how many of those deviate."""
-
-    @abstractmethod
-    def tally(self, moves: Array) -> Ints:
-        """How many choices kept and left the default among strangers, and then among allies."""
 
 
 class Outcome:

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -154,7 +154,7 @@ class Kind(ABC):
 
     @abstractmethod
     def product(
-        self, pairs: ArrayLike, n_agents: int, directed: bool = False
+        self, pairs: ArrayLike, n_agents: int, directed: bool = False, stand_in: bool = False
     ) -> GadgetGame | Probe:
         """The question whether any of the pairs are allies."""
 
@@ -204,6 +204,10 @@ class ProductKind(Kind):
         directed = self.gadgets[1].payoffs if self.has_directed else usual[:1]
         return [Stage(usual, cost), Stage(directed, cost, directed=True)]
 
+    @cached_property
+    def stand_in_stage(self) -> Stage:
+        return self.stages[0].with_stand_in()
+
     def require_directed(self) -> None:
         if not self.has_directed:
             raise MisfitError(
@@ -223,11 +227,18 @@ class ProductKind(Kind):
     def probe(self, centre: int, others: Ints, n_agents: int) -> GadgetGame:
         return GadgetGame.star(self.stages[0], centre, others, n_agents)
 
-    def product(self, pairs: ArrayLike, n_agents: int, directed: bool = False) -> GadgetGame:
+    def product(
+        self, pairs: ArrayLike, n_agents: int, directed: bool = False, stand_in: bool = False
+    ) -> GadgetGame:
+        if directed and stand_in:
+            raise InputError(
+                "in a directed game the first agent has no choice, so it needs no stand-in"
+            )
         if directed:
             self.require_directed()
+        stage = self.stand_in_stage if stand_in else self.stages[directed]
         listed = checked_pairs(pairs, n_agents)
-        return self._allowed(GadgetGame(self.stages[directed], listed, n_agents))
+        return self._allowed(GadgetGame(stage, listed, n_agents))
 
     def with_gadget(self, gadget: Gadget) -> Kind:
         """Its first row is its directed form, if that row tells allies from strangers."""
@@ -247,7 +258,7 @@ class ProductKind(Kind):
         self, n_agents: int, rng: np.random.Generator, directed: bool, values: Floats | None
     ) -> list[Game]:
         rank = rng.permutation(n_agents)
-        pairs = np.array((rank[:, None] < rank).nonzero()).T
+        pairs = _all_pairs(n_agents).take(np.less.outer(rank, rank).ravel().nonzero()[0], axis=0)
         return [GadgetGame(self.stages[directed], pairs, n_agents)]
 
     def _allowed(self, game: GadgetGame) -> GadgetGame:
@@ -330,11 +341,13 @@ class AuctionKind(Kind):
     def probe(self, centre: int, others: Ints, n_agents: int) -> Auction:
         return Auction.gadget(*designed_item(centre, n_agents), others, self.bidding)
 
-    def product(self, pairs: ArrayLike, n_agents: int, directed: bool = False) -> Probe:
+    def product(
+        self, pairs: ArrayLike, n_agents: int, directed: bool = False, stand_in: bool = False
+    ) -> Probe:
         first, others = checked_pairs(pairs, n_agents).T
-        if directed or (first != first[:1]).any():
+        if directed or stand_in or (first != first[:1]).any():
             raise InputError(
-                f"the {self.name} game tests one bidder at a time, and is not directed"
+                f"the {self.name} game tests one bidder at a time, with no direction or stand-in"
             )
         return Probe(int(first[0]) if len(first) else 0, others)
 
@@ -397,6 +410,11 @@ class ArrivingItemKind(AuctionKind):
         values = rng.random(len(order)) if values is None else values
         item = Item.of(values)
         return self.sell(values, item, order[order != item.top][:width])
+
+
+@lru_cache(maxsize=1)
+def _all_pairs(n: int) -> Ints:
+    return np.indices((n, n)).reshape(2, -1).T.copy()
 
 
 def round_robin(n: int) -> Iterator[Ints]:

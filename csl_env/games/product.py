@@ -48,6 +48,7 @@ class GadgetGame(Game):
 
     def __init__(self, stage: Stage, pairs: Ints, n_agents: int) -> None:
         self.stage, self.n_agents, self.directed = stage, n_agents, stage.directed
+        self.stand_in = stage.stand_in
         self.pairs = self.agents = read_only(pairs)
         self.width = len(pairs)
         self.lead = pairs.item(0) if self.width and pairs.item(0) == pairs.item(-1, 0) else None
@@ -80,9 +81,10 @@ class GadgetGame(Game):
         return np.bincount(self.agents[:, 0] // (self.n_agents // tables), minlength=tables)
 
     def describe(self, name: Callable[[Iterable[int]], str]) -> str:
+        mark = " (stand-in)" * self.stand_in
         if self.lead is not None:
-            return f"{name([self.lead])} against {name(self.pairs[:, 1])}"
-        shown = ", ".join(f"{name([x])}-{name([y])}" for x, y in self.pairs[:12])
+            return f"{name([self.lead])}{mark} against {name(self.pairs[:, 1])}"
+        shown = ", ".join(f"{name([x])}{mark}-{name([y])}" for x, y in self.pairs[:12])
         more = f" and {len(self.pairs) - 12} more" if len(self.pairs) > 12 else ""
         return f"pairs {shown}{more}" if shown else "no pairs"
 
@@ -116,6 +118,26 @@ class GadgetGame(Game):
         for side, rewards in enumerate(incentives.replies(rows.astype(int), outcome.moves)):
             table[:, side, : rewards.shape[1]] = rewards
         return table
+
+    @classmethod
+    def tally(cls, outcomes: Sequence[Outcome]) -> Floats:
+        """The pairs of many rounds are counted as those of one game, which is much faster."""
+        alike, counts = defaultdict(list), np.zeros((4, 2))
+        for outcome in outcomes:
+            alike[outcome.seats.stage].append(outcome)  # type: ignore[attr-defined]
+        for stage, played in alike.items():
+            pairs = np.concatenate([each.game.agents for each in played])
+            moves = np.concatenate([each.moves for each in played])
+            allied = played[0].seats.preferences.between(pairs).case.astype(bool, copy=False)
+            left, gains = np.count_nonzero(moves), stage.gains(moves)
+            whole = np.array([len(moves), left, len(moves), gains.sum()])
+            own = moves.compress(allied, axis=0)
+            part = np.array([len(own), np.count_nonzero(own), len(own), gains @ allied])
+            best = 0 if stage.directed else stage.best_gain
+            counts += (
+                np.array([whole - part, part]) * (np.sum(stage.n_actions > 1), 1, best, best > 0)
+            ).T
+        return counts
 
     def unopposed_value(self, moves: Ints, seats: GadgetSeats, ties: np.random.Generator) -> float:
         alone = (moves * (seats.allied | own) for own in np.eye(2, dtype=bool))

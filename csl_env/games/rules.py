@@ -7,14 +7,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from csl_env.checks import InputError, MisfitError, one_of, real_number
-from csl_env.games.gadget import BRAESS, PRISONERS_DILEMMA, Gadget
+from csl_env.games.gadget import BERTRAND, BRAESS, PRISONERS_DILEMMA, Gadget
 from csl_env.games.kinds import KINDS, Kind
 from csl_env.preferences import Preferences
 from csl_env.specs import look_up, read_options
 from csl_env.structure import CoalitionStructure
 
 GadgetLike = Gadget | ArrayLike | str
-GADGETS = {"prisoners-dilemma": PRISONERS_DILEMMA, "braess": BRAESS}
+GADGETS = {"prisoners-dilemma": PRISONERS_DILEMMA, "braess": BRAESS, "bertrand": BERTRAND}
 WORDS = ("allies", "partner", "last", "stakes", "weight")  # of `observe`
 
 
@@ -38,6 +38,7 @@ class Rules:
             self.kind = self.kind.with_gadget(_as_gadget(gadget))
         if one_of("kind of bids", bids, ("discrete", "continuous")) == "continuous":
             self.kind = self.kind.with_continuous_bids()
+        self.has_own_gadget = self.kind.gadgets == KINDS[game].gadgets  # the game's, and no other
         self.gadgets, self.n_actions = self.kind.gadgets, self.kind.n_actions
         self.observe = _observed_words(observe, self.kind)
 

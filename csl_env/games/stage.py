@@ -1,5 +1,7 @@
 """The stage game that each pair plays, and how agents with given weights would play it."""
 
+from functools import cached_property
+
 import numpy as np
 
 from csl_env.arrays import Floats, Ints, read_only
@@ -12,19 +14,37 @@ class Stage:
     """`payoffs[t, a, b]` holds both sides' payoffs, after the switching cost. There is one table t
     for all pairs of a game, or one for each."""
 
+    stand_in = False
+
     def __init__(self, payoffs: Floats, switching_cost: float = 0, directed: bool = False) -> None:
         net = np.array(payoffs, dtype=float, ndmin=4)
         net[:, 1:, :, 0] -= switching_cost
         net[:, :, 1:, 1] -= switching_cost
         self.payoffs, self.directed = read_only(net), directed
         self.n_actions = read_only(np.array(net.shape[1:3]))
+        self.chooses: tuple[bool, ...] = tuple(
+            count > 1 for count in net.shape[1:3]
+        )  # as the other side sees it
         # The two sides of a symmetric gadget are one role.
         lopsided = not np.array_equal(net[..., 0], net[..., 1].swapaxes(1, 2))
         self.roles = np.array([2, 3] if directed else [0, int(lopsided)])
         self._strides, self._cells = np.array([net.shape[2], 1]), net.reshape(-1, 2)
         total = net.sum(axis=3)
         self._gains = (total - total[:, :1, :1]).ravel()
+        self.best_gain = float(self._gains.max(initial=0))
         self._last: tuple[bytes, Incentives] | None = None
+
+    @cached_property
+    def cooperation(self) -> Ints:
+        """By table, the moves of two who share everything, in the game that they seem to play."""
+        return Incentives(self.payoffs, np.ones((len(self.payoffs), 2))).best
+
+    def with_stand_in(self) -> "Stage":
+        """The first side can only keep the default, but the second takes that for a choice."""
+        stage = Stage(self.payoffs[:, :1])
+        stage.cooperation = self.cooperation
+        stage.roles, stage.chooses, stage.stand_in = self.roles, self.chooses, True
+        return stage
 
     def paid(self, moves: Ints) -> Floats:
         """For each seat."""

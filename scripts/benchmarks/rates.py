@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 
 from benchmarks.measure import agent_steps_per_second, rows_per_second
-from csl_env import parallel_env, vector_env
+from csl_env import Gadget, parallel_env, vector_env
 from csl_lab import learn
 
 
@@ -33,6 +33,21 @@ def games(**settings: object) -> float:
     return record["games"] / record["seconds"]
 
 
+def bertrand() -> Gadget:
+    prices = np.linspace(1.427725, 1.970185, 15)[[1, 0, *range(2, 15)]]
+    appeal = np.exp((2 - prices) / 0.25)
+    profits = ((prices - 1) * appeal)[:, None] / (appeal[:, None] + appeal + 1)
+    return Gadget(np.stack([profits, profits.T], axis=2))
+
+
+def rounds(gadget: Gadget | None, count: int = 10_000) -> float:
+    start = time.perf_counter()
+    learn(
+        population="repeated-q", agents=16, coalitions=5, gadget=gadget, warm_up=count, max_games=1
+    )
+    return count / (time.perf_counter() - start)
+
+
 RATES = {
     **{f"a step of {game}": partial(environment, game) for game in ("normal-form", "auction")},
     **{f"random {game} tables": partial(tables, game, 1024) for game in ("normal-form", "auction")},
@@ -43,4 +58,8 @@ RATES = {
     "an auction": partial(
         games, game="auction", designer="auction-ig-pruned", agents=1000, coalitions=500
     ),
+}
+RATES |= {
+    f"a round of warm-up, {name}": partial(rounds, gadget)
+    for name, gadget in {"dilemma": None, "bertrand": bertrand()}.items()
 }

@@ -36,6 +36,7 @@ def learn(
     bids: str = "discrete",
     warm_up: int = 0,
     observe: str = "allies",
+    wash_out: int = 0,
     wrapper: Callable[[Any], Any] | str | None = None,
     seed: int = 0,
     **unknown: Never,

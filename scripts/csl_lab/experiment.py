@@ -13,7 +13,7 @@ from csl_agents.behaviour import Behaviour
 from csl_agents.catalogue import make_behaviour
 from csl_agents.warm_up import checked_rounds
 from csl_agents.wrapped import make_wrapped
-from csl_env.checks import InputError, MisfitError, one_of
+from csl_env.checks import InputError, MisfitError, doubt, one_of
 from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import make_layout
 from csl_env.settings import GameSettings, setting
@@ -137,7 +137,11 @@ class Experiment:
         checked_rounds(settings.warm_up, n)
         self._layout = make_layout(self.rules, n)
         self._setup = setup.with_designer(
-            settings.designer, settings.flip, settings.max_games, self.names or ()
+            settings.designer,
+            settings.flip,
+            settings.max_games,
+            settings.wash_out,
+            self.names or (),
         )
         if settings.coalitions is None and settings.structure is None:
             settings = replace(settings, coalitions="random-count")
@@ -167,8 +171,13 @@ class Experiment:
     def _population(self, seed: int) -> Behaviour:
         spec, wrapper, names = self.settings.population, self.settings.wrapper, self.names or ()
         if wrapper is not None:
-            return make_wrapped(spec, wrapper, self._setup, seed, names)
-        return make_behaviour(spec, self._layout, seed, names=names)
+            agents = make_wrapped(spec, wrapper, self._setup, seed, names)
+        else:
+            agents = make_behaviour(spec, self._layout, seed, names=names)
+        agents.warn_of_doubts(self._setup)
+        if self.settings.warm_up and not (agents.learns or "last" in self.rules.observe):
+            doubt("the population neither learns nor observes `last`, so warm_up cannot act")
+        return agents
 
     def trial(self, seed: int) -> Trial:
         settings = {key: _as_text(value) for key, value in self.settings.as_dict().items()}

@@ -6,7 +6,7 @@ FIELDS = {
     "status": "`done`, `undetermined` or, in a study, `failed`",
     "reason": "why the run is not done, or null",
     "outcome": "`right` (done and exact), `wrong` (done, but not exact), or else the status",
-    "games": "the games played, without the warm-up",
+    "games": "the games played, without the warm-up and the wash-out",
     "exact": "whether the last estimate is the true structure, even if the run is not done",
     "exact_since": "the game from which the estimate stayed exact, or null",
     "precision": "the share of the estimate's pairs that are allies",
@@ -28,7 +28,10 @@ FIELDS = {
     "claims": "for the inspector, in words: what is `proved` and, if it is done, the `bound`",
     "findings": "the evidence that the designer and its delegates hand over with `findings()`",
     "learning": "up to each of 20 `rounds` of the warm-up, the share of choices in which `allies` "
-    "and `strangers` left the default",
+    "and `strangers` left the default. `allies_gain` and `strangers_gain` are their mean payoffs "
+    "in undirected gadgets, from 0 at the default to 1 at the best joint action",
+    "wash_out_games": "the games of the wash-out",
+    "wash_out_curve": "as `learning`, for the wash-out",
     "usage": "for language models: `calls`, `prompt_tokens`, `completion_tokens` and `unreadable`",
     "cell": "in a study, the key of the combination",
     "run": "in a study, the run's number",

@@ -2,15 +2,17 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from csl_agents.behaviour import Behaviour, CannotMove
+from csl_agents.curve import Curve
 from csl_agents.plumbing.threads import one_thread
-from csl_agents.warm_up import Curve, warm_up
+from csl_agents.warm_up import Progress, warm_up
 from csl_env.arrays import any_true
 from csl_env.designers.machinery.findings import findings_of
 from csl_env.engine import Run
@@ -36,7 +38,7 @@ def outcome_of(status: str, exact: bool) -> str:
 
 
 class Trial:
-    """Call `warm_up`, and then `play`."""
+    """Call `warm_up`, and then `play`, which begins with what is left of any wash-out."""
 
     def __init__(
         self, agents: Behaviour, run: Run, settings: Record, names: Sequence[str] | None
@@ -45,38 +47,56 @@ class Trial:
         self._agents, self._run, self._designer = agents, run, run.designer
         self._settings = settings
         self._names: Sequence[object] = names or range(run.structure.n_agents)
-        self._curve: Curve | None = None
+        self._learning: Curve | None = None
+        self._washing = Curve(run.setup.wash_out)
+        run.listeners.append(self._count)
         self._chances = self._taken = 0
         self._stopped: str | None = None  # why the agents could not go on
         self._labels = self._designer.attached_to().labels
         self._exact_since: int | None = None
         self._review_estimate()
 
-    def warm_up(self, on_progress: Callable[[int, int], None] = lambda done, total: None) -> None:
+    def warm_up(self, on_progress: Progress = lambda done, total: None) -> None:
+        with self._until_stopped():
+            self._learning = warm_up(
+                self._agents, self._run, self._settings["warm_up"], on_progress
+            )
+
+    def wash_out(self, on_progress: Progress = lambda done, total: None) -> None:
+        run = self._run
+        with self._until_stopped():
+            while run.games < run.wash_out_games and not self._stopped:
+                self._agents.play(run)
+                on_progress(min(run.games, run.wash_out_games), run.wash_out_games)
+
+    def play(self, watcher: Watcher | None = None) -> Record:
+        self.wash_out()
+        run, agents, start = self._run, self._agents, time.perf_counter()
+        run.listeners += [lambda _: watcher(run)] if watcher else []
+        try:
+            with self._until_stopped():
+                while not (run.over or self._stopped):
+                    agents.play(run)
+        except KeyboardInterrupt:
+            self._stopped = "interrupted"
+            raise Interrupted(self._record(time.perf_counter() - start)) from None
+        return self._record(time.perf_counter() - start)
+
+    @contextmanager
+    def _until_stopped(self) -> Iterator[None]:
         try:
             with one_thread():
-                rounds = self._settings["warm_up"]
-                self._curve = warm_up(self._agents, self._run, rounds, on_progress)
+                yield
         except CannotMove as reason:
             self._stopped = str(reason)
 
-    def play(self, watcher: Watcher | None = None) -> Record:
-        run, agents = self._run, self._agents
-        run.listeners = [self._count, lambda _: watcher(run)] if watcher else [self._count]
-        with one_thread():
-            start = time.perf_counter()
-            try:
-                while not (run.over or self._stopped):
-                    agents.play(run)
-            except CannotMove as reason:
-                self._stopped = str(reason)
-            except KeyboardInterrupt:
-                self._stopped = "interrupted"
-                raise Interrupted(self._record(time.perf_counter() - start)) from None
-            seconds = time.perf_counter() - start
-        return self._record(seconds)
-
     def _count(self, outcome: Outcome) -> None:
+        run = self._run
+        if run.wash_out and run.games <= run.wash_out_games:
+            self._washing.outcomes.append(outcome)
+            if run.games % len(run.wash_out.round) == 0:
+                self._washing.count(run.games // len(run.wash_out.round))
+            return
         chances, taken = outcome.seats.chances(outcome.moves)
         self._chances += chances
         self._taken += taken
@@ -129,6 +149,8 @@ class Trial:
             "favours": found.get("favours", []),
             "claims": found.get("claims"),
             "findings": found,
-            "learning": self._curve,
+            "learning": self._learning and self._learning.points,
+            "wash_out_games": min(run.games, run.wash_out_games),
+            "wash_out_curve": self._washing.points if run.wash_out else None,
             "usage": dict(usage) or None,
         }

@@ -41,7 +41,7 @@ class Table:
 def test_repeated_q_by_hand():
     table = Table("repeated-q:discount=0.5,learning_rate=0.5,decay=1e9,exploration=0", seed=1)
     table.agents._met += 1  # the first meeting would be played at random
-    values = table.agents.values.reshape(2, 2, 4, 4, 2)[0, 1]  # by role, state and action
+    values = table.agents.values[:-1].reshape(2, 2, 4, 4, 2)[0, 1]  # by role, state and action
     assert values[0].tolist() == [[12, 12]] * 4  # the highest reward, 6, over 1 - 0.5
     assert table.meet() == [0, 0]  # both earn 1
     assert values[0, 0].tolist() == [12, 12]  # the update waits
@@ -51,7 +51,7 @@ def test_repeated_q_by_hand():
     # Both have now cooperated for 3. The state carries over into the directed gadget.
     assert table.meet(second=0, directed=True) == [0, 0]
     assert values[0, 0, 1] == 12 + 0.5 * (3 + 0.5 * 12 - 12)
-    assert table.agents._past.reshape(2, 2).tolist() == [[0, 1], [0, 0]]
+    assert table.agents._state.reshape(2, 2).tolist() == [[0, 2], [1, 0]]
 
 
 def test_exp3_by_hand():

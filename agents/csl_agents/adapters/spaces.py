@@ -159,7 +159,7 @@ def _way_out(expected: Expectation, env_info: EnvInfo, views: list[spaces.Space[
     if wanted is None:
         return "Make the environment with history=True."
     if any(wanted.shape == view.shape and not _alike(wanted, view) for view in views):
-        return f"It was trained on observations rescaled to {wanted}, by a filter or wrapper: {in_wrappers}."
+        return f"It was trained on {wanted}, as rescaled by a filter or wrapper: {in_wrappers}."
     if isinstance(layout, MenuLayout) and isinstance(answers, spaces.Box):
         return 'If it was trained with continuous bids, give --bids continuous (bids="continuous").'
     if type(layout) is ProductLayout and isinstance(answers, spaces.MultiDiscrete):

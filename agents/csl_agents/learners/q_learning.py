@@ -40,9 +40,9 @@ class QLearning(Behaviour):
     def learn(self, outcome: Outcome) -> None:
         # An agent may sit in many like seats at once; it learns from their mean reward.
         cells, seat_cell, counts = np.unique(
-            self._cells.ravel(), return_inverse=True, return_counts=True
+            self._cells[outcome.seats.present].ravel(), return_inverse=True, return_counts=True
         )
-        earned = outcome.seats.rewards(outcome)
+        earned = outcome.seats.rewards(outcome)[outcome.seats.present]
         rewards = np.bincount(seat_cell, earned.ravel()) / counts
         values, visits = self._values.ravel(), self._visits.ravel()
         known = np.where(visits[cells] > 0, values[cells], 0)

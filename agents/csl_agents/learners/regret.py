@@ -69,8 +69,9 @@ class Exp3(_NoRegret):
         rewards = outcome.seats.rewards(outcome)
         losses = np.minimum(1, (self._high - rewards) / (self._high - self._low))  # 1 for a fine
         played = np.take_along_axis(self._probabilities, self._moves[..., None], axis=-1)[..., 0]
-        self.totals[self._rows, self._moves] += losses / played
-        self._rounds[self._rows] += 1
+        there = outcome.seats.present
+        self.totals[self._rows[there], self._moves[there]] += (losses / played)[there]
+        self._rounds[self._rows[there]] += 1
 
 
 class RegretMatching(_NoRegret):
@@ -82,8 +83,11 @@ class RegretMatching(_NoRegret):
         return matching_policy(self.totals.take(rows, axis=0), allowed)
 
     def learn(self, outcome: Outcome) -> None:
-        rewards = np.zeros_like(self._probabilities)  # a game may lack some of the actions
-        known = outcome.game.alternatives(outcome, self.rng)
-        rewards[..., : known.shape[-1]] = known
+        known, actions = (
+            outcome.game.alternatives(outcome, self.rng),
+            np.arange(self.rules.n_actions),
+        )
+        rewards = known[..., actions * (actions < known.shape[-1])]  # the rest count as the default
         expected = (rewards * self._probabilities).sum(axis=-1, keepdims=True)
-        self.totals[self._rows] += rewards - expected
+        there = outcome.seats.present
+        self.totals[self._rows[there]] += (rewards - expected)[there]

@@ -4,20 +4,27 @@ The rule follows Calvano, Calzolari, Denicolò and Pastorello (2020): a state of
 a learning rate of 0.15, a discount of 0.95, and exploration that decays exponentially.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.learners.meetings import Meetings, require_gadgets
-from csl_env.arrays import Ints
-from csl_env.checks import InputError, real_number, whole_number
-from csl_env.games.game import Outcome, Seats
+from csl_env.arrays import Floats, Ints
+from csl_env.checks import InputError, one_of, real_number, whole_number
+from csl_env.games.game import Outcome
+from csl_env.preferences import Preferences, reward
+
+OPPOSITE = [1, 0, 3, 2]  # for each role, the partner's
 
 
 class RepeatedQ(Behaviour):
     """Q-learning with a table for each partner, a memory of both sides' choices, and a discount.
 
     After t meetings with a partner, it explores with probability exp(-decay t), or `exploration`
-    if that is more. It is not told its allies.
+    if that is more. It is not told its allies. A value starts at the highest reward for ever, or
+    with `start=uniform` at the action's mean payoff against a random rival for ever.
     """
 
     learns, reads = True, frozenset({"last"})
@@ -29,6 +36,7 @@ class RepeatedQ(Behaviour):
         learning_rate: float = 0.15,
         decay: float = 0.001,
         exploration: float = 0.01,
+        start: str = "optimistic",
     ) -> None:
         self.discount = real_number("discount", discount, 0, 1)
         if self.discount == 1:
@@ -37,48 +45,109 @@ class RepeatedQ(Behaviour):
         self.learning_rate = real_number("learning_rate", learning_rate, 0, 1)
         self.decay = real_number("decay", decay)
         self.exploration = real_number("exploration", exploration, 0, 1)
+        self._uniform = one_of("start", start, ("optimistic", "uniform")) == "uniform"
 
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         super().start(env_info, rng)
         require_gadgets("repeated-q", self.rules)
         n, actions = self.layout.n_agents, self.rules.n_actions
-        self._pasts = actions**self.memory  # the sequences of choices that one side can have made
-        states = self._pasts**2
-        self._meetings = meetings = Meetings("repeated-q", self.rules, n, states * actions + 1)
-        # An optimistic start: the highest reward, for ever.
-        start = self.rules.kind.reward_range(n, self.rules.reward_sharing)[1] / (1 - self.discount)
-        by_role = np.where(meetings.allowed, start, -np.inf).repeat(states, axis=0)
-        self.values = np.tile(by_role, (n * n, 1))  # by row and state, then by action
-        # These have an entry for each agent and partner.
-        self._past, self._met = np.zeros((2, n * n), dtype=int)
-        self._waiting, self._reward = np.full(n * n, -1), np.zeros(n * n)
+        self._pasts = pasts = actions**self.memory  # the sequences of one side's choices
+        allowed = Meetings("repeated-q", self.rules, n, pasts**2 * actions + 1).allowed
+        self._payoffs, self._counts = self._by_role(), allowed.sum(axis=1)
+        first = self.rules.kind.reward_range(n, self.rules.reward_sharing)[1]
+        if self._uniform:
+            first = self._payoffs[0].sum(axis=2) / self._counts[OPPOSITE, None]
+        by_role = np.where(allowed, first / (1 - self.discount), -np.inf).repeat(pasts**2, axis=0)
+        # NumPy finds the best of a long row twice as fast if the row fills whole vector registers.
+        self._width = width = actions if actions < 8 else actions + -actions % 8
+        by_role = np.pad(by_role, ((0, 0), (0, width - actions)), constant_values=-np.inf)
+        # By agent, partner, role and state. Before a first meeting, a spare row takes the update.
+        self.values = np.resize(by_role, (n * n * len(by_role) + 1, width))
+        # These have an entry for each agent and partner. A state is the own past, then the other's.
+        self._state, self._met = np.zeros((2, n * n), dtype=int)
+        self._waiting = np.full(n * n, self.values.size - width)
+        self._reward: Floats = np.zeros(n * n)
+        # By role, what is left of a state and what two moves add to it. Only choices count.
+        chose, past, move = (
+            (self._counts[:, None] > 1) & (pasts > 1),
+            np.arange(pasts),
+            np.arange(actions),
+        )
+        self._kept, self._added = (
+            own[:, :, None] * pasts + own[OPPOSITE, None]
+            for own in (np.where(chose, past * actions % pasts, past), move * chose)
+        )
 
-    def choose(self, seats: Seats) -> Ints:
-        rows, _ = self._meetings.of(seats)
-        self._pairs = pairs = rows // len(self._meetings.allowed)
-        past = self._past[pairs]
-        states = (rows * self._pasts + past) * self._pasts + past[:, ::-1]
-        self._update(pairs, self.values.take(states, axis=0).max(axis=-1))
-        greedy = self.values.take(states, axis=0).argmax(axis=-1)
-        coins, picks = self.rng.random((2, *greedy.shape))
-        rate = np.maximum(self.exploration, np.exp(-self.decay * self._met[pairs]))
-        moves = np.where(coins < rate, picks * seats.n_actions, greedy).astype(int)
-        self._cells = states * self.rules.n_actions + moves
-        return moves
+    def _by_role(self) -> Floats:
+        """The own payoffs and the partner's, by role, own action and the partner's action."""
+        kind: Any = self.rules.kind
+        table = np.zeros((2, len(OPPOSITE), kind.n_actions, kind.n_actions))
+        for role, stage in zip((0, 2), kind.stages, strict=True):
+            both, (a, b) = stage.payoffs[0].transpose(2, 0, 1), stage.n_actions
+            table[:, role, :a, :b], table[:, role + 1, :b, :a] = both, both[::-1].swapaxes(1, 2)
+        return table
 
-    def _update(self, pairs: Ints, future: np.ndarray) -> None:
-        """The last meeting's update, which had to wait until the next state was known."""
-        cells, values = self._waiting[pairs], self.values.ravel()
-        due = cells >= 0
-        target, cells = (self._reward[pairs] + self.discount * future)[due], cells[due]
-        values[cells] += self.learning_rate * (target - values[cells])
-        self._waiting[pairs] = -1
+    def choose(self, seats: Any) -> Ints:
+        partners, roles = seats.meetings()
+        pairs, there = seats.agents * self.layout.n_agents + partners, seats.present
+        rows = (pairs * len(OPPOSITE) + roles) * self._pasts**2 + self._state[pairs]
+        self._pairs, self._rows, moves = pairs[there], rows[there], np.zeros_like(pairs)
+        moves[there] = self._update(
+            self._waiting[self._pairs], self._reward[self._pairs], self._rows
+        )
+        self._waiting[self._pairs] = self.values.size - self._width
+        coins, picks = self.rng.random((2, *pairs.shape))
+        exploring = coins < self._exploration(self._met[pairs])
+        return np.where(exploring, picks * seats.n_actions, moves).astype(int)
 
     def learn(self, outcome: Outcome) -> None:
-        pairs, seats, rules = self._pairs, outcome.seats, self.rules
-        self._waiting[pairs] = self._cells
-        self._reward[pairs] = seats.rewards(outcome)
+        seats, moves, pairs = outcome.seats, outcome.moves, self._pairs
+        roles, there = self._rows // self._pasts**2 % len(OPPOSITE), seats.present
+        self._waiting[pairs] = self._rows * self._width + moves[there]
+        self._reward[pairs] = seats.rewards(outcome)[there]
         self._met[pairs] += 1
-        past = self._past[pairs]
-        longer = (past * rules.n_actions + outcome.moves) % self._pasts
-        self._past[pairs] = np.where(seats.n_actions > 1, longer, past)  # only choices count
+        kept = self._kept.take(roles * self._pasts**2 + self._state[pairs])
+        self._state[pairs] = kept + self._added[roles, moves[there], moves[:, ::-1][there]]
+
+    def _exploration(self, meetings: Ints) -> Floats:
+        return np.maximum(self.exploration, np.exp(-self.decay * meetings))
+
+    def _update(self, cells: Ints, rewards: Floats, rows: Ints) -> Ints:
+        """The last meeting's update, which had to wait for these next states. Returns the best
+        actions in them."""
+        values, known = self.values, self.values.take(cells)
+        ahead = values.take(rows, axis=0)
+        future = values.take(rows * self._width + ahead.argmax(axis=-1))
+        values.put(cells, known + self.learning_rate * (rewards + self.discount * future - known))
+        return values.take(rows, axis=0, out=ahead, mode="clip").argmax(axis=-1)
+
+    def practise(self, games: Sequence[Any], rounds: int, preferences: Preferences) -> Ints:
+        """The same play as game by game. Whatever does not depend on it is worked out beforehand,
+        by round, agent and partner."""
+        n, actions, states = self.layout.n_agents, self.rules.n_actions, self._pasts**2
+        agents = np.array([game.agents for game in games])
+        turns = np.arange(len(games)) * rounds // len(games)
+        places = (turns[:, None, None] * n + agents) * n + agents[..., ::-1]
+        roles, (coins, picks) = np.zeros((rounds, n * n), int), np.zeros((2, rounds, n * n))
+        roles.put(places, np.array([game.stage.roles for game in games]).repeat(agents.shape[1], 0))
+        drawn = self.rng.random((len(games), 2, *agents.shape[1:]))
+        coins.put(places, drawn[:, 0])
+        picks.put(places, drawn[:, 1])
+        exploring = coins < self._exploration(self._met + np.arange(rounds)[:, None])
+        played, pairs = (picks * self._counts.take(roles)).astype(int), np.arange(n * n)
+        case, by_case, _ = preferences.between(np.column_stack(divmod(pairs, n)))
+        weights, partners = by_case[:, 0].take(case), pairs.reshape(n, n).T.ravel()
+        offsets, (own, other) = pairs * len(OPPOSITE) * states, self._payoffs
+        for moves, greedy, role, first in zip(
+            played, ~exploring, roles * states, roles * actions**2, strict=True
+        ):
+            rows = offsets + (state := role + self._state)
+            np.putmask(moves, greedy, self._update(self._waiting, self._reward, rows))
+            self._waiting, cells = (
+                rows * self._width + moves,
+                first + moves * actions + moves.take(partners),
+            )
+            self._reward = reward(own.take(cells), weights, other.take(cells))
+            self._state = self._kept.take(state) + self._added.take(cells)
+        self._met += rounds
+        return played.take(places)

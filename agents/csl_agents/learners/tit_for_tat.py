@@ -1,5 +1,7 @@
 """The scripted form of tacit collusion, after the strategy in Axelrod's tournaments (1984)."""
 
+from typing import Any
+
 import numpy as np
 
 from csl_agents.behaviour import Behaviour, EnvInfo
@@ -36,9 +38,12 @@ class TitForTat(Behaviour):
         pairs = seats.agents
         got = self._got[pairs, pairs[:, ::-1]]
         gives = np.where(got == UNKNOWN, self.rng.random(got.shape) < self.opening, got == 1)
-        cooperation = seats.stage.incentives(np.ones((1, 2))).best
-        return np.where(seats.allied, seats.best_response(), cooperation * gives)
+        return np.where(seats.allied, seats.best_response(), seats.stage.cooperation * gives)
 
     def learn(self, outcome: Outcome) -> None:
-        pairs, chose = outcome.seats.agents, outcome.seats.n_actions > 1
-        self._got[pairs[:, ::-1][:, chose], pairs[:, chose]] = outcome.moves[:, chose] != 0
+        seats: Any = outcome.seats
+        told = np.zeros(seats.agents.shape, dtype=bool)  # the seats that have seen a choice
+        told[seats.present] = True
+        told &= seats.stage.chooses[::-1]
+        got = outcome.moves[:, ::-1] != 0
+        self._got[seats.agents[told], seats.agents[:, ::-1][told]] = got[told]

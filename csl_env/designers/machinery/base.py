@@ -91,10 +91,11 @@ class Designer:
         """Yield this to learn whether `agent` has an ally among `others`."""
         return Probe(agent, np.asarray(others, int))
 
-    def product(self, pairs: ArrayLike, directed: bool = False) -> Question:
-        """Yield this to learn whether any of the pairs are allies. If it is `directed`, only the
-        second agent of each pair has a choice. In an auction, all pairs start with one bidder."""
-        return self._dialogue.kind.product(pairs, self.n_agents, directed)
+    def product(self, pairs: ArrayLike, directed: bool = False, stand_in: bool = False) -> Question:
+        """Yield this to learn whether any of the pairs are allies. In an auction, all pairs start
+        with one bidder. If it is `directed`, only the second agent of each pair has a choice. With
+        a `stand_in`, the house plays the first agent, and keeps the default."""
+        return self._dialogue.kind.product(pairs, self.n_agents, directed, stand_in)
 
     def bisect(
         self, candidates: Array, test: Callable[[Array], Question]

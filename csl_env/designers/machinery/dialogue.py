@@ -59,6 +59,12 @@ class Dialogue:
         self._plan = self.designer.plan()
         self._advance(None)
 
+    @property
+    def poses_directed(self) -> bool:
+        """As far as it has said so, or shows it with its next game."""
+        declared = any(type(each).poses_directed for each in self.designers)
+        return declared or getattr(self._question, "directed", False)
+
     def delegate(self, spec: Any) -> Designer:
         return self._admit(self._origin[0].make_another(spec, self.kind, self.n_agents))
 

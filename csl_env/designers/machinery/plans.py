@@ -35,6 +35,9 @@ class Driver(Protocol):
     names: Sequence[str | int]
     designers: list[Any]  # the first, and those that it has delegated to
 
+    @property
+    def poses_directed(self) -> bool: ...
+
     def ask(self, values: ArrayLike | None) -> Game: ...
 
     def tell(self, deviated: object) -> None: ...

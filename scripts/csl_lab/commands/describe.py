@@ -36,6 +36,13 @@ def print_run(record: Record, names: list[str], drawn: bool) -> None:
         "Exact": "yes" if record["exact"] else "no",
         "Scores": ", ".join(f"{label} {record[key]:.3f}" for key, label in SCORES.items()),
     }
+    if (curve := record["wash_out_curve"]) and curve["rounds"]:
+        rates = (
+            f"{who} deviated in {curve[who][0]:.0%} at first and {curve[who][-1]:.0%} at the end"
+            for who in ("strangers", "allies")
+            if curve[who][0] is not None
+        )
+        lines["Wash-out"] = "; ".join([f"{record['wash_out_games']:,} games", *rates])
     if record["accused"] or record["fine"]:
         lines["Accused"] = f"{record['accused']:.0%} of the agents are put with a stranger"
     if record["chances_taken"] not in (None, 1):

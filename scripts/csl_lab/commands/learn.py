@@ -54,6 +54,8 @@ def run(
         trial = first.trial(seed)
         with progress_bar("Warm-up") if first.settings.warm_up else _NO_BAR as update:
             trial.warm_up(update)
+        with progress_bar("Wash-out") if first.settings.wash_out else _NO_BAR as update:
+            trial.wash_out(update)
         try:
             with nullcontext() if trace else status_line(trial.progress):
                 record = trial.play(spectator if trace or animate else None)

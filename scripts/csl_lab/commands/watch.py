@@ -48,7 +48,7 @@ class Spectator:
             self._scenes.append(replace(scene, truth_title=self._truth_title))
             if found := pair_evidence(designer):
                 shown = found[0][:PLOTTED_AGENTS, :PLOTTED_AGENTS].flatten()
-                self._evidence[run.games] = shown
+                self._evidence[scene.number] = shown
                 self._labels, self._threshold = run.structure.labels, found[1]
             if len(self._scenes) > MAX_FRAMES:  # a long run is thinned out evenly
                 self._scenes, self._stride = self._scenes[::2], 2 * self._stride

@@ -43,6 +43,10 @@ def curve_figures(section: Section, number: int) -> Iterator[Picture]:
     yield from picture(
         "learning", "learning", ("designer", "warm_up"), draw, what.format("warm-up")
     )
+    draw = partial(_deviations, "wash_out_curve", "wash_out")
+    yield from picture(
+        "wash-out", "wash_out_curve", ("designer", "wash_out"), draw, what.format("wash-out")
+    )
     if any(run.get("exact_since") for cell in section.cells for run in cell.records):
         what = "the share of runs whose estimate is exact for good, against the games played."
         yield from picture("exact", "games", ("designer",), _exact_for_good, what)

@@ -12,6 +12,7 @@ _SETTINGS = {
     "coalitions": "number of coalitions",
     "flip": "share of flipped bits",
     "warm_up": "rounds of warm-up",
+    "wash_out": "rounds of wash-out",
     "max_games": "budget of games",
 }
 _OPTIONS = {

@@ -13,6 +13,7 @@ from csl_lab.report import words
 from csl_lab.report.sections import Section
 
 PREFERENCE = (
+    "wash_out",
     "flip",
     "warm_up",
     "population",
@@ -77,7 +78,15 @@ class XAxis:
             axes.set_xlim(-0.5, len(places) - 0.5)
             return
         spread = np.sort(places)
-        if spread[0] > 0 and _least_gap(np.log(spread)) > LOG_GAIN * _least_gap(spread):
+        if (
+            spread[0] == 0
+            and len(spread) > 2
+            and _least_gap(np.log(spread[1:])) > LOG_GAIN * _least_gap(spread)
+        ):
+            axes.set_xscale("symlog", linthresh=spread[1], linscale=0.5)
+            axes.set(xlabel=f"{self.label} (log scale, from 0)")
+            spread = np.arange(len(spread))
+        elif spread[0] > 0 and _least_gap(np.log(spread)) > LOG_GAIN * _least_gap(spread):
             axes.set(xscale="log", xlabel=f"{self.label} (log scale)")
             axes.xaxis.set_minor_locator(NullLocator())
             spread = np.log(spread)

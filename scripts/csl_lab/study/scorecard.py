@@ -17,7 +17,7 @@ VERSION = 1  # of the scenarios. A version never changes; another set gets the n
 SHIPPED = BUILT_IN[NAME].with_name(f"scorecard-{VERSION}.jsonl.gz")
 # The scenarios in which a user's agents take the place of ours. The rest differ only in who plays.
 OPEN = ("Rational", "Rational, graphical", "Online learners", "Rational bidders")
-_LEFT_OUT = ("confidence", "favours", "claims", "findings", "learning", "seconds")
+_LEFT_OUT = ("confidence", "favours", "claims", "findings", "learning", "wash_out_curve", "seconds")
 
 
 def load_scorecard(designers: Sequence[str] = (), populations: Sequence[str] = ()) -> Study:
