@@ -47,12 +47,13 @@ def section_figures(section: Section, number: int, designers: list[str]) -> Iter
 
 
 def _draw(facets: dict[str, list[CellResults]], x: XAxis, designers: list[str]) -> Figure:
-    alone = len(facets) == 1
-    size = (8.5, 3.6) if alone else (1 + 3.3 * len(facets), 5.8)
+    # A wash-out is there to end accusations, so they get a row of their own.
+    alone, rows = len(facets) == 1, 2 + (x.key == "wash_out")
+    size = (4.25 * rows, 3.6) if alone else (1 + 3.3 * len(facets), 2.9 * rows)
     figure = Figure(figsize=size, layout="constrained")
-    grid: Any = figure.subplots(1, 2)[:, None] if alone else figure.subplots(2, len(facets))
+    grid: Any = figure.subplots(1, rows)[:, None] if alone else figure.subplots(rows, len(facets))
     handles = {}
-    for (title, cells), (recovery, games) in zip(facets.items(), grid.T, strict=True):
+    for (title, cells), (recovery, *accusations, games) in zip(facets.items(), grid.T, strict=True):
         present = list(dict.fromkeys(cell.settings["designer"] for cell in cells))
         for place, designer in enumerate(present):
             own = {
@@ -63,6 +64,9 @@ def _draw(facets: dict[str, list[CellResults]], x: XAxis, designers: list[str]) 
             shift = DODGE * (place - (len(present) - 1) / 2) * (x.key != "designer")
             style = colour, designers.index(designer), x.ordered, shift
             plot_series(recovery, xs, [own[value].share("right") for value in shown], *style)
+            for axes in accusations:
+                plot_series(axes, xs, [own[value].mean("accused") for value in shown], *style)
+                axes.set(ylabel="agents who are falsely accused", ylim=(-0.04, 1.04))
             means = [own[value].mean("games") for value in shown]
             handles[words.labels("designer", designers)[designer]] = plot_series(
                 games, xs, means, *style
@@ -74,9 +78,10 @@ def _draw(facets: dict[str, list[CellResults]], x: XAxis, designers: list[str]) 
         recovery.set(
             ylabel="runs that end right", ylim=(-0.04, 1.04), title=textwrap.fill(title, 45)
         )
-        recovery.yaxis.set_major_formatter(PercentFormatter(1))
+        for axes in (recovery, *accusations):
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
         _scale_games(games, [cell.summary.mean("games").value for cell in cells])
-        for axes in (recovery, games):
+        for axes in (recovery, *accusations, games):
             x.draw(axes)
     for value, dashes in zip(x.references, cycle(DASHES)):
         handles[words.value(x.key, value)] = Line2D([], [], color="grey", ls=dashes)
