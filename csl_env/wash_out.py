@@ -33,7 +33,7 @@ def require_fit(kind: Kind, designer: type[Designer], n_agents: int) -> None:
 class WashOut:
     """Of each pair, the agent who comes first in a secret order is replaced, for the whole run."""
 
-    def __init__(self, kind: Kind, designer: Designer, rounds: int, seed: int) -> None:
+    def __init__(self, kind: Any, designer: Designer, rounds: int, seed: int) -> None:
         if designer.attached_to().poses_directed:
             raise MisfitError(_NOT_DIRECTED)
         self._kind, self._n = kind, designer.n_agents
@@ -48,4 +48,4 @@ class WashOut:
 
     def _replaced(self, pairs: Ints) -> Any:
         ordered = np.take_along_axis(pairs, self._rank[pairs].argsort(axis=1), axis=1)
-        return self._kind.product(ordered, self._n, stand_in=True)
+        return self._kind.with_stand_ins(ordered, self._n)

@@ -50,6 +50,11 @@ class Behaviour:
             yield "reads who its allies are, though observe leaves that out"
         if self.rules.reward_sharing != 1 and not (self.learns or self.knows & {"weight", "last"}):
             yield "neither learns nor is shown how much allies share, so reward_sharing cannot act"
+        if setup.designer and setup.designer.type.uses_placebos and "allies" not in self.knows:
+            yield (
+                "is not told its allies, so it cannot see a placebo designer's coin, and its "
+                "coalitions will be missed. For such agents, use wash_out with a one-bit designer"
+            )
         if setup.wash_out and not (self.learns or "last" in self.knows):
             yield "is frozen and is shown no memory, so a wash-out has nothing to change"
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from csl_env.checks import InputError, MisfitError, whole_number
-from csl_env.designers.certified import Certified
+from csl_env.designers.earlier.certified import Certified
+from csl_env.designers.earlier.inspector import Inspector, SimultaneousInspector
 from csl_env.designers.ig_majority import MajorityIG
-from csl_env.designers.inspector import Inspector, SimultaneousInspector
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.dialogue import DesignerSpec
 from csl_env.designers.paper.auction_ig import AuctionIG
@@ -15,29 +15,39 @@ from csl_env.designers.paper.graphical_ig import GraphicalIG
 from csl_env.designers.paper.ig import IterativeGrouping
 from csl_env.designers.paper.pairwise import Pairwise
 from csl_env.designers.paper.simultaneous import Simultaneous
-from csl_env.designers.robust import Robust, RobustSimultaneous
-from csl_env.designers.thrifty import Thrifty
+from csl_env.designers.recommended.placebo.designer import Placebo, SimultaneousPlacebo
+from csl_env.designers.recommended.robust import Robust, RobustSimultaneous
+from csl_env.designers.recommended.thrifty import Thrifty
 from csl_env.games.kinds import Kind
 from csl_env.games.rules import GadgetLike, Rules
 from csl_env.seeding import settle_seed
 from csl_env.specs import look_up, read_options
 
-DESIGNERS: dict[str, type[Designer]] = {
-    "pairwise": Pairwise,
-    "ig": IterativeGrouping,
-    "graphical-ig": GraphicalIG,
-    "daig": DesignedAuctionIG,
-    "auction-ig": AuctionIG,
-    "auction-ig-pruned": PrunedAuctionIG,
-    "ig-majority": MajorityIG,
-    "thrifty": Thrifty,
-    "robust": Robust,
-    "certified": Certified,
-    "simultaneous": Simultaneous,
-    "robust-simultaneous": RobustSimultaneous,
-    "inspector": Inspector,
-    "inspector-simultaneous": SimultaneousInspector,
+FAMILIES: dict[str, dict[str, type[Designer]]] = {
+    "recommended": {
+        "thrifty": Thrifty,
+        "robust": Robust,
+        "robust-simultaneous": RobustSimultaneous,
+        "placebo": Placebo,
+        "placebo-simultaneous": SimultaneousPlacebo,
+    },
+    "the paper's, and baselines": {
+        "ig": IterativeGrouping,
+        "graphical-ig": GraphicalIG,
+        "daig": DesignedAuctionIG,
+        "auction-ig": AuctionIG,
+        "auction-ig-pruned": PrunedAuctionIG,
+        "simultaneous": Simultaneous,
+        "pairwise": Pairwise,
+        "ig-majority": MajorityIG,
+    },
+    "the earlier provers": {
+        "certified": Certified,
+        "inspector": Inspector,
+        "inspector-simultaneous": SimultaneousInspector,
+    },
 }
+DESIGNERS = {name: each for family in FAMILIES.values() for name, each in family.items()}
 
 DesignerLike = str | type[Designer]
 

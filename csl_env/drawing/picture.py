@@ -91,6 +91,8 @@ def _draw_game(panel: _Panel) -> None:
         title += ": dashed ends are stand-ins"
     elif game.lead is not None:
         title += f": testing {scene.names[game.lead]}"
+    for x, y in getattr(game, "placebos", game.pairs[:0])[:MAX_LINES].tolist():
+        panel.line(x, y, IDLE)
     for x, y in game.pairs[:MAX_LINES].tolist():
         panel.line(x, y, LINE, dashed_start=game.stand_in)
     deviated = np.zeros(len(scene.names), bool) if scene.deviated is None else scene.deviated

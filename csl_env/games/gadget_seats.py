@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csl_env.arrays import Array, Floats, Ints, any_true, read_only
+from csl_env.arrays import Array, Bools, Floats, Ints, any_true, read_only
 from csl_env.games.game import Game, Outcome, Seats
 from csl_env.games.stage import Incentives, Stage
 from csl_env.preferences import Preferences, reward
@@ -19,13 +19,17 @@ _SIDES = read_only(np.array([[0, 1], [4, 5]], dtype=np.int8))  # by whether the 
 class GadgetSeats(Seats):
     """Arrays have a row for each pair, and a column for each side."""
 
-    def __init__(self, game: Game, stage: Stage, preferences: Preferences) -> None:
+    def __init__(
+        self, game: Game, stage: Stage, preferences: Preferences, real: Bools | None
+    ) -> None:
         self.game, self.stage, self.preferences = game, stage, preferences
         self.structure, self.agents = preferences.structure, game.agents
         self.n_actions: Ints = stage.n_actions
         self._case, self._weights, self._allied = preferences.between(game.agents)
         if stage.stand_in:
             self.present = np.broadcast_to([False, True], self.agents.shape)
+        elif real is not None:  # to its chooser, a placebo is a seat opposite a stranger
+            self._case, self.present = self._case * real, np.column_stack([real, real | True])
 
     @property
     def allied(self) -> Array:

@@ -154,7 +154,7 @@ class Kind(ABC):
 
     @abstractmethod
     def product(
-        self, pairs: ArrayLike, n_agents: int, directed: bool = False, stand_in: bool = False
+        self, pairs: ArrayLike, n_agents: int, directed: bool = False
     ) -> GadgetGame | Probe:
         """The question whether any of the pairs are allies."""
 
@@ -227,18 +227,23 @@ class ProductKind(Kind):
     def probe(self, centre: int, others: Ints, n_agents: int) -> GadgetGame:
         return GadgetGame.star(self.stages[0], centre, others, n_agents)
 
-    def product(
-        self, pairs: ArrayLike, n_agents: int, directed: bool = False, stand_in: bool = False
-    ) -> GadgetGame:
-        if directed and stand_in:
-            raise InputError(
-                "in a directed game the first agent has no choice, so it needs no stand-in"
-            )
+    def product(self, pairs: ArrayLike, n_agents: int, directed: bool = False) -> GadgetGame:
         if directed:
             self.require_directed()
-        stage = self.stand_in_stage if stand_in else self.stages[directed]
-        listed = checked_pairs(pairs, n_agents)
-        return self._allowed(GadgetGame(stage, listed, n_agents))
+        return self._game(self.stages[directed], pairs, n_agents)
+
+    def with_stand_ins(self, pairs: ArrayLike, n_agents: int) -> GadgetGame:
+        return self._game(self.stand_in_stage, pairs, n_agents)
+
+    def with_placebos(self, pairs: ArrayLike, placebos: ArrayLike, n_agents: int) -> GadgetGame:
+        real, sham = checked_pairs(pairs, n_agents), checked_pairs(placebos, n_agents)
+        game = self.product(np.vstack([real, sham]), n_agents, directed=True)
+        is_real = np.zeros(game.width, dtype=bool)
+        is_real[game.agents.dot([n_agents, 1]).searchsorted(real.dot([n_agents, 1]))] = True
+        return GadgetGame(game.stage, game.agents, n_agents, is_real)
+
+    def _game(self, stage: Stage, pairs: ArrayLike, n_agents: int) -> GadgetGame:
+        return self._allowed(GadgetGame(stage, checked_pairs(pairs, n_agents), n_agents))
 
     def with_gadget(self, gadget: Gadget) -> Kind:
         """Its first row is its directed form, if that row tells allies from strangers."""
@@ -341,13 +346,11 @@ class AuctionKind(Kind):
     def probe(self, centre: int, others: Ints, n_agents: int) -> Auction:
         return Auction.gadget(*designed_item(centre, n_agents), others, self.bidding)
 
-    def product(
-        self, pairs: ArrayLike, n_agents: int, directed: bool = False, stand_in: bool = False
-    ) -> Probe:
+    def product(self, pairs: ArrayLike, n_agents: int, directed: bool = False) -> Probe:
         first, others = checked_pairs(pairs, n_agents).T
-        if directed or stand_in or (first != first[:1]).any():
+        if directed or (first != first[:1]).any():
             raise InputError(
-                f"the {self.name} game tests one bidder at a time, with no direction or stand-in"
+                f"the {self.name} game tests one bidder at a time, and is not directed"
             )
         return Probe(int(first[0]) if len(first) else 0, others)
 

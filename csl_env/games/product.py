@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,14 +45,21 @@ def checked_pairs(pairs: ArrayLike, n_agents: int) -> Ints:
 
 
 class GadgetGame(Game):
-    """`pairs` is k x 2 and sorted. Moves have the same shape: an action for each seat."""
+    """`agents` lists the pairs who are seated; it is k x 2 and sorted. Moves have the same shape.
+    Where a pair is not `real`, it is a placebo: its first agent is neither told nor paid."""
 
-    def __init__(self, stage: Stage, pairs: Ints, n_agents: int) -> None:
-        self.stage, self.n_agents, self.directed = stage, n_agents, stage.directed
-        self.stand_in = stage.stand_in
-        self.pairs = self.agents = read_only(pairs)
-        self.width = len(pairs)
-        self.lead = pairs.item(0) if self.width and pairs.item(0) == pairs.item(-1, 0) else None
+    def __init__(
+        self, stage: Stage, agents: Ints, n_agents: int, real: Bools | None = None
+    ) -> None:
+        self.stage, self.n_agents, self.real = stage, n_agents, real
+        self.directed, self.stand_in = stage.directed, stage.stand_in
+        self.agents, self.width = read_only(agents), len(agents)
+        self.pairs = agents if real is None else read_only(agents[real])
+        self.lead = agents.item(0) if self.width and agents.item(0) == agents.item(-1, 0) else None
+
+    @property
+    def placebos(self) -> Ints:
+        return self.agents[:0] if self.real is None else self.agents[~self.real]
 
     @classmethod
     def star(cls, stage: Stage, centre: int, others: Ints, n_agents: int) -> "GadgetGame":
@@ -62,15 +70,16 @@ class GadgetGame(Game):
         return cls(stage, pairs, n_agents)
 
     @classmethod
-    def join(cls, games: Sequence["GadgetGame"]) -> list[Game]:
+    def join(cls, games: Sequence[Any]) -> list[Game]:
         n, alike = games[0].n_agents, defaultdict(list)
         for table, game in enumerate(games):
-            alike[game.stage].append(table)
+            alike[game.stage, game.real is None].append(table)
         joint: list[Game] = []
-        for stage, tables in alike.items():
+        for (stage, all_real), tables in alike.items():
             own = [games[table].agents for table in tables]
             pairs = np.concatenate(own) + n * np.repeat(tables, [*map(len, own)])[:, None]
-            joint.append(cls(stage, pairs, n * len(games)))
+            real = None if all_real else np.concatenate([games[table].real for table in tables])
+            joint.append(cls(stage, pairs, n * len(games), real))
         return joint
 
     def splice(self, old: "GadgetGame", due: Bools) -> Game:
@@ -82,14 +91,15 @@ class GadgetGame(Game):
 
     def describe(self, name: Callable[[Iterable[int]], str]) -> str:
         mark = " (stand-in)" * self.stand_in
-        if self.lead is not None:
+        if self.lead is not None and self.real is None:
             return f"{name([self.lead])}{mark} against {name(self.pairs[:, 1])}"
         shown = ", ".join(f"{name([x])}{mark}-{name([y])}" for x, y in self.pairs[:12])
         more = f" and {len(self.pairs) - 12} more" if len(self.pairs) > 12 else ""
-        return f"pairs {shown}{more}" if shown else "no pairs"
+        placebos = f", and placebos: {len(self.placebos)}" * (self.real is not None)
+        return (f"pairs {shown}{more}" if shown else "no pairs") + placebos
 
     def seats(self, preferences: Preferences) -> GadgetSeats:
-        return GadgetSeats(self, self.stage, preferences)
+        return GadgetSeats(self, self.stage, preferences, self.real)
 
     def deviators(self, moves: Ints) -> Bools:
         deviated = np.zeros(self.n_agents, dtype=bool)
@@ -106,10 +116,14 @@ class GadgetGame(Game):
         return self._by_agent(self.stage.paid(np.zeros_like(self.agents)))
 
     def _by_agent(self, earned: Floats) -> Floats:
+        if self.real is not None:
+            earned[:, 0] *= self.real
         sums = np.bincount(self.agents.ravel(), earned.ravel(), self.n_agents)
         return sums.astype(float, copy=False)
 
     def gain(self, outcome: Outcome) -> float:
+        if self.real is not None:
+            return float((outcome.earnings - self.default_payoffs()).sum())
         return float(np.add.reduce(self.stage.gains(outcome.moves)))
 
     def alternatives(self, outcome: Outcome, ties: np.random.Generator) -> Floats:

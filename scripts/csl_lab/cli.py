@@ -16,7 +16,7 @@ from typer.core import TyperCommand
 
 from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import InputError
-from csl_env.designers import DESIGNERS
+from csl_env.designers import FAMILIES
 from csl_lab.experiment import Settings
 from csl_lab.notes import FileNote, note
 
@@ -116,7 +116,10 @@ def learn(
         list[str] | None,
         Option(
             "--designer",
-            help=f"{', '.join(DESIGNERS)}. Repeat it to compare. Default: the paper's.",
+            help="".join(
+                f"{name.capitalize()}: {', '.join(each)}. " for name, each in FAMILIES.items()
+            )
+            + "Repeat it to compare. Default: the paper's.",
         ),
     ] = None,
     populations: Populations = None,

@@ -13,6 +13,12 @@ def finding_lines(record: Record) -> list[tuple[str, str]]:
     found = dict(record.get("findings") or {})
     if isinstance(found.get("claims"), dict):
         found = found.pop("claims") | found
+    false = record["outcome"] == "wrong" if "certificate" in found else record.get("accused")
+    if false and found.keys() & {"proved", "assumed"}:
+        found["contradicted"] = (
+            "The true coalitions contradict that. Either the assumption does not hold for these "
+            "agents, or this run is one of the rare errors that the confidence allows."
+        )
     lines = ((key.replace("_", " ").capitalize(), _text(value)) for key, value in found.items())
     return [(label, text) for label, text in lines if text]
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from csl_env import CoalitionStructure, InputError, make_designer
-from csl_env.designers.certified import Certified, proof
-from csl_env.designers.certified.search import Search
+from csl_env.designers.earlier.certified import Certified, proof
+from csl_env.designers.earlier.certified.search import Search
 from csl_env.designers.machinery.certificate import Certificate
 from support import GAMES, csl, run, runs
 

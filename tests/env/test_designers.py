@@ -41,7 +41,7 @@ def mean_games(count, **settings):
 
 
 # The inspector compares allies with strangers, so it gives no answer for one coalition of all.
-EXACT = [(game, name) for game, name in FITTING if "inspector" not in name]
+EXACT = [(game, name) for game, name in FITTING if not name.startswith(("inspector", "placebo"))]
 
 
 @pytest.mark.parametrize(("game", "designer"), EXACT)

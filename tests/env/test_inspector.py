@@ -13,8 +13,8 @@ import csl_env
 import csl_lab
 import oracles
 from csl_env import CoalitionStructure, InputError
-from csl_env.designers.inspector import proof
-from csl_env.designers.inspector.proof import Ledger, Offers, Pools, toss
+from csl_env.designers.earlier.inspector import proof
+from csl_env.designers.earlier.inspector.proof import Ledger, Offers, Pools, toss
 from csl_env.preferences import Preferences
 from csl_lab.experiment import Experiment, Settings
 from support import csl

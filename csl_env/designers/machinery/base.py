@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats, Ints
-from csl_env.checks import MAX_AGENTS
+from csl_env.checks import MAX_AGENTS, InputError
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import Driver, GaveUp, Plan, Question
 from csl_env.games.game import Game
-from csl_env.games.kinds import Kind, Probe, games_with
+from csl_env.games.kinds import Kind, Probe, ProductKind, games_with
 from csl_env.structure import CoalitionStructure
 
 
@@ -26,6 +26,7 @@ class Designer:
     fits: ClassVar[tuple[str, ...]] = games_with("gadgets", "stars")
     per_agent: ClassVar[bool] = False  # whether `tell` takes one bool for each agent
     poses_directed: ClassVar[bool] = False  # whether its gadget games are directed
+    uses_placebos: ClassVar[bool] = False
     max_agents: ClassVar[int] = MAX_AGENTS
 
     n_agents: int
@@ -91,11 +92,31 @@ class Designer:
         """Yield this to learn whether `agent` has an ally among `others`."""
         return Probe(agent, np.asarray(others, int))
 
-    def product(self, pairs: ArrayLike, directed: bool = False, stand_in: bool = False) -> Question:
+    def product(
+        self,
+        pairs: ArrayLike,
+        directed: bool = False,
+        stand_in: bool = False,
+        placebos: ArrayLike | None = None,
+    ) -> Question:
         """Yield this to learn whether any of the pairs are allies. In an auction, all pairs start
-        with one bidder. If it is `directed`, only the second agent of each pair has a choice. With
-        a `stand_in`, the house plays the first agent, and keeps the default."""
-        return self._dialogue.kind.product(pairs, self.n_agents, directed, stand_in)
+        with one bidder. If it is `directed`, only the second agent of each pair has a choice, and
+        `placebos` are further pairs in which it pays for a gift that nobody receives. Otherwise, a
+        `stand_in` may play the first agent of each pair, and keep the default."""
+        if (stand_in and directed) or (placebos is not None and not directed):
+            raise InputError(
+                "placebos need a directed game, and a stand-in needs an undirected one"
+            )
+        if placebos is not None:
+            return self._gadget_kind().with_placebos(pairs, placebos, self.n_agents)
+        if stand_in:
+            return self._gadget_kind().with_stand_ins(pairs, self.n_agents)
+        return self._dialogue.kind.product(pairs, self.n_agents, directed)
+
+    def _gadget_kind(self) -> ProductKind:
+        if not isinstance(kind := self._dialogue.kind, ProductKind):
+            raise InputError(f"the {kind.name} game has no stand-ins, placebos or gifts")
+        return kind
 
     def bisect(
         self, candidates: Array, test: Callable[[Array], Question]

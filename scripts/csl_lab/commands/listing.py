@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import one_of
-from csl_env.designers import DESIGNERS
+from csl_env.designers import FAMILIES
 from csl_env.games.kinds import KINDS
 from csl_lab.commands.terminal import say
 from csl_lab.study.plan import BUILT_IN
@@ -18,7 +18,7 @@ Entries = Iterator[tuple[str, list[str]]]  # a name and its lines
 def run(only: str | None) -> None:
     parts = {
         "games": _games(),
-        "designers": _classes(DESIGNERS),
+        "designers": _designers(),
         "populations": _classes(POPULATIONS),
         "studies": _studies(),
     }
@@ -34,6 +34,12 @@ def _games() -> Entries:
         option = "--gadget" if kind.gadgets else "--values" * kind.random_items
         defaults = f"default designer: {kind.paper_designer}"
         yield name, [kind.summary, defaults + f"; options: {option}" * bool(option)]
+
+
+def _designers() -> Entries:
+    for family, designers in FAMILIES.items():
+        yield "", [f"-- {family} --"]
+        yield from _classes(designers)
 
 
 def _classes(catalogue: Mapping[str, type]) -> Entries:

@@ -40,10 +40,13 @@ _DESIGNERS = {
     "pairwise": "#999999",
     "simultaneous": "#999933",
     "robust-simultaneous": "#117733",
+    "placebo": "#AA4499",
+    "placebo-simultaneous": "#661100",
+    "price-search": "#DDCC77",
     "inspector": "#882255",
     "inspector-simultaneous": "#000000",
 }
-_PLUGINS = ("#EE3377", "#AA4499", "#CC3311", "#663333", "#225555", "#DDAA33")
+_PLUGINS = ("#EE3377", "#CC3311", "#663333", "#225555", "#DDAA33")
 MARKERS = "os^DvPX*<>"
 RC: dict[Any, Any] = {
     "text.parse_math": False,  # users' names stay text

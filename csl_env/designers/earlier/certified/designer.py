@@ -10,16 +10,16 @@ import numpy as np
 from csl_env.arrays import Ints
 from csl_env.checks import InputError, real_number, strict_probability
 from csl_env.designers.audit.sequential import SequentialTest, run_tests
-from csl_env.designers.certified.attempt import Attempt
-from csl_env.designers.certified.contract import best_width, candidates
-from csl_env.designers.certified.proof import goal
-from csl_env.designers.certified.search import Search
-from csl_env.designers.certified.slips import confirm_slips
+from csl_env.designers.earlier.certified.attempt import Attempt
+from csl_env.designers.earlier.certified.contract import best_width, candidates
+from csl_env.designers.earlier.certified.proof import goal
+from csl_env.designers.earlier.certified.search import Search
+from csl_env.designers.earlier.certified.slips import confirm_slips
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import GaveUp, Plan
-from csl_env.designers.robust.noise import MAX_BACKGROUND
-from csl_env.designers.robust.placement import Placement
+from csl_env.designers.recommended.robust.noise import MAX_BACKGROUND
+from csl_env.designers.recommended.robust.placement import Placement
 from csl_env.games.kinds import games_with
 from csl_env.structure import CoalitionStructure
 

@@ -9,7 +9,7 @@ from csl_env.designers.audit.background import Background
 from csl_env.designers.audit.group_search import BOLD, GroupSearch, fill
 from csl_env.designers.audit.odds import CONVINCED, DISMISSED, Contrast, log_odds
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
-from csl_env.designers.certified.contract import PairTally
+from csl_env.designers.earlier.certified.contract import PairTally
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import Plan

@@ -8,9 +8,9 @@ import numpy as np
 from csl_env.arrays import Ints
 from csl_env.designers.audit.odds import CONVINCED, DISMISSED
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
-from csl_env.designers.certified.contract import best_width
-from csl_env.designers.certified.proof import Claim, Proof
-from csl_env.designers.certified.search import Search
+from csl_env.designers.earlier.certified.contract import best_width
+from csl_env.designers.earlier.certified.proof import Claim, Proof
+from csl_env.designers.earlier.certified.search import Search
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from csl_env.arrays import Floats, Ints
 from csl_env.designers.machinery.plans import NOBODY
-from csl_env.designers.robust.evidence import Evidence
-from csl_env.designers.robust.noise import NoiseModel, information, separation
+from csl_env.designers.recommended.robust.evidence import Evidence
+from csl_env.designers.recommended.robust.noise import NoiseModel, information, separation
 
 RULING_OUT = 0.5  # below this chance of any ally, the task is to confirm that there is none
 REFUTED = 2.0  # log-odds against being allied with its anchor, at which a member leaves

@@ -10,9 +10,9 @@ from csl_env.arrays import Floats, Ints
 from csl_env.checks import strict_probability
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, Plan
-from csl_env.designers.robust.beliefs import Beliefs
-from csl_env.designers.robust.evidence import Evidence
-from csl_env.designers.robust.noise import noise_model
+from csl_env.designers.recommended.robust.beliefs import Beliefs
+from csl_env.designers.recommended.robust.evidence import Evidence
+from csl_env.designers.recommended.robust.noise import noise_model
 from csl_env.games.kinds import games_with
 
 SAFETY = 3  # the noise model is approximate, so aim at a third of the error allowed

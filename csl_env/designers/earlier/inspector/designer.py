@@ -8,8 +8,8 @@ import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints
 from csl_env.checks import brief_list, strict_probability
-from csl_env.designers.inspector.proof import Ledger, Offers, Pools, toss
-from csl_env.designers.inspector.search import Search, without_overlap
+from csl_env.designers.earlier.inspector.proof import Ledger, Offers, Pools, toss
+from csl_env.designers.earlier.inspector.search import Search, without_overlap
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Favour, percent
 from csl_env.designers.machinery.plans import NEXT_ITEM, Plan
@@ -62,15 +62,15 @@ class Inspector(Designer):
     def claims(self) -> dict[str, str]:
         level = percent(self._confidence)
         claims = {
-            "proved": f"With probability {level}, no group holds strangers. This assumes that "
-            "agents treat all strangers alike, and that an ally in an offer never puts them off."
+            "proved": "If agents treat all strangers alike, an ally in an offer never puts them "
+            f"off, and flip is at most 0.5, then with probability {level} no group holds strangers."
         }
         if self._finished:
             claims["bound"] = (
                 f"With probability {level}, in the pair that was tested for each two groups, an "
                 f"offer of one raised the other's probability of deviating by under "
-                f"{self._allies:g}, on average over their games. Allies who hide better than that "
-                "may have been missed."
+                f"{self._allies:g} on average. That is compared with the rest of the pool, who may "
+                "be allies too. So a large coalition, or one that hides, may have been missed."
             )
         return claims
 

@@ -1,0 +1,1 @@
+"""The earlier provers. They keep working, and they serve auctions."""

@@ -1,0 +1,1 @@
+"""Our designers that a researcher needs."""

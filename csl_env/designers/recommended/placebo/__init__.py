@@ -1,0 +1,1 @@
+"""Iterative Grouping with randomised trials. docs/placebo.md has the proofs."""
