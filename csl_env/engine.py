@@ -9,16 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats
-from csl_env.checks import MAX_AGENTS, MisfitError, real_number, whole_number
+from csl_env.checks import MAX_AGENTS, MAX_ENV_AGENTS, MisfitError, real_number, whole_number
 from csl_env.designers import Designer, DesignerLike, DesignerSpec, check_designer
 from csl_env.games.game import Game, Outcome, Seats
 from csl_env.games.items import ItemStream
 from csl_env.games.rules import Rules
 from csl_env.history import History
 from csl_env.memory import LastMeetings
+from csl_env.preferences import connected
 from csl_env.seeding import Stream, generator
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler, exposure
 from csl_env.wash_out import WashOut, require_fit
+
+_DECIDED = "a table of weights decides the coalitions, so give no others beside it"
 
 Listener = Callable[[Outcome], object]
 
@@ -57,11 +60,26 @@ class Setup:
             if n_agents not in (None, bidders := table.shape[1]):
                 raise MisfitError(f"values has {bidders} bidders but n_agents is {n_agents}")
             n_agents = bidders
+        if isinstance(matrix := rules.weights, np.ndarray):
+            if not (isinstance(coalitions, str) and coalitions == "random-count"):
+                raise MisfitError(_DECIDED)
+            if n_agents not in (None, len(matrix)):
+                raise MisfitError(
+                    f"weights has the shape {matrix.shape}, but there are {n_agents} agents"
+                )
+            coalitions = connected(matrix)
+        limit = limit if matrix is None else min(limit, MAX_ENV_AGENTS)
         return cls(rules, StructureSampler(coalitions, n_agents, limit), table, **others)  # type: ignore[arg-type]
 
     @property
     def n_agents(self) -> int:
         return self.sampler.n_agents
+
+    def sampler_for(self, coalitions: Coalitions | None) -> StructureSampler:
+        """For an episode, which may have its own `coalitions`."""
+        if coalitions is not None and isinstance(self.rules.weights, np.ndarray):
+            raise MisfitError(_DECIDED)
+        return self.sampler if coalitions is None else StructureSampler(coalitions, self.n_agents)
 
     def with_designer(
         self,
@@ -84,12 +102,13 @@ class Run:
     def __init__(self, setup: Setup, seed: int, coalitions: Coalitions | None = None) -> None:
         self.setup, self.seed = setup, seed
         n = setup.n_agents
-        sampler = setup.sampler if coalitions is None else StructureSampler(coalitions, n)
+        sampler = setup.sampler_for(coalitions)
         if isinstance(sampler.coalitions, CoalitionStructure):
             self.structure = sampler.coalitions
         else:
             self.structure = sampler.draw(generator(seed, Stream.STRUCTURE))
-        self.preferences = setup.rules.preferences(self.structure)
+        matrix = setup.rules.draw_weights(self.structure.labels, seed)
+        self.preferences = setup.rules.preferences(self.structure, matrix)
         self.games = 0
         self.gain = 0.0  # of all agents over default play, before fines; counted for a designer
         self.last: Outcome | None = None
@@ -150,6 +169,13 @@ class Run:
     def pose(self, game: Game) -> None:
         """Choose the next game from outside, in a run without a designer."""
         self._game, self._seats, self._recalled = game, None, None
+
+    def alongside(self, seed: int) -> "Run":
+        """A run without a designer, among the same agents and with the same memory."""
+        other = Run(replace(self.setup, designer=None, flip=0), seed)
+        other.structure, other.preferences = self.structure, self.preferences
+        other.memory = self.memory
+        return other
 
     def follow(self, games: Iterator[Game]) -> None:
         """Pose these games in turn, and end with them."""

@@ -21,6 +21,7 @@ class Stream(IntEnum):
     FEINTS = 8
     CONTROLS = 9
     WASH_OUT = 10
+    WEIGHTS = 11
 
 
 def settle_seed(seed: int | None) -> int:

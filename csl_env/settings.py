@@ -1,6 +1,8 @@
 """The settings of games and environments, each with its default and its help."""
 
 from dataclasses import dataclass, field, fields
+from importlib.metadata import entry_points
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,6 +11,7 @@ from csl_env.checks import MAX_ENV_AGENTS, InputError, MisfitError
 from csl_env.engine import Setup
 from csl_env.games.kinds import KINDS
 from csl_env.games.rules import WORDS, Rules
+from csl_env.preferences import names_a_file
 from csl_env.structure import Coalitions
 
 
@@ -39,10 +42,19 @@ class GameSettings:
         "allies", f"What agents are shown; any of {', '.join(WORDS)}.", "WORD,..."
     )
     wash_out: int = setting(0, "So many rounds against stand-ins, which then stay.", "ROUNDS")
+    weights: str | None = setting(
+        None,
+        "Entry (i, j) is the weight of j's payoff in i's reward: an n x n table, random, or a file "
+        "with the columns agent, other and weight.",
+    )
 
-    def rules(self) -> Rules:
+    def rules(self, weights: Any = None) -> Rules:
+        """`weights` are those that have been read from the setting's file."""
         names = ("game", "gadget", "switching_cost", "reward_sharing", "bids", "observe")
-        return Rules(**{name: getattr(self, name) for name in names})
+        return Rules(
+            **{name: getattr(self, name) for name in names},
+            weights=self.weights if weights is None else weights,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,8 +73,17 @@ class EnvSettings(GameSettings):
 
     def setup(self) -> Setup:
         others = {"directed_share": self.directed_share, "fine": self.fine}
+        matrix = None
+        if names_a_file(self.weights):  # the reader of tables is in a layer above this one
+            read = entry_points(group="csl_env.files")["read_weights"].load()
+            _, matrix = read(Path(str(self.weights)), n_agents=self.n_agents)
         setup = Setup.of(
-            self.rules(), self.coalitions, self.n_agents, self.values, MAX_ENV_AGENTS, **others
+            self.rules(matrix),
+            self.coalitions,
+            self.n_agents,
+            self.values,
+            MAX_ENV_AGENTS,
+            **others,
         )
         if self.history and "allies" not in setup.rules.observe:
             raise MisfitError("the history reveals an agent's allies: add allies to observe")

@@ -14,7 +14,7 @@ from csl_env.games.items import ItemStream
 from csl_env.memory import LastMeetings
 from csl_env.preferences import Preferences
 from csl_env.seeding import EpisodeSeeds, Stream, generator
-from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
+from csl_env.structure import Coalitions, CoalitionStructure
 
 Seeds = Sequence[int | None]
 
@@ -53,6 +53,11 @@ def total(parts: Iterable[Array]) -> Array:
     return reduce(np.add, parts)
 
 
+def _room_for_weights(setup: Setup, tables: int) -> Floats | None:
+    n = setup.n_agents
+    return None if setup.rules.weights is None else np.zeros((tables, n, n))
+
+
 class RunTables:
     """Each table has its own `Run`, and so its own seed and designer.
 
@@ -65,12 +70,15 @@ class RunTables:
         self.runs: list[Any] = [None] * count
         self._games: list[Any] = [None] * count
         self._labels = np.zeros((count, setup.n_agents), dtype=int)
+        self._matrix = _room_for_weights(setup, count)
         self.over = np.zeros(count, dtype=bool)
 
     def start(self, tables: Ints, seeds: Seeds, coalitions: Coalitions | None) -> None:
         for table in tables.tolist():
             run = self._new_run(table, self._seeds[table].next(seeds[table]), coalitions)
             self.runs[table], self._labels[table] = run, run.structure.labels
+            if self._matrix is not None:
+                self._matrix[table] = run.preferences.matrix
             self._games[table], self.over[table] = self._next_game(table, run), run.over
 
     def _new_run(self, table: int, seed: int, coalitions: Coalitions | None) -> Run:
@@ -89,7 +97,7 @@ class RunTables:
     def batch(self) -> Batch:
         structure = CoalitionStructure.side_by_side(self._labels)
         preferences, games = (
-            self._setup.rules.preferences(structure),
+            self._setup.rules.preferences(structure, self._matrix),
             self._games[0].join(self._games),
         )
         return Batch(preferences, games, lambda table: self.runs[table].ties, len(self.runs))
@@ -115,13 +123,17 @@ class RandomTables:
     def __init__(self, setup: Setup, count: int) -> None:
         self._setup, self._count, self._seeds = setup, count, EpisodeSeeds()
         self._games: list[Game] = []
+        self._matrix = _room_for_weights(setup, count)
         self._due = np.ones(count, dtype=bool)  # the tables that need a new game
 
     def start(self, tables: Ints, seeds: Seeds, coalitions: Coalitions | None) -> None:
         setup, episode = self._setup, self._seeds.next(seeds[tables[0]])
         n = setup.n_agents
-        sampler = setup.sampler if coalitions is None else StructureSampler(coalitions, n)
-        drawn = sampler.draw(generator(episode, Stream.STRUCTURE), len(tables))
+        drawn = setup.sampler_for(coalitions).draw(
+            generator(episode, Stream.STRUCTURE), len(tables)
+        )
+        if self._matrix is not None:
+            self._matrix[tables] = setup.rules.draw_weights(drawn.labels.reshape(-1, n), episode)
         if len(tables) < self._count:
             labels = self._structure.labels.reshape(-1, n).copy()
             labels[tables] = -1 - drawn.labels.reshape(-1, n)
@@ -145,7 +157,9 @@ class RandomTables:
             due = self._due.repeat(setup.n_agents)
             games = [new.splice(old, due) for new, old in zip(games, self._games, strict=True)]
         self._games, self._due[:] = games, False
-        return Batch(setup.rules.preferences(self._structure), games, self._ties, self._count)
+        return Batch(
+            setup.rules.preferences(self._structure, self._matrix), games, self._ties, self._count
+        )
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
         self._due |= playing

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_env.arrays import Array, Ints
-from csl_env.checks import doubt
+from csl_env.checks import MisfitError, doubt
 from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import Layout, agent_name
 from csl_env.games.game import Outcome, Seats
@@ -44,17 +44,23 @@ class Behaviour:
         """In the words of `observe`."""
         return set(self.reads if self.rules.gadgets else self.reads & {"allies"})
 
-    def doubts(self, setup: Setup) -> Iterator[str]:
+    def doubts(self, setup: Setup, priced: bool) -> Iterator[str]:
         """The settings that cannot act on it."""
         if "allies" in self.knows - set(self.rules.observe):
             yield "reads who its allies are, though observe leaves that out"
-        if self.rules.reward_sharing != 1 and not (self.learns or self.knows & {"weight", "last"}):
-            yield "neither learns nor is shown how much allies share, so reward_sharing cannot act"
+        unequal = self.rules.weights is not None
+        if (self.rules.reward_sharing != 1 or unequal) and not (
+            self.learns or self.knows & {"weight", "last"}
+        ):
+            name = "the size of the weights" if unequal else "reward_sharing"
+            yield f"neither learns nor is shown how much allies share, so {name} cannot act"
         if setup.designer and setup.designer.type.uses_placebos and "allies" not in self.knows:
             yield (
                 "is not told its allies, so it cannot see a placebo designer's coin, and its "
                 "coalitions will be missed. For such agents, use wash_out with a one-bit designer"
             )
+        if priced and "stakes" not in self.knows:
+            yield "cannot see the changing price of a gift. Your own agents do with observe=stakes"
         if setup.wash_out and not (self.learns or "last" in self.knows):
             yield "is frozen and is shown no memory, so a wash-out has nothing to change"
 
@@ -91,10 +97,18 @@ class Behaviour:
         """The moves in so many whole rounds of a warm-up, if it can play and learn them at once."""
         return None
 
-    def warn_of_doubts(self, setup: Setup) -> None:
+    def warn_of_doubts(self, setup: Setup, priced: bool = False) -> None:
+        """`priced` says that the designer has posed a gift, though it may not have said so."""
+        priced = priced or bool(setup.designer and setup.designer.type.sets_prices)
         for player in self.leaves():
-            for text in player.doubts(setup):
+            for text in player.doubts(setup, priced):
                 doubt(f"the population {player.label} {text}")
+
+    def require_whole_coalitions(self) -> None:
+        if self.rules.weights is not None:
+            raise MisfitError(
+                f"{self.label} acts for a whole coalition, whose members differ under weights"
+            )
 
     def leaves(self) -> list["Behaviour"]:
         """The single players that it is made of."""

@@ -25,6 +25,7 @@ class Evader(SavedPolicy):
 
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         super().start(env_info, rng)
+        self.require_whole_coalitions()
         game = self.rules.kind.name
         shipped = {each.name: each for each in sorted((SHIPPED / game).glob("against/*"))}
         if not self.path and self.against not in shipped:

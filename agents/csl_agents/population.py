@@ -25,7 +25,7 @@ class Population:
         self._users = [each for each in self._players if isinstance(each, AgentAdapter)]
         self._shape = seen.shape
         self._run: Any = None
-        self._checked = base.setup
+        self._checked = {(id(base.setup), False)}
         self._behaviour.warn_of_doubts(base.setup)
         while type(env) is DesignerWrapper:  # it is known to leave rewards alone
             env = env.env
@@ -61,11 +61,12 @@ class Population:
                 f"act() needs an observation of shape {self._shape} for {brief_list(bad)}"
             )
         if run is not self._run:
-            if run.setup is not self._checked:  # as under a DesignerWrapper
-                self._checked = run.setup
-                self._behaviour.warn_of_doubts(run.setup)
             self._behaviour.begin(run)
             self._run = run
+        # A DesignerWrapper has a setup of its own, and a designer's prices may come late.
+        if (situation := (id(run.setup), run.game.priced)) not in self._checked:
+            self._checked.add(situation)
+            self._behaviour.warn_of_doubts(run.setup, run.game.priced)
         actions, seen = dict.fromkeys(names), [observations[name] for name in names]
         for player in self._players:
             actions |= player.act(seen)

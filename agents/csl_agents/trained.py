@@ -69,7 +69,8 @@ class Trained(SavedPolicy):
 
     @property
     def knows(self) -> set[str]:
-        return {*self._words, *["weight"] * (self._sharing == self.rules.reward_sharing)}
+        as_trained = self._sharing == self.rules.reward_sharing and self.rules.weights is None
+        return {*self._words, *["weight"] * as_trained}
 
     def choose(self, seats: Any) -> Ints:
         if self._view:

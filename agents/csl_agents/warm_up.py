@@ -1,7 +1,6 @@
 """Practice before the designer starts, among the same coalitions."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -40,10 +39,7 @@ def warm_up(
     curve = Curve(rounds) if rounds and (agents.learns or run.memory) else None
     if curve:
         rng = generator(run.seed, Stream.WARM_UP)
-        practice = Run(
-            replace(run.setup, designer=None, flip=0), int(rng.integers(2**63)), run.structure
-        )
-        practice.memory, practice.preferences = run.memory, run.preferences
+        practice = run.alongside(int(rng.integers(2**63)))
         practice.listeners.append(curve.outcomes.append)
         practice.follow(_games(agents, run, rounds, rng, curve, on_progress))
         agents.join(practice, agents.env_info.agents)

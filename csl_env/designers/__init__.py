@@ -16,6 +16,7 @@ from csl_env.designers.paper.ig import IterativeGrouping
 from csl_env.designers.paper.pairwise import Pairwise
 from csl_env.designers.paper.simultaneous import Simultaneous
 from csl_env.designers.recommended.placebo.designer import Placebo, SimultaneousPlacebo
+from csl_env.designers.recommended.price_search import PriceSearch
 from csl_env.designers.recommended.robust import Robust, RobustSimultaneous
 from csl_env.designers.recommended.thrifty import Thrifty
 from csl_env.games.kinds import Kind
@@ -30,6 +31,7 @@ FAMILIES: dict[str, dict[str, type[Designer]]] = {
         "robust-simultaneous": RobustSimultaneous,
         "placebo": Placebo,
         "placebo-simultaneous": SimultaneousPlacebo,
+        "price-search": PriceSearch,
     },
     "the paper's, and baselines": {
         "ig": IterativeGrouping,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from functools import partial
+from os import PathLike
 from typing import Any, Never
 
 import gymnasium
@@ -50,6 +51,7 @@ def parallel_env(
     always_terminate: bool = False,
     observe: str = "allies",
     wash_out: int = 0,
+    weights: ArrayLike | str | PathLike[str] | None = None,
 ) -> CoalitionEnv:
     """A game as a PettingZoo Parallel environment, with the agents `agent_0`, `agent_1`, ..."""
     return CoalitionEnv(EnvSettings(**locals()))
@@ -80,6 +82,7 @@ def env(
     always_terminate: bool = False,
     observe: str = "allies",
     wash_out: int = 0,
+    weights: ArrayLike | str | PathLike[str] | None = None,
 ) -> CoalitionAECEnv:
     """A game as a PettingZoo AEC environment, with the arguments of `parallel_env`."""
     return CoalitionAECEnv(EnvSettings(**locals()))
@@ -107,6 +110,7 @@ def vector_env(
     always_terminate: bool = False,
     observe: str = "allies",
     wash_out: int = 0,
+    weights: ArrayLike | str | PathLike[str] | None = None,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     render_mode: None = None,
     **unknown: Never,

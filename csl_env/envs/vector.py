@@ -40,18 +40,16 @@ class CoalitionVectorEnv(TablesEnv):
         rules, n, history = self.setup.rules, self.setup.n_agents, settings.history
         self.layout = layout = make_layout(rules, n, settings.bid_tolerance)
         seen = layout.space_with_history if history else layout.observation_space
-        self.fields, remembered = (
-            layout.fields_with(history),
-            len(LAST_FIELDS) * n * ("last" in rules.observe),
+        self.fields, remembers = layout.fields_with(history), "last" in rules.observe
+        numbers = max(
+            seen.shape[0], n * len(LAST_FIELDS) * remembers, n * (rules.weights is not None)
         )
-        tables = whole_number(
-            "tables", tables, 1, MAX_NUMBERS // (n * max(seen.shape[0], remembered))
-        )
+        tables = whole_number("tables", tables, 1, MAX_NUMBERS // (n * numbers))
         super().__init__(tables, n, (seen, layout.action_space), autoreset_mode)
         self.max_cycles = whole_number("max_cycles", settings.max_cycles, 1)
         self._always_terminate = settings.always_terminate
         self._history = History(rules, n, (tables, n)) if history else None
-        self._memory = LastMeetings(n, tables) if remembered else None
+        self._memory = LastMeetings(n, tables) if remembers else None
         self._played = np.zeros(tables, dtype=int)
         self._tables = (RunTables if self.setup.designer else RandomTables)(self.setup, tables)
 

@@ -25,6 +25,7 @@ class Game(ABC):
     lead: int | None  # the first agent of every pair, if there is one
     width: int
     directed = False  # whether only the second agent of each pair has a choice
+    priced = False  # whether it is a game of gifts
     stand_in = False  # whether the house plays the first agent of each pair
 
     @classmethod

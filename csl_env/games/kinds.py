@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +25,7 @@ from csl_env.games.gadget_seats import SEAT_FEATURES
 from csl_env.games.game import Game
 from csl_env.games.items import Item, designed_item, value_table
 from csl_env.games.product import GadgetGame, checked_pairs
-from csl_env.games.stage import Stage
+from csl_env.games.stage import MAX_BENEFIT, MAX_COST, Stage
 from csl_env.preferences import reward
 
 MAX_COVER_WIDTH = 50_000  # wider games cost memory and save few games
@@ -242,6 +242,15 @@ class ProductKind(Kind):
         is_real[game.agents.dot([n_agents, 1]).searchsorted(real.dot([n_agents, 1]))] = True
         return GadgetGame(game.stage, game.agents, n_agents, is_real)
 
+    def gifts(
+        self, pairs: ArrayLike, cost: ArrayLike, benefit: ArrayLike, n_agents: int
+    ) -> GadgetGame:
+        game = self._game(self.stages[1], pairs, n_agents)
+        order = np.reshape(pairs, (-1, 2)).dot([n_agents, 1]).argsort()  # as the game's pairs are
+        costs = _amounts("cost", cost, game.width, MAX_COST)[order] + self.switching_cost
+        benefits = _amounts("benefit", benefit, game.width, MAX_BENEFIT)[order]
+        return GadgetGame(Stage.of_gifts(costs, benefits), game.agents, n_agents)
+
     def _game(self, stage: Stage, pairs: ArrayLike, n_agents: int) -> GadgetGame:
         return self._allowed(GadgetGame(stage, checked_pairs(pairs, n_agents), n_agents))
 
@@ -413,6 +422,18 @@ class ArrivingItemKind(AuctionKind):
         values = rng.random(len(order)) if values is None else values
         item = Item.of(values)
         return self.sell(values, item, order[order != item.top][:width])
+
+
+def _amounts(name: str, given: Any, count: int, most: float) -> Floats:
+    try:
+        amounts = np.broadcast_to(np.asarray(given, dtype=float), count)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"a gift's {name} must be a number, or one for each of {count} pairs"
+        ) from None
+    for amount in amounts[~((amounts >= 0) & (amounts <= most))][:1]:
+        raise InputError(f"a gift's {name} must be between 0 and {most}, not {amount}")
+    return amounts
 
 
 @lru_cache(maxsize=1)

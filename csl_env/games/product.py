@@ -52,7 +52,7 @@ class GadgetGame(Game):
         self, stage: Stage, agents: Ints, n_agents: int, real: Bools | None = None
     ) -> None:
         self.stage, self.n_agents, self.real = stage, n_agents, real
-        self.directed, self.stand_in = stage.directed, stage.stand_in
+        self.directed, self.stand_in, self.priced = stage.directed, stage.stand_in, stage.priced
         self.agents, self.width = read_only(agents), len(agents)
         self.pairs = agents if real is None else read_only(agents[real])
         self.lead = agents.item(0) if self.width and agents.item(0) == agents.item(-1, 0) else None
@@ -60,6 +60,16 @@ class GadgetGame(Game):
     @property
     def placebos(self) -> Ints:
         return self.agents[:0] if self.real is None else self.agents[~self.real]
+
+    @property
+    def cost(self) -> Floats:
+        """For each pair, what deviating alone costs its second agent, with the switching cost."""
+        return np.broadcast_to(self.stage.stakes()[:, 1, 0], self.width)
+
+    @property
+    def benefit(self) -> Floats:
+        """And what that gives its first."""
+        return np.broadcast_to(self.stage.stakes()[:, 1, 1], self.width)
 
     @classmethod
     def star(cls, stage: Stage, centre: int, others: Ints, n_agents: int) -> "GadgetGame":
@@ -73,11 +83,15 @@ class GadgetGame(Game):
     def join(cls, games: Sequence[Any]) -> list[Game]:
         n, alike = games[0].n_agents, defaultdict(list)
         for table, game in enumerate(games):
-            alike[game.stage, game.real is None].append(table)
+            alike[None if game.priced else game.stage, game.real is None].append(table)
         joint: list[Game] = []
         for (stage, all_real), tables in alike.items():
             own = [games[table].agents for table in tables]
             pairs = np.concatenate(own) + n * np.repeat(tables, [*map(len, own)])[:, None]
+            if stage is None:  # each table has its own prices
+                stage = Stage.of_gifts(
+                    *np.hstack([(games[t].cost, games[t].benefit) for t in tables])
+                )
             real = None if all_real else np.concatenate([games[table].real for table in tables])
             joint.append(cls(stage, pairs, n * len(games), real))
         return joint

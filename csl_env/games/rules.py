@@ -4,17 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from csl_env.arrays import Floats, Ints
 from csl_env.checks import InputError, MisfitError, one_of, real_number
 from csl_env.games.gadget import BERTRAND, BRAESS, PRISONERS_DILEMMA, Gadget
 from csl_env.games.kinds import KINDS, Kind
-from csl_env.preferences import Preferences
+from csl_env.preferences import Preferences, WeightMatrix, checked_weights
+from csl_env.seeding import Stream, generator
 from csl_env.specs import look_up, read_options
 from csl_env.structure import CoalitionStructure
 
 GadgetLike = Gadget | ArrayLike | str
 GADGETS = {"prisoners-dilemma": PRISONERS_DILEMMA, "braess": BRAESS, "bertrand": BERTRAND}
+RANDOM_WEIGHTS = 0.1, 1.0
 WORDS = ("allies", "partner", "last", "stakes", "weight")  # of `observe`
 
 
@@ -30,6 +34,7 @@ class Rules:
         reward_sharing: float = 1,
         bids: str = "discrete",
         observe: str | Sequence[str] = "allies",
+        weights: Any = None,
     ) -> None:
         cost = real_number("switching_cost", switching_cost)
         self.kind: Kind = replace(KINDS[one_of("game", game, KINDS)], switching_cost=cost)
@@ -41,9 +46,26 @@ class Rules:
         self.has_own_gadget = self.kind.gadgets == KINDS[game].gadgets  # the game's, and no other
         self.gadgets, self.n_actions = self.kind.gadgets, self.kind.n_actions
         self.observe = _observed_words(observe, self.kind)
+        if weights is not None and not self.gadgets:
+            raise MisfitError("weights do not fit auctions, in which a coalition hands an item on")
+        if weights is not None and self.reward_sharing != 1:
+            raise MisfitError("give either weights or reward_sharing, not both")
+        drawn = isinstance(weights, str) and weights == "random"
+        self.weights = weights if drawn or weights is None else checked_weights(weights)
 
-    def preferences(self, structure: CoalitionStructure) -> Preferences:
-        return Preferences(structure, self.reward_sharing)
+    def draw_weights(self, labels: Ints, seed: int) -> Floats | None:
+        """For the coalitions of a table, or for a row of `labels` at each of many."""
+        if not isinstance(self.weights, str):
+            return self.weights
+        allied = (labels[..., None] == labels[..., None, :]) & ~np.eye(labels.shape[-1], dtype=bool)
+        return allied * generator(seed, Stream.WEIGHTS).uniform(*RANDOM_WEIGHTS, allied.shape)
+
+    def preferences(
+        self, structure: CoalitionStructure, matrix: Floats | None = None
+    ) -> Preferences:
+        if matrix is None:
+            return Preferences(structure, self.reward_sharing)
+        return WeightMatrix(structure, matrix)
 
 
 def _observed_words(given: Any, kind: Kind) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ class Stage:
     for all pairs of a game, or one for each."""
 
     stand_in = False
+    priced = False  # whether the designer has set its payoffs
 
     def __init__(self, payoffs: Floats, switching_cost: float = 0, directed: bool = False) -> None:
         net = np.array(payoffs, dtype=float, ndmin=4)
@@ -38,6 +39,14 @@ class Stage:
     def cooperation(self) -> Ints:
         """By table, the moves of two who share everything, in the game that they seem to play."""
         return Incentives(self.payoffs, np.ones((len(self.payoffs), 2))).best
+
+    @classmethod
+    def of_gifts(cls, cost: Floats, benefit: Floats) -> "Stage":
+        payoffs = np.zeros((len(cost), 1, 2, 2))
+        payoffs[:, 0, 1, 0], payoffs[:, 0, 1, 1] = benefit, -cost
+        stage = cls(payoffs, directed=True)
+        stage.priced = True
+        return stage
 
     def with_stand_in(self) -> "Stage":
         """The first side can only keep the default, but the second takes that for a choice."""

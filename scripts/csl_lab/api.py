@@ -5,6 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Never
 
+from numpy.typing import ArrayLike
+
 from csl_agents.catalogue import PopulationLike
 from csl_env.designers import DesignerLike
 from csl_env.games.rules import GadgetLike
@@ -37,6 +39,7 @@ def learn(
     warm_up: int = 0,
     observe: str = "allies",
     wash_out: int = 0,
+    weights: ArrayLike | str | PathLike[str] | None = None,
     wrapper: Callable[[Any], Any] | str | None = None,
     seed: int = 0,
     **unknown: Never,

@@ -16,6 +16,7 @@ from csl_agents.wrapped import make_wrapped
 from csl_env.checks import InputError, MisfitError, doubt, one_of
 from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import make_layout
+from csl_env.preferences import checked_weights, names_a_file
 from csl_env.settings import GameSettings, setting
 from csl_env.structure import Coalitions, CoalitionStructure
 from csl_lab.files.headers import columns_as_text
@@ -68,7 +69,8 @@ class Settings(GameSettings):
 
     @property
     def files(self) -> Files:
-        return Files(*(getattr(self, key) for key in Files._fields))
+        files = Files(*(getattr(self, key) for key in Files._fields))
+        return files if names_a_file(self.weights) else files._replace(weights=None, agents=None)
 
     @property
     def draws_among_real_names(self) -> bool:
@@ -92,6 +94,8 @@ class Settings(GameSettings):
             plain["coalitions"] = text if groups.n_agents > 1 else "[[0]]"
         if isinstance(words := plain.get("observe"), list | tuple):
             plain["observe"] = ",".join(map(str, words))
+        if not isinstance(weights := plain.get("weights"), str | None):
+            plain["weights"] = json.dumps(checked_weights(weights).tolist())
         return cls(**plain | {"columns": columns_as_text(plain.get("columns"))})
 
 
@@ -117,14 +121,15 @@ class Experiment:
     """Checked settings, and what `read` finds in their files. `run` may be called many times."""
 
     def __init__(self, settings: Settings, read: Callable[[Files], Inputs] = read_inputs) -> None:
-        self.rules = settings.rules()
+        kind = replace(settings, weights=None).rules().kind
         coalitions = parse_coalitions(settings.coalitions)
         if settings.structure is not None and settings.coalitions is not None:
             raise InputError("give either a structure file or coalitions, not both")
         if settings.values is not None:
-            self.rules.kind.value_table([[0]])  # a game without items refuses before any reading
+            kind.value_table([[0]])  # a game without items refuses before any reading
         self.inputs = read(settings.files)
-        self.names, listed, values = self.inputs
+        self.names, listed, values, weights = self.inputs
+        self.rules = settings.rules(weights)
         coalitions = coalitions if listed is None else listed
         n = settings.agents
         if self.names is not None:
@@ -143,7 +148,9 @@ class Experiment:
             settings.wash_out,
             self.names or (),
         )
-        if settings.coalitions is None and settings.structure is None:
+        if settings.coalitions is None and not isinstance(
+            self.sampler.coalitions, CoalitionStructure
+        ):
             settings = replace(settings, coalitions="random-count")
         designer = settings.designer or self.rules.kind.paper_designer
         self.settings = replace(settings, designer=designer, agents=n)
@@ -154,8 +161,8 @@ class Experiment:
         digest = hashlib.sha256(repr(self.names).encode())
         if isinstance(self.sampler.coalitions, CoalitionStructure):
             digest.update(repr(self.sampler.coalitions.groups).encode())
-        if self.values is not None:
-            digest.update(self.values.tobytes())
+        for table in (self.values, self.inputs.weights):
+            digest.update(b"" if table is None else table.tobytes())
         return digest.hexdigest()[:16]
 
     @property

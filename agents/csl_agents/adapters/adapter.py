@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csl_agents.adapters.spaces import Expectation, adapt
+from csl_agents.adapters.spaces import Expectation, TacticAdapter, adapt
 from csl_agents.agent import Agent
 from csl_agents.behaviour import Behaviour, EnvInfo, listed
 from csl_env.arrays import Array, Ints
@@ -41,6 +41,8 @@ class AgentAdapter(Behaviour):
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         super().start(env_info, rng)
         self._spaces = spaces = adapt(self.prepare(), env_info)
+        if isinstance(spaces, TacticAdapter):
+            self.require_whole_coalitions()
         if spaces.shows_history and "allies" not in self.rules.observe:
             raise MisfitError(
                 f"{self.label} takes the history, which reveals allies: add allies to observe"

@@ -19,10 +19,10 @@ from csl_agents.llm.questions import MultipleChoice, questions, require_letters
 from csl_agents.llm.replies import read_reply
 from csl_agents.networks.network import located
 from csl_agents.plumbing.extras import require_extra
-from csl_env.arrays import Ints
+from csl_env.arrays import Floats, Ints
 from csl_env.checks import real_number, whole_number
 from csl_env.engine import Run
-from csl_env.envs.layouts import Layout, MenuLayout
+from csl_env.envs.layouts import Layout, MenuLayout, agent_name
 
 COUNTS = ("prompt_tokens", "completion_tokens", "unreadable")
 
@@ -38,7 +38,7 @@ class Speaker(Agent):
         return self._model.ask([self], [observation])[0]
 
     def questions(self, observation: Any) -> list[MultipleChoice]:
-        self.asked = questions(self._layout, observation, self.rng)
+        self.asked = questions(self._layout, observation, self.rng, self._model.gifts_of(self.name))
         return self.asked
 
     def learn(self, observation: Any, action: Any, reward: float) -> None:
@@ -100,7 +100,7 @@ class LanguageModel(AgentAdapter):
 
     @property
     def knows(self) -> set[str]:
-        return {*self.rules.observe, "weight", "stakes"}
+        return {*self.rules.observe, "stakes", *["weight"] * (self.rules.weights is None)}
 
     def files(self) -> list[Path]:
         return [located(self._template_file)] if self._template_file else []
@@ -123,6 +123,11 @@ class LanguageModel(AgentAdapter):
         setup, checked = run.setup, run.setup.designer
         designer = checked and (checked.type.__name__, checked.options)
         self._run_key = repr([designer, setup.flip + 0.0, setup.fine + 0.0, run.structure])
+
+    def gifts_of(self, name: str) -> dict[int, Floats]:
+        game: Any = self.run.game
+        seats = zip(game.pairs.tolist(), game.stage.payoffs, strict=True) if game.priced else ()
+        return {x: payoffs for (x, y), payoffs in seats if agent_name(y) == name}
 
     def usage(self) -> dict[str, int]:
         return {"calls": self._server.calls, **self._counts}

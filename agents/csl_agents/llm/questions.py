@@ -1,5 +1,6 @@
 """An observation in words: one question for each seat in which the agent has a choice."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from string import ascii_uppercase
 
@@ -43,8 +44,12 @@ def require_letters(layout: Layout) -> None:
 
 
 def questions(
-    layout: Layout, observation: Floats, rng: np.random.Generator
+    layout: Layout,
+    observation: Floats,
+    rng: np.random.Generator,
+    gifts: Mapping[int, Floats] | None = None,
 ) -> list[MultipleChoice]:
+    """`gifts` has, by receiver, the payoffs that the designer has set for this agent."""
     if not layout.rules.gadgets:
         return [_shuffled(*_auction(layout, observation), (), rng)]
     many, asked = bool(layout.action_space.shape), []
@@ -52,7 +57,11 @@ def questions(
     for row in (taken := np.flatnonzero(fields["playing"]).tolist()):
         known = {name: values.item(row) for name, values in fields.items()}
         partner = row if many else round(known["partner_number"] * layout.n_agents)
-        situation, options = _gadget(layout.rules, known, agent_name(partner), len(taken), rng)
+        stage = layout.rules.kind.stages[int(known["directed"])]  # type: ignore[attr-defined]
+        payoffs = (gifts or {}).get(partner, stage.payoffs[0])
+        situation, options = _gadget(
+            layout.rules, payoffs, known, agent_name(partner), len(taken), rng
+        )
         if len(options) > 1:
             asked.append(_shuffled(situation, options, (row,) * many, rng))
     return asked
@@ -66,9 +75,13 @@ def _shuffled(
 
 
 def _gadget(
-    rules: Rules, known: dict[str, float], partner: str, games: int, rng: np.random.Generator
+    rules: Rules,
+    payoffs: Floats,
+    known: dict[str, float],
+    partner: str,
+    games: int,
+    rng: np.random.Generator,
 ) -> tuple[str, list[str]]:
-    payoffs = rules.gadgets[int(known["directed"])].net_payoffs(rules.kind.switching_cost)
     if known["second"]:
         payoffs = payoffs.transpose(1, 0, 2)[..., ::-1]
     payoffs = payoffs[:, rng.permutation(payoffs.shape[1])]
@@ -93,7 +106,9 @@ def _gadget(
 
 
 def _relation(rules: Rules, known: dict[str, float], partner: str) -> str:
-    counts = f"{_share(rules.reward_sharing)} its points count as yours too."
+    told = rules.weights is None or "weight" in known
+    share = _share(known.get("weight", rules.reward_sharing)) if told else "a part of"
+    counts = f"{share} its points count as yours too."
     if "allies" not in rules.observe:
         return f"You are not told whether {partner} shares a team with you. If it does, {counts}"
     if known["ally"]:

@@ -26,6 +26,7 @@ class Designer:
     fits: ClassVar[tuple[str, ...]] = games_with("gadgets", "stars")
     per_agent: ClassVar[bool] = False  # whether `tell` takes one bool for each agent
     poses_directed: ClassVar[bool] = False  # whether its gadget games are directed
+    sets_prices: ClassVar[bool] = False
     uses_placebos: ClassVar[bool] = False
     max_agents: ClassVar[int] = MAX_AGENTS
 
@@ -112,6 +113,11 @@ class Designer:
         if stand_in:
             return self._gadget_kind().with_stand_ins(pairs, self.n_agents)
         return self._dialogue.kind.product(pairs, self.n_agents, directed)
+
+    def gift(self, pairs: ArrayLike, cost: ArrayLike, benefit: ArrayLike) -> Question:
+        """Yield this to let each pair's second agent pay `cost`, so that the first gets `benefit`.
+        Each is a number, or one for each pair. A benefit is at most 2, and a cost at most 10."""
+        return self._gadget_kind().gifts(pairs, cost, benefit, self.n_agents)
 
     def _gadget_kind(self) -> ProductKind:
         if not isinstance(kind := self._dialogue.kind, ProductKind):

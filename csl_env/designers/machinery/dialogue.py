@@ -62,7 +62,9 @@ class Dialogue:
     @property
     def poses_directed(self) -> bool:
         """As far as it has said so, or shows it with its next game."""
-        declared = any(type(each).poses_directed for each in self.designers)
+        declared = any(
+            type(each).poses_directed or type(each).sets_prices for each in self.designers
+        )
         return declared or getattr(self._question, "directed", False)
 
     def delegate(self, spec: Any) -> Designer:

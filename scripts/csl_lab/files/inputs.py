@@ -12,6 +12,7 @@ from csl_env.structure import CoalitionStructure
 from csl_lab.files import structure_file, values_file
 from csl_lab.files.headers import parse_columns
 from csl_lab.files.names import first_few
+from csl_lab.files.weights_file import read_weights
 from csl_lab.notes import counted, note
 
 
@@ -24,12 +25,15 @@ class Files(NamedTuple):
     columns: str | None
     lowest_wins: bool
     repeats: str | None
+    weights: str | None
+    agents: int | None
 
 
 class Inputs(NamedTuple):
     names: list[str] | None = None
     structure: CoalitionStructure | None = None
     values: Floats | None = None
+    weights: Floats | None = None
 
 
 def read_inputs(files: Files, folder: Path = Path()) -> Inputs:
@@ -41,6 +45,11 @@ def read_inputs(files: Files, folder: Path = Path()) -> Inputs:
         raise MisfitError("lowest wins, repeats and the columns of bids need a file of values")
     if set(columns) & {*structure_file.ROLES, "alone"} and files.structure is None:
         raise MisfitError("the columns agent and coalition need a structure file")
+    if files.weights is not None:
+        if files.structure is not None or files.values is not None:
+            raise MisfitError("a file of weights names the agents: give no structure or values")
+        names, matrix = read_weights(folder / files.weights, files.encoding, files.agents)
+        return Inputs(names, weights=matrix)
     if files.structure is not None:
         path = folder / files.structure
         if shared := files.values is not None and path == folder / files.values:

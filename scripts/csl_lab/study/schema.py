@@ -38,6 +38,20 @@ def _table_as_text(value: object) -> object:
     return json.dumps(value, default=str) if isinstance(value, dict) else value
 
 
+def _matrices_as_text(value: Any) -> object:
+    """A list of lists of numbers is one matrix, and not a list of settings."""
+    listed = value if isinstance(value, list) else [value]
+    one = (
+        bool(listed)
+        and isinstance(listed[0], list)
+        and not any(isinstance(x, list) for x in listed[0])
+    )
+    return [
+        json.dumps(each, default=str) if isinstance(each, list) else each
+        for each in ([value] if one else listed)
+    ]
+
+
 Value = TypeVar("Value")
 Axis = Annotated[list[Value], BeforeValidator(_listed), Field(min_length=1)]
 
@@ -63,8 +77,8 @@ def _axis(name: str, declared: Any) -> tuple[Any, list[Any]]:
     """A setting's type without None, which TOML lacks. Some settings may be written as tables."""
     kind = reduce(or_, [each for each in get_args(declared) or [declared] if each is not NoneType])
     as_text = {"population": _table_as_text, "columns": columns_as_text}.get(name)
-    entry = Annotated[kind, BeforeValidator(as_text)] if as_text else kind
-    return Axis[entry], []  # type: ignore[valid-type]
+    axis: Any = Axis[Annotated[kind, BeforeValidator(as_text)] if as_text else kind]  # type: ignore[valid-type,misc]
+    return Annotated[axis, BeforeValidator(_matrices_as_text)] if name == "weights" else axis, []
 
 
 _AXES: Any = {each.name: _axis(each.name, each.type) for each in fields(Settings)}
