@@ -27,6 +27,9 @@ FIELDS = {
     "that proved it, and whether it was `returned`",
     "claims": "for the inspector, in words: what is `proved` and, if it is done, the `bound`",
     "findings": "the evidence that the designer and its delegates hand over with `findings()`",
+    "true_weights": "with `weights` or `weights_found`, rows of [agent, other, weight]",
+    "weights_found": "the same, as the designer's findings give them",
+    "weight_error": "the largest difference between the two",
     "learning": "up to each of 20 `rounds` of the warm-up, the share of choices in which `allies` "
     "and `strangers` left the default. `allies_gain` and `strangers_gain` are their mean payoffs "
     "in undirected gadgets, from 0 at the default to 1 at the best joint action",

@@ -11,6 +11,7 @@ SHOWN = 8  # entries of a list; the record has them all
 def finding_lines(record: Record) -> list[tuple[str, str]]:
     """A label and a text for each finding. The sentences under `claims` count one by one."""
     found = dict(record.get("findings") or {})
+    found.pop("weights_found", None)  # they get a table or a figure
     if isinstance(found.get("claims"), dict):
         found = found.pop("claims") | found
     false = record["outcome"] == "wrong" if "certificate" in found else record.get("accused")

@@ -48,6 +48,7 @@ class Trial:
         self._settings = settings
         self._names: Sequence[object] = names or range(run.structure.n_agents)
         self._learning: Curve | None = None
+        self._priced = type(self._designer).sets_prices  # whether that has been warned of
         self._washing = Curve(run.setup.wash_out)
         run.listeners.append(self._count)
         self._chances = self._taken = 0
@@ -97,6 +98,9 @@ class Trial:
             if run.games % len(run.wash_out.round) == 0:
                 self._washing.count(run.games // len(run.wash_out.round))
             return
+        if outcome.game.priced and not self._priced:
+            self._priced = True
+            self._agents.warn_of_doubts(run.setup, priced=True)
         chances, taken = outcome.seats.chances(outcome.moves)
         self._chances += chances
         self._taken += taken
@@ -149,8 +153,23 @@ class Trial:
             "favours": found.get("favours", []),
             "claims": found.get("claims"),
             "findings": found,
+            **self._weights(found.get("weights_found")),
             "learning": self._learning and self._learning.points,
             "wash_out_games": min(run.games, run.wash_out_games),
             "wash_out_curve": self._washing.points if run.wash_out else None,
             "usage": dict(usage) or None,
         }
+
+    def _weights(self, found: list[list[Any]] | None) -> Record:
+        true, error, names = None, None, self._names
+        if found is not None or self._run.preferences.matrix is not None:
+            true = [[names[i], names[j], weight] for i, j, weight in self._run.preferences.listed()]
+        if found is not None and true is not None:
+            error = max((abs(a - b) for a, b in paired_weights(true, found).values()), default=0.0)
+        return {"true_weights": true, "weights_found": found, "weight_error": error}
+
+
+def paired_weights(true: list[list[Any]], found: list[list[Any]]) -> dict[Any, tuple[float, float]]:
+    """By agent and other, the true weight and the one found, where either is positive."""
+    first, second = ({(agent, other): w for agent, other, w in each} for each in (true, found))
+    return {pair: (first.get(pair, 0), second.get(pair, 0)) for pair in first | second}

@@ -324,3 +324,18 @@ def test_the_prompt_recalls_the_last_meeting_if_it_is_observed():
         learn(spec, agents=2, coalitions=1, observe="last", designer="ig-majority:repeats=3")
     assert "last game" not in prompts[0]
     assert "Your last game with it counted 2 for you" in prompts[-1]
+
+
+def test_the_prompt_holds_the_price_and_the_weight_if_it_is_observed():
+    options = {
+        "designer": "price-search",
+        "weights": [[1, 0.5], [0, 1]],
+        "agents": 2,
+        "coalitions": None,
+    }
+    with serving() as (spec, prompts):
+        learn(spec, observe="allies,weight", **options)
+        with pytest.warns(UserWarning, match="size of the weights"):
+            learn(spec, **options)
+    assert "you get -0.1 and it gets 2" in prompts[0]
+    assert ("0.5 times its" in prompts[1], "a part of its" in prompts[-1]) == (True, True)

@@ -9,7 +9,7 @@ from csl_lab.bounds import paper_bound
 from csl_lab.commands.terminal import print_table, say
 from csl_lab.findings import finding_lines
 from csl_lab.notes import counted
-from csl_lab.trial import Record
+from csl_lab.trial import Record, paired_weights
 
 LISTED = 40  # agents; with more, a structure is summarised
 SHOWN = 8  # groups of a summary, and names in each
@@ -60,6 +60,14 @@ def print_run(record: Record, names: list[str], drawn: bool) -> None:
     for label, text in [*listed[:2], *finding_lines(record), *listed[2:]]:
         if text:
             say(f"{label + ':':<11} {text}", indent=12)
+    if record["weights_found"] is not None:
+        both = paired_weights(record["true_weights"], record["weights_found"])
+        say(
+            f"Weights:    {len(both):,}, with a largest error of {record['weight_error']:.3f}"
+            + " (--json lists all)" * (len(both) > LISTED)
+        )
+        rows = [(*pair, f"{found:.3f}", f"{true:.3f}") for pair, (true, found) in both.items()]
+        print_table(["agent", "other", "found", "true"], rows[:LISTED])
 
 
 def print_summary(records: list[Record]) -> None:
@@ -74,6 +82,8 @@ def print_summary(records: list[Record]) -> None:
         ("chances taken", summary.mean("chances_taken").text(".0%")),
         *((label, summary.mean(key).text(".3f")) for key, label in SCORES.items()),
     ]
+    if first["weight_error"] is not None:
+        rows.append(("largest error of a weight", summary.mean("weight_error").text(".3f")))
     if first["fine"]:
         rows.append(("gain", summary.mean("gain").text(",.2f")))
         rows.append(("exposed", summary.mean("exposed").text(".0%")))

@@ -20,7 +20,17 @@ from csl_lab.users_code.sources import SourceReader
 MAX_RUNS = 1_000_000
 _NO_BAR = nullcontext(lambda *_: None)
 _BULKY = dict.fromkeys(
-    ("truth", "estimate", "unsettled", "confidence", "learning", "favours", "findings")
+    (
+        "truth",
+        "estimate",
+        "unsettled",
+        "confidence",
+        "learning",
+        "favours",
+        "findings",
+        "true_weights",
+        "weights_found",
+    )
 )
 
 

@@ -16,7 +16,7 @@ _FIELDS = [
     *("run", "seed", "status", "reason", "games", "exact", "precision", "recall"),
     *("adjusted_rand", "seconds", "truth", "estimate", "unsettled", "certificate", "gain"),
     *("exposed", "outcome", "accused", "chances_taken", "favours", "usage", "bids", "warm_up"),
-    *("findings", "exact_since", "wash_out_games"),
+    *("findings", "exact_since", "wash_out_games", "true_weights", "weights_found", "weight_error"),
 ]
 COLUMNS = [*dict.fromkeys(_FIELDS) | Settings().as_dict()]  # new ones last: the old keep places
 

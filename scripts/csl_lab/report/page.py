@@ -19,6 +19,7 @@ from csl_lab.report.grid_figures import section_figures
 from csl_lab.report.paper_figures import PaperResults
 from csl_lab.report.scorecard_figure import scorecard_figure, scorecard_table
 from csl_lab.report.style import RC, Picture, file_name
+from csl_lab.report.weight_figures import weight_figures
 from csl_lab.study import scorecard
 from csl_lab.study.player import mixed_versions
 from csl_lab.summary import OUTCOMES_KEY
@@ -77,6 +78,7 @@ def _parts(results: sections.Results, folder: Path) -> list[dict[str, Any]]:
             if not (pictures and set(section.varying) <= {"designer", "population"}):
                 pictures += section_figures(section, number, designers)
             pictures += curve_figures(section, number)
+            pictures += weight_figures(section, number)
         notes = [section.fixed_text, *(f"Does not fit: {reason}." for reason in section.misfits)]
         add(section.title, notes, pictures, section.table(), file_name(number, section.title, ""))
         parts[-1]["findings"] = section.findings()

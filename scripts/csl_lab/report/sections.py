@@ -29,6 +29,10 @@ class CellResults:
     records: list[Record]
     sees: str
 
+    def measured(self) -> list[Record]:
+        """The runs in which weights were found."""
+        return [run for run in self.records if run.get("weights_found") is not None]
+
 
 def describe(settings: dict[str, Any]) -> str:
     return ", ".join(f"{key.replace('_', ' ')} = {value}" for key, value in settings.items())
@@ -61,6 +65,7 @@ class Section:
         """Means and shares come with their 95% intervals."""
         fields = {"accused": ".0%", "games": ",.0f", "chances_taken": ".0%", "gain": ",.1f"}
         fields |= {"exposed": ".0%"} if self.fined else {}
+        fields |= {"weight_error": ".3f"} if any(map(CellResults.measured, self.cells)) else {}
 
         def figures(summary: Summary) -> list[object]:
             means = [summary.mean(field).text(form) for field, form in fields.items()]
