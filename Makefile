@@ -2,7 +2,7 @@ PYTHON ?= python3
 TORCH := torch==2.13.0
 OFFLINE := scripts/loopback-only
 GAMES := normal-form congestion graphical auction designed-auction
-EVADERS := normal-form/ig normal-form/thrifty normal-form/robust normal-form/certified normal-form/inspector-simultaneous auction/robust
+EVADERS := normal-form/ig normal-form/thrifty normal-form/robust normal-form/certified normal-form/inspector-simultaneous normal-form/placebo-simultaneous auction/robust
 
 # Packages are installed uncompiled, and would be compiled again by every process.
 unexport PYTHONDONTWRITEBYTECODE
@@ -49,7 +49,7 @@ reference: .venv-demo/ready
 # Remakes the results that ship with the scorecard. After an interruption, it resumes.
 scorecard: .venv-demo/ready
 	.venv-demo/bin/csl study scorecard --remake --out out/scorecard-remake
-	cp out/scorecard-remake/scorecard-1.jsonl.gz scripts/csl_lab/study/builtin
+	cp out/scorecard-remake/scorecard-2.jsonl.gz scripts/csl_lab/study/builtin
 	rm -r out/scorecard-remake
 
 # Trains the shipped policies from scratch. After an interruption, it resumes.

@@ -167,9 +167,11 @@ class Experiment:
 
     @property
     def sees(self) -> str:
-        """What the designer sees of a game."""
+        """What the designer sees of a game, and whether it uses placebos or sets prices."""
         assert self._setup.designer
-        return "each agent" if self._setup.designer.type.per_agent else "one bit"
+        designer = self._setup.designer.type
+        tools = ", placebos" * designer.uses_placebos + ", prices" * designer.sets_prices
+        return ("each agent" if designer.per_agent else "one bit") + tools
 
     def check_population(self) -> None:
         """Raise now what a run would raise before its first game."""

@@ -27,6 +27,7 @@ def run(
         raise InputError("--remake plays our own designers: leave out --designer and --population")
     shipped = is_scorecard and not remake
     study = scorecard.load_scorecard(designers, populations) if shipped else load_study(spec)
+    study.version = scorecard.VERSION if is_scorecard else 1
     own = re.sub(r"[^\w.=]+", "-", " ".join(["", *designers, *populations, *["remake"] * remake]))
     out = out or Path("out", Path(spec).stem + own[:80])
     for reason, count in {} if is_scorecard else study.skipped.items():

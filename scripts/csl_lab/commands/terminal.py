@@ -61,11 +61,27 @@ def complain(text: str) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """No word is broken. A table that cannot fit like that is printed row by row."""
+    lines = [list(header), *([*map(str, row)] for row in rows)]
+    least = [
+        max(map(cell_len, " ".join(column).split()), default=0)
+        for column in zip(*lines, strict=True)
+    ]
+    if sum(least) + 2 * (len(least) - 1) > _width():
+        for row in lines[1:]:
+            say(
+                ", ".join(f"{name}: {cell}" for name, cell in zip(header, row, strict=True)),
+                indent=2,
+            )
+        return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name in header:
-        table.add_column(Text(name), overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(str(cell)) for cell in row))
+    spare = _width() - sum(least) - 2 * (len(least) - 1)
+    for (name, *cells), width in zip(zip(*lines, strict=True), least, strict=True):
+        more = max(0, min(spare, max(map(cell_len, [name, *cells])) - width))
+        table.add_column(Text(name), width=width + more)
+        spare -= more
+    for row in lines[1:]:
+        table.add_row(*map(Text, row))
     Console(width=_width()).print(table)
 
 

@@ -5,6 +5,7 @@ import textwrap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from csl_env.designers import FAMILIES
 from csl_env.games.kinds import KINDS
 from csl_lab.report import words
 from csl_lab.report.sections import CellResults, Results, Table
@@ -51,10 +52,13 @@ def scorecard_table(results: Results) -> Table:
 
 
 def scorecard_figure(results: Results) -> Picture:
+    """It leaves out the earlier provers, whom the table has."""
     columns, rows = _grid(results)
-    figure = Figure(
-        figsize=(1.7 + 1.12 * len(columns), 1.3 + 0.55 * len(rows)), layout="constrained"
-    )
+    columns = {
+        name: sees for name, sees in columns.items() if name not in FAMILIES["the earlier provers"]
+    }
+    size = 1.4 + 0.86 * len(columns), 1.2 + 0.42 * len(rows)
+    figure = Figure(figsize=size, layout="constrained")
     axes = figure.subplots()
     for y, row in enumerate(rows.values()):
         for x, column in enumerate(columns):
@@ -67,21 +71,23 @@ def scorecard_figure(results: Results) -> Picture:
                 width = (
                     0.9 * sum(run["outcome"] == outcome for run in cell.records) / len(cell.records)
                 )
-                axes.barh(y - 0.24, width, 0.26, left, color=fill)
+                axes.barh(y - 0.22, width, 0.34, left, color=fill)
                 left += width
             *_, accused, games = summary.brief()
-            note = f"{accused} accused\n{games} games" + f", {summary.failed} failed" * bool(
-                summary.failed
-            )
-            axes.text(x, y - 0.08, note, ha="center", va="top", size=7, linespacing=1.3)
-    names = [f"{textwrap.fill(name, 14)}\n({sees})" for name, sees in columns.items()]
+            note = f"{summary.failed} failed" if summary.failed else f"{accused} \u00b7 {games}"
+            axes.text(x, y + 0.03, note, ha="center", va="top", size=8)
+    names = [
+        textwrap.fill(name, 12) + f"\n({sees})".replace(", ", ",\n")
+        for name, sees in columns.items()
+    ]
     axes.set_xticks(range(len(columns)), names, size=8)
-    axes.set_yticks(range(len(rows)), [textwrap.fill(title, 22) for title in rows])
+    axes.set_yticks(range(len(rows)), [textwrap.fill(title, 18) for title in rows])
     axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(len(rows) - 0.5, -0.5), frame_on=False)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.grid(False)
     key = [Patch(color=fill, label=outcome) for outcome, fill in FILLS.items()]
-    figure.legend(handles=key, loc="outside lower center", ncols=4)
+    below = "Under each bar: the agents who are falsely accused \u00b7 the mean games"
+    figure.legend(handles=key, title=below, loc="outside lower center", ncols=4)
     caption = (
         f"How {results.manifest['runs']} runs end in each scenario, with the mean share of agents "
         "who are put with a stranger, and the mean games. The tables below have the intervals."

@@ -60,6 +60,7 @@ class Study:
     built_in: bool
     seed: int
     runs: int
+    version: int = 1  # of its scenarios, which only the scorecard has
     cells: dict[str, Cell] = field(default_factory=dict)
     sections: list[dict[str, Any]] = field(default_factory=list)  # a title and its cells' keys
     skipped: Counter[str] = field(default_factory=Counter)  # combinations, by reason

@@ -13,11 +13,21 @@ from csl_lab.study.schema import read_study_file
 from csl_lab.trial import Record
 
 NAME = "scorecard"
-VERSION = 1  # of the scenarios. A version never changes; another set gets the next number.
+VERSION = 2  # of the scenarios. A version never changes; another set gets the next number.
 SHIPPED = BUILT_IN[NAME].with_name(f"scorecard-{VERSION}.jsonl.gz")
 # The scenarios in which a user's agents take the place of ours. The rest differ only in who plays.
 OPEN = ("Rational", "Rational, graphical", "Online learners", "Rational bidders")
-_LEFT_OUT = ("confidence", "favours", "claims", "findings", "learning", "wash_out_curve", "seconds")
+_LEFT_OUT = (
+    "confidence",
+    "favours",
+    "claims",
+    "findings",
+    "learning",
+    "wash_out_curve",
+    "true_weights",
+    "weights_found",
+    "seconds",
+)
 
 
 def load_scorecard(designers: Sequence[str] = (), populations: Sequence[str] = ()) -> Study:
@@ -30,8 +40,9 @@ def load_scorecard(designers: Sequence[str] = (), populations: Sequence[str] = (
     checked: dict[tuple[str, str], str | None] = {}
 
     def check(experiment: Experiment) -> None:
-        experiment.check_population()
         game, population = experiment.settings.game, experiment.settings.population
+        if population in populations or experiment.settings.designer in designers:
+            experiment.check_population()
         if population in populations:
             if (game, population) not in checked:
                 checked[game, population] = _first_games_fault(experiment)

@@ -52,6 +52,7 @@ def claim_folder(folder: Path, study: Study) -> list[Record]:
         "format_version": FORMAT_VERSION,
         "name": study.name,
         "built_in": study.built_in,
+        "version": study.version,
         "seed": study.seed,
         "runs": runs,
         "sections": study.sections,

@@ -1,0 +1,47 @@
+"""Example agents for normal-form games, whom the scorecard uses: `csl_agents.examples:Cover`."""
+
+from typing import Any
+
+import numpy as np
+
+from csl_agents.agent import Agent
+from csl_env.arrays import Bools
+
+
+class Cover(Agent):
+    """With so many `seats` to choose in, it gives to its allies, or else `feints` in one of them.
+    With fewer it lies low."""
+
+    def __init__(self, seats: int = 3, feints: float = 0.7) -> None:
+        self.seats, self.feints = seats, feints
+
+    def act(self, observation: Any) -> Bools:
+        own, allies = choices(self, observation)
+        if own.sum() < self.seats:
+            return own & False
+        return allies if allies.any() else feint(self, own, self.feints)
+
+
+class Fond(Agent):
+    """It gives to its allies, and half the time to some others whose names it likes."""
+
+    def reset(self) -> None:
+        self.likes = self.rng.random(len(self.fields["ally"])) < 0.2
+
+    def act(self, observation: Any) -> Bools:
+        own, allies = choices(self, observation)
+        return allies | (own & self.likes & (self.rng.random() < 0.5))
+
+
+def choices(agent: Agent, observation: Any) -> tuple[Bools, Bools]:
+    """The seats in which it has a choice, and those of them that are opposite an ally."""
+    seen = {name: observation[places] > 0 for name, places in agent.fields.items()}
+    own = seen["playing"] & (seen["second"] | ~seen["directed"])
+    return own, own & seen["ally"]
+
+
+def feint(agent: Agent, seats: Bools, probability: float) -> Bools:
+    """Perhaps a gift, in one of these seats."""
+    if not seats.any() or agent.rng.random() >= probability:
+        return seats & False
+    return np.arange(len(seats)) == agent.rng.choice(np.flatnonzero(seats))
