@@ -87,10 +87,10 @@ class Setup:
         flip: float = 0,
         max_games: int | None = None,
         wash_out: int = 0,
-        names: Sequence[str] = (),
+        names: Sequence[str] | None = None,
     ) -> "Setup":
         """The same with a designer to choose the games; by default the paper's."""
-        checked = check_designer(designer, self.rules.kind, self.n_agents, max_games, names)
+        checked = check_designer(designer, self.rules.kind, self.n_agents, max_games, names or ())
         if whole_number("wash_out", wash_out):
             require_fit(self.rules.kind, checked.type, self.n_agents)
         return replace(self, designer=checked, flip=flip, wash_out=wash_out)

@@ -96,10 +96,8 @@ class RunTables:
 
     def batch(self) -> Batch:
         structure = CoalitionStructure.side_by_side(self._labels)
-        preferences, games = (
-            self._setup.rules.preferences(structure, self._matrix),
-            self._games[0].join(self._games),
-        )
+        preferences = self._setup.rules.preferences(structure, self._matrix)
+        games = self._games[0].join(self._games)
         return Batch(preferences, games, lambda table: self.runs[table].ties, len(self.runs))
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
@@ -128,10 +126,8 @@ class RandomTables:
 
     def start(self, tables: Ints, seeds: Seeds, coalitions: Coalitions | None) -> None:
         setup, episode = self._setup, self._seeds.next(seeds[tables[0]])
-        n = setup.n_agents
-        drawn = setup.sampler_for(coalitions).draw(
-            generator(episode, Stream.STRUCTURE), len(tables)
-        )
+        n, sampler = setup.n_agents, setup.sampler_for(coalitions)
+        drawn = sampler.draw(generator(episode, Stream.STRUCTURE), len(tables))
         if self._matrix is not None:
             self._matrix[tables] = setup.rules.draw_weights(drawn.labels.reshape(-1, n), episode)
         if len(tables) < self._count:
@@ -157,9 +153,8 @@ class RandomTables:
             due = self._due.repeat(setup.n_agents)
             games = [new.splice(old, due) for new, old in zip(games, self._games, strict=True)]
         self._games, self._due[:] = games, False
-        return Batch(
-            setup.rules.preferences(self._structure, self._matrix), games, self._ties, self._count
-        )
+        preferences = setup.rules.preferences(self._structure, self._matrix)
+        return Batch(preferences, games, self._ties, self._count)
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
         self._due |= playing

@@ -7,8 +7,9 @@ import numpy as np
 from csl_env.arrays import Ints
 from csl_env.checks import MAX_ENV_AGENTS, MisfitError, whole_number
 from csl_env.designers import Designer
+from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.game import Game
-from csl_env.games.kinds import Kind, ProductKind
+from csl_env.games.kind import Kind
 from csl_env.seeding import Stream, generator
 
 _NOT_DIRECTED = (

@@ -18,7 +18,7 @@ from csl_agents.catalogue import POPULATIONS
 from csl_env.designers import DESIGNERS
 from csl_env.games.kinds import KINDS
 from csl_lab.cli import app
-from csl_lab.fields import FIELDS
+from record_fields import FIELDS
 
 INTERNAL = {
     "attach_to",

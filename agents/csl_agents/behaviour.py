@@ -48,10 +48,8 @@ class Behaviour:
         """The settings that cannot act on it."""
         if "allies" in self.knows - set(self.rules.observe):
             yield "reads who its allies are, though observe leaves that out"
-        unequal = self.rules.weights is not None
-        if (self.rules.reward_sharing != 1 or unequal) and not (
-            self.learns or self.knows & {"weight", "last"}
-        ):
+        unequal, responds = self.rules.weights is not None, self.knows & {"weight", "last"}
+        if (self.rules.reward_sharing != 1 or unequal) and not (self.learns or responds):
             name = "the size of the weights" if unequal else "reward_sharing"
             yield f"neither learns nor is shown how much allies share, so {name} cannot act"
         if setup.designer and setup.designer.type.uses_placebos and "allies" not in self.knows:

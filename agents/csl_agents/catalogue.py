@@ -128,11 +128,8 @@ def _build(spec: Any, env_info: EnvInfo) -> Behaviour:
     if isinstance(spec, Mapping):
         return _assign(players_by_agent(spec, env_info), env_info)
     player = _player(spec)
-    player.label = (
-        split_spec(spec)[0]
-        if isinstance(spec, str)
-        else getattr(spec, "__name__", type(spec).__name__)
-    )
+    name = getattr(spec, "__name__", type(spec).__name__)
+    player.label = split_spec(spec)[0] if isinstance(spec, str) else name
     return player
 
 

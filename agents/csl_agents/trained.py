@@ -74,9 +74,8 @@ class Trained(SavedPolicy):
 
     def choose(self, seats: Any) -> Ints:
         if self._view:
-            seen = np.concatenate(
-                self._view.values(seats, self.run.memory), axis=2, dtype=np.float32
-            )
+            fields = self._view.values(seats, self.run.memory)
+            seen = np.concatenate(fields, axis=2, dtype=np.float32)
             parts = map(self._network.logits, np.array_split(seen, 1 + len(seen) // ROWS_AT_ONCE))
         else:
             features, rows = seats.distinct_features()

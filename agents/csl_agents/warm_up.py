@@ -63,9 +63,8 @@ def _games(
         games += own
         if done in curve.ends or done - counted == at_once:
             alone = games and not run.memory
-            if (
-                moves := agents.practise(games, done - counted, run.preferences) if alone else None
-            ) is None:
+            moves = agents.practise(games, done - counted, run.preferences) if alone else None
+            if moves is None:
                 yield from games
             else:
                 curve.outcomes += _as_outcomes(games, moves, run)
@@ -78,9 +77,8 @@ def _as_outcomes(games: list[Any], moves: Ints, run: Run) -> Iterator[Outcome]:
     """One for each stage game, with all the pairs that have played it."""
     for stage in dict.fromkeys(game.stage for game in games):
         chosen = [place for place, game in enumerate(games) if game.stage is stage]
-        joint = GadgetGame(
-            stage, np.concatenate([games[place].agents for place in chosen]), run.setup.n_agents
-        )
+        pairs = np.concatenate([games[place].agents for place in chosen])
+        joint = GadgetGame(stage, pairs, run.setup.n_agents)
         yield Outcome(joint.seats(run.preferences), moves[chosen].reshape(-1, 2), run.ties)
 
 
@@ -91,9 +89,7 @@ def _rounds(run: Run, rng: np.random.Generator) -> Iterator[list[Game]]:
     needed = run.designer is not None and run.designer.attached_to().poses_directed
     mixed = kind.has_directed and (setup.rules.has_own_gadget or needed)
     while True:
-        directed = rng.integers(BLOCK)
+        directed = int(rng.integers(BLOCK))
         for place in range(BLOCK):
             values = items.draw(1)[0] if items else None
-            yield kind.practice_round(
-                setup.n_agents, rng, mixed and bool(place == directed), values
-            )
+            yield kind.practice_round(setup.n_agents, rng, mixed and place == directed, values)

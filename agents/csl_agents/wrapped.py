@@ -41,10 +41,8 @@ class Wrapped(Behaviour):
             self._env = env = wrapper(base)
             if not hasattr(env, "step") or hasattr(env, "last") or base_env(env) is not base:
                 raise TypeError(f"it must return its environment in Parallel form, not {env!r}")
-            spaces = (
-                env.observation_space(first := base.possible_agents[0]),
-                env.action_space(first),
-            )
+            first = base.possible_agents[0]
+            spaces = env.observation_space(first), env.action_space(first)
         self._inner: Behaviour = make(spaces, history)
         self._users = [each for each in self.leaves() if isinstance(each, AgentAdapter)]
         base.built_in = [each for each in self.leaves() if each not in self._users]
@@ -107,11 +105,8 @@ def _as_function(given: Any) -> Wrapper:
     function, text = look_up("wrapper", given, {}) if isinstance(given, str) else (given, "")
     if not callable(function):
         raise InputError(f"a wrapper is a function of an environment, not {given!r}")
-    return (
-        partial(function, **read_options(given, partial(function, None), text))
-        if text
-        else function
-    )
+    options = read_options(given, partial(function, None), text) if text else {}
+    return partial(function, **options)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from csl_env.designers.recommended.placebo.designer import Placebo, Simultaneous
 from csl_env.designers.recommended.price_search import PriceSearch
 from csl_env.designers.recommended.robust import Robust, RobustSimultaneous
 from csl_env.designers.recommended.thrifty import Thrifty
-from csl_env.games.kinds import Kind
+from csl_env.games.kind import Kind
 from csl_env.games.rules import GadgetLike, Rules
 from csl_env.seeding import settle_seed
 from csl_env.specs import look_up, read_options

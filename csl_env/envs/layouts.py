@@ -16,9 +16,10 @@ from gymnasium import spaces
 from csl_env.arrays import Array, Floats, Ints, put_rows, read_only
 from csl_env.checks import InputError, real_number
 from csl_env.envs.views import Bounds, Fields, SeatView
+from csl_env.games.auction_kinds import ArrivingItemKind, AuctionKind
 from csl_env.games.bidders import BIDDER_FEATURES, COLUMN, AuctionSeats, Bid
+from csl_env.games.gadget_kinds import MatchingKind, ProductKind
 from csl_env.games.gadget_seats import SEAT_FEATURES, GadgetSeats
-from csl_env.games.kinds import ArrivingItemKind, AuctionKind, MatchingKind, ProductKind
 from csl_env.games.rules import Rules
 from csl_env.history import HISTORY_FEATURES
 from csl_env.memory import LastMeetings
@@ -133,10 +134,8 @@ class ProductLayout(Layout):
 
     def observations(self, seats: GadgetSeats, memory: LastMeetings | None = None) -> Floats:
         table = np.zeros((seats.game.n_agents, len(self._bounds)), dtype=np.float32)
-        places, shape = (
-            tuple(each[seats.present] for each in self._places(seats)),
-            self.action_space.shape or (),
-        )
+        places = tuple(each[seats.present] for each in self._places(seats))
+        shape = self.action_space.shape or ()
         for start, values in zip(self._starts, self.view.values(seats, memory), strict=True):
             width = values.shape[-1]
             block = table[:, start : start + width * math.prod(shape)]

@@ -162,9 +162,8 @@ class GadgetGame(Game):
             own = moves.compress(allied, axis=0)
             part = np.array([len(own), np.count_nonzero(own), len(own), gains @ allied])
             best = 0 if stage.directed else stage.best_gain
-            counts += (
-                np.array([whole - part, part]) * (np.sum(stage.n_actions > 1), 1, best, best > 0)
-            ).T
+            per_pair = np.sum(stage.n_actions > 1), 1, best, best > 0
+            counts += (np.array([whole - part, part]) * per_pair).T
         return counts
 
     def unopposed_value(self, moves: Ints, seats: GadgetSeats, ties: np.random.Generator) -> float:

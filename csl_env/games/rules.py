@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import InputError, MisfitError, one_of, real_number
 from csl_env.games.gadget import BERTRAND, BRAESS, PRISONERS_DILEMMA, Gadget
-from csl_env.games.kinds import KINDS, Kind
+from csl_env.games.kind import Kind
+from csl_env.games.kinds import KINDS
 from csl_env.preferences import Preferences, WeightMatrix, checked_weights
 from csl_env.seeding import Stream, generator
 from csl_env.specs import look_up, read_options

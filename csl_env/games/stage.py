@@ -23,9 +23,7 @@ class Stage:
         net[:, :, 1:, 1] -= switching_cost
         self.payoffs, self.directed = read_only(net), directed
         self.n_actions = read_only(np.array(net.shape[1:3]))
-        self.chooses: tuple[bool, ...] = tuple(
-            count > 1 for count in net.shape[1:3]
-        )  # as the other side sees it
+        self.chooses: tuple[bool, bool] = (net.shape[1] > 1, net.shape[2] > 1)  # or seems to
         # The two sides of a symmetric gadget are one role.
         lopsided = not np.array_equal(net[..., 0], net[..., 1].swapaxes(1, 2))
         self.roles = np.array([2, 3] if directed else [0, int(lopsided)])
@@ -73,9 +71,8 @@ class Stage:
         stakes = np.zeros((len(self.payoffs), 2, 2))
         for side, alone in enumerate((self.payoffs[:, :, 0], self.payoffs[:, 0, :, ::-1])):
             if (changes := alone[:, 1:] - alone[:, :1]).size:
-                stakes[:, side] = changes[
-                    np.arange(len(stakes)), changes.sum(axis=2).argmax(axis=1)
-                ]
+                best = changes.sum(axis=2).argmax(axis=1)
+                stakes[:, side] = changes[np.arange(len(stakes)), best]
         return stakes * [-1, 1] + 0.0
 
     def incentives(self, weights: Floats) -> "Incentives":
@@ -103,9 +100,8 @@ class Incentives:
         self.best: Ints = np.column_stack([a, b]).astype(np.int8)
         self.moving = self.best.any(axis=1)
         gains = rewards[np.arange(len(weights)), a, b] - rewards[:, 0, 0]
-        self.gain: Floats = np.where(
-            self.moving, gains.min(1, where=self.best > 0, initial=np.inf), 0
-        )
+        least = gains.min(axis=1, where=self.best > 0, initial=np.inf)
+        self.gain: Floats = np.where(self.moving, least, 0)
 
     def replies(self, rows: Ints, moves: Ints) -> tuple[Floats, Floats]:
         """For each side, the reward of each of its actions against the other side's move."""

@@ -142,15 +142,10 @@ class Experiment:
         checked_rounds(settings.warm_up, n)
         self._layout = make_layout(self.rules, n)
         self._setup = setup.with_designer(
-            settings.designer,
-            settings.flip,
-            settings.max_games,
-            settings.wash_out,
-            self.names or (),
+            settings.designer, settings.flip, settings.max_games, settings.wash_out, self.names
         )
-        if settings.coalitions is None and not isinstance(
-            self.sampler.coalitions, CoalitionStructure
-        ):
+        drawn = not isinstance(self.sampler.coalitions, CoalitionStructure)
+        if settings.coalitions is None and drawn:
             settings = replace(settings, coalitions="random-count")
         designer = settings.designer or self.rules.kind.paper_designer
         self.settings = replace(settings, designer=designer, agents=n)

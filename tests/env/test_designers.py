@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from csl_env import CoalitionStructure, Designer, InputError, make_designer
-from csl_env.games.kinds import round_robin
+from csl_env.games.gadget_kinds import round_robin
 from csl_env.preferences import Preferences
 from csl_env.structure import log2_bell
 from support import FITTING, partitions, run, runs

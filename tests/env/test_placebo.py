@@ -206,9 +206,8 @@ def test_the_command_warns_of_agents_who_cannot_see_the_coin_and_plots_the_evide
 
 
 def test_a_proof_that_the_truth_contradicts_is_said_to_be():
-    line = (
-        "learn --designer inspector-simultaneous --coalitions 0,1/2,3/4,5 --flip 1 --max-games 900"
-    )
+    line = "learn --designer inspector-simultaneous --coalitions 8 --agents 8 --max-games 900"
+    line += " --population csl_agents.examples:Fond"
     printed = " ".join(csl(*line.split()).stdout.split())
     assert all(
         part in printed for part in ("Proved: If agents", "flip is at most 0.5", "Contradicted:")

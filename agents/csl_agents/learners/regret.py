@@ -83,10 +83,8 @@ class RegretMatching(_NoRegret):
         return matching_policy(self.totals.take(rows, axis=0), allowed)
 
     def learn(self, outcome: Outcome) -> None:
-        known, actions = (
-            outcome.game.alternatives(outcome, self.rng),
-            np.arange(self.rules.n_actions),
-        )
+        known = outcome.game.alternatives(outcome, self.rng)
+        actions = np.arange(self.rules.n_actions)
         rewards = known[..., actions * (actions < known.shape[-1])]  # the rest count as the default
         expected = (rewards * self._probabilities).sum(axis=-1, keepdims=True)
         there = outcome.seats.present

@@ -68,15 +68,10 @@ class RepeatedQ(Behaviour):
         self._waiting = np.full(n * n, self.values.size - width)
         self._reward: Floats = np.zeros(n * n)
         # By role, what is left of a state and what two moves add to it. Only choices count.
-        chose, past, move = (
-            (self._counts[:, None] > 1) & (pasts > 1),
-            np.arange(pasts),
-            np.arange(actions),
-        )
-        self._kept, self._added = (
-            own[:, :, None] * pasts + own[OPPOSITE, None]
-            for own in (np.where(chose, past * actions % pasts, past), move * chose)
-        )
+        chose, past = (self._counts[:, None] > 1) & (pasts > 1), np.arange(pasts)
+        kept, added = np.where(chose, past * actions % pasts, past), np.arange(actions) * chose
+        self._kept = kept[:, :, None] * pasts + kept[OPPOSITE, None]
+        self._added = added[:, :, None] * pasts + added[OPPOSITE, None]
 
     def _by_role(self) -> Floats:
         """The own payoffs and the partner's, by role, own action and the partner's action."""
@@ -91,11 +86,10 @@ class RepeatedQ(Behaviour):
         partners, roles = seats.meetings()
         pairs, there = seats.agents * self.layout.n_agents + partners, seats.present
         rows = (pairs * len(OPPOSITE) + roles) * self._pasts**2 + self._state[pairs]
-        self._pairs, self._rows, moves = pairs[there], rows[there], np.zeros_like(pairs)
-        moves[there] = self._update(
-            self._waiting[self._pairs], self._reward[self._pairs], self._rows
-        )
-        self._waiting[self._pairs] = self.values.size - self._width
+        own, moves = pairs[there], np.zeros_like(pairs)
+        self._pairs, self._rows = own, rows[there]
+        moves[there] = self._update(self._waiting[own], self._reward[own], self._rows)
+        self._waiting[own] = self.values.size - self._width
         coins, picks = self.rng.random((2, *pairs.shape))
         exploring = coins < self._exploration(self._met[pairs])
         return np.where(exploring, picks * seats.n_actions, moves).astype(int)
@@ -143,10 +137,8 @@ class RepeatedQ(Behaviour):
         ):
             rows = offsets + (state := role + self._state)
             np.putmask(moves, greedy, self._update(self._waiting, self._reward, rows))
-            self._waiting, cells = (
-                rows * self._width + moves,
-                first + moves * actions + moves.take(partners),
-            )
+            self._waiting = rows * self._width + moves
+            cells = first + moves * actions + moves.take(partners)
             self._reward = reward(own.take(cells), weights, other.take(cells))
             self._state = self._kept.take(state) + self._added.take(cells)
         self._met += rounds

@@ -79,22 +79,16 @@ class ONNX(Network):
 
     def _action_space(self, trial: Array) -> Any:
         size, choices = trial[0].size, self.rules.n_actions
+        if self._scores and size % choices == 0 and size > choices:
+            return spaces.MultiDiscrete([choices] * (size // choices))
         if self._scores:
-            several = size % choices == 0 and size > choices
-            return (
-                spaces.MultiDiscrete([choices] * (size // choices))
-                if several
-                else spaces.Discrete(size)
-            )
+            return spaces.Discrete(size)
         if trial.dtype.kind == "f":
             return spaces.Box(0, 1, (1,))
         if size > 1:
             return spaces.MultiDiscrete([choices] * size)
-        return (
-            SEAT_SPACES[1]
-            if self._session.shape == SEAT_SPACES[0].shape
-            else spaces.Discrete(choices)
-        )
+        sees_history = self._session.shape == SEAT_SPACES[0].shape
+        return SEAT_SPACES[1] if sees_history else spaces.Discrete(choices)
 
     def decide(self, agents: Sequence[Any], observations: Sequence[Any]) -> Array:
         output = self._session(np.array(observations), self._output)

@@ -42,20 +42,14 @@ class RLlibModules(Network):
         self._checkpoint = checkpoint = self.load()
         if not (names := [*map(agent_name, self.env_info.agents.tolist())]):
             return Expectation()
-        self._modules = (
-            dict(checkpoint.module.items())
-            if checkpoint.multi_agent
-            else {"default_policy": checkpoint.module}
-        )
+        module, multi = checkpoint.module, checkpoint.multi_agent
+        self._modules = dict(module.items()) if multi else {"default_policy": module}
         self._module_of = self._assign(names)
         seen, actions = self._trained_spaces(names)
-        given = [
-            spaces.Dict(dict.fromkeys(names, s)) if checkpoint.multi_agent else s
-            for s in (seen, actions)
-        ]
+        given = [spaces.Dict(dict.fromkeys(names, s)) if multi else s for s in (seen, actions)]
         with failing_as(f"the connectors of {self.who} cannot be built"):
             if checkpoint.pipelines:
-                self._require_statistics(names if checkpoint.multi_agent else [None])
+                self._require_statistics(names if multi else [None])
                 self._pipelines = tuple(saved.frozen_copy(p, *given) for p in checkpoint.pipelines)
             else:
                 doubt(
@@ -102,24 +96,21 @@ class RLlibModules(Network):
 
     def decide(self, agents: Sequence[NetworkAgent], observations: Sequence[Any]) -> list[Any]:
         module, multi = self._checkpoint.module, self._checkpoint.multi_agent
-        seen = {
-            agent.name: deepcopy(each) for agent, each in zip(agents, observations, strict=True)
-        }
+        seen = dict(zip((agent.name for agent in agents), map(deepcopy, observations), strict=True))
         holders, (incoming, outgoing) = agents[:1] if multi else agents, self._pipelines
         rewards = {agent.name: agent.reward for agent in agents}
         for holder in holders:  # in a multi-agent setting, all share one episode
-            self._extend(
-                holder, *((seen, rewards) if multi else (seen[holder.name], holder.reward))
-            )
+            news = (seen, rewards) if multi else (seen[holder.name], holder.reward)
+            self._extend(holder, *news)
         episodes = [holder.episode for holder in holders]
         shared = {"rl_module": module, "episodes": episodes, "explore": False, "shared_data": {}}
         with torch_following(self.rng if self.sample else None):
             batch = incoming(batch={}, **shared)
-            output = (
-                {name: self._forward(name, batch[name]) for name in self._modules if name in batch}
-                if multi
-                else self._forward("default_policy", batch)
-            )
+            if multi:
+                playing = [name for name in self._modules if name in batch]
+                output = {name: self._forward(name, batch[name]) for name in playing}
+            else:
+                output = self._forward("default_policy", batch)
             output = outgoing(batch=output, **shared)
         actions = output.pop("actions_for_env", output["actions"])
         for row, holder in enumerate(holders):

@@ -11,8 +11,10 @@ from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.checks import MAX_AGENTS, InputError
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import Driver, GaveUp, Plan, Question
+from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.game import Game
-from csl_env.games.kinds import Kind, Probe, ProductKind, games_with
+from csl_env.games.kind import Kind, Probe
+from csl_env.games.kinds import games_with
 from csl_env.structure import CoalitionStructure
 
 

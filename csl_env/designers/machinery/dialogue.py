@@ -10,9 +10,10 @@ from csl_env.arrays import Bools, Ints
 from csl_env.checks import InputError
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, GaveUp, Question
+from csl_env.games.auction_kinds import ArrivingItemKind
 from csl_env.games.game import Game
 from csl_env.games.items import Item, checked_item
-from csl_env.games.kinds import ArrivingItemKind, Kind, Probe
+from csl_env.games.kind import Kind, Probe
 from csl_env.games.product import GadgetGame
 from csl_env.seeding import Stream, generator
 
@@ -27,9 +28,7 @@ class DesignerSpec(NamedTuple):
     kind: Kind
     n_agents: int
     max_games: int | None
-    make_another: Callable[
-        [Any, Kind, int], "DesignerSpec"
-    ]  # from a spec, for a plan that delegates
+    make_another: Callable[[Any, Kind, int], "DesignerSpec"]  # for a plan that delegates
     names: Sequence[str] = ()  # of the agents, from a user's file
 
     def start(self, seed: int, top_bidders: Ints | None = None) -> Designer:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from csl_env.arrays import Bools, Ints
 from csl_env.games.game import Game
-from csl_env.games.kinds import Kind, Probe
+from csl_env.games.kind import Kind, Probe
 from csl_env.games.product import GadgetGame
 
 NOBODY: Ints = np.empty(0, dtype=int)

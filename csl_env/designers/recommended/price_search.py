@@ -9,7 +9,8 @@ from csl_env.arrays import Ints
 from csl_env.checks import MAX_ENV_AGENTS, real_number, whole_number
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import Plan
-from csl_env.games.kinds import games_with, round_robin
+from csl_env.games.gadget_kinds import round_robin
+from csl_env.games.kinds import games_with
 from csl_env.games.stage import MAX_BENEFIT
 
 Search = Generator[tuple[Ints, float], bool, None]  # it yields receivers and a price
@@ -46,8 +47,8 @@ class PriceSearch(Designer):
                 asked = {y: new for y in asked if (new := _reply(searches[y], gave[y]))}
         if self._contradictions:
             self.give_up(
-                f"{self._contradictions} searches led to an agent who then got no gift, so the play "
-                "is noisy, and the weights may be off. More repeats may help"
+                f"{self._contradictions} searches led to an agent who then got no gift, so the "
+                "play is noisy, and the weights may be off. More repeats may help"
             )
 
     def _phases(self) -> Iterator[dict[int, Ints]]:

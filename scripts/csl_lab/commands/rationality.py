@@ -23,11 +23,8 @@ def run(
     sampler = StructureSampler(parse_coalitions(settings.coalitions), agents)
     measured = measure_rationality(population, rules, sampler, games, seed, settings.warm_up)
     if as_json:
-        print(
-            json.dumps({**asdict(measured), "population": population}),
-            file=json_output(),
-            flush=True,
-        )
+        record = {**asdict(measured), "population": population}
+        print(json.dumps(record), file=json_output(), flush=True)
         return
     for controls in measured.controls:
         _print_controls(controls)

@@ -32,15 +32,9 @@ def run(settings: TrainingSettings, out: Path, workers: int, address: str | None
     if settings.against is None:
         from csl_lab.commands import rationality  # SciPy is slow to load, so bad input comes first
 
-        rationality.run(
-            Settings(
-                game=settings.game,
-                agents=16,
-                warm_up=8 * ("last" in settings.observe),
-                **settings.rule_options,
-            ),
-            Trained(str(out)),
-        )
+        rounds = 8 * ("last" in settings.observe)
+        judged = Settings(game=settings.game, agents=16, warm_up=rounds, **settings.rule_options)
+        rationality.run(judged, Trained(str(out)))
     player, seeing = "evader" if settings.against else "trained", settings.observe != "allies"
     say(
         f"Play it with --population {player}:path={out}" + f" --observe {settings.observe}" * seeing

@@ -78,16 +78,12 @@ class Spectator:
             from csl_lab.commands.evidence_strip import with_evidence
 
             # A delegate may begin to gather evidence in the middle of a run.
-            games, even = (
-                [scene.number for scene in self._scenes],
-                np.ones_like(next(iter(self._evidence.values()))),
-            )
-            evidence = [self._evidence.get(game, even) for game in games]
+            games = [scene.number for scene in self._scenes]
+            even = np.ones_like(next(iter(self._evidence.values())))
+            evidence = np.array([self._evidence.get(game, even) for game in games])
             labels = self._labels[:PLOTTED_AGENTS]
             allied = (labels[:, None] == labels) & ~np.eye(len(labels), dtype=bool)
-            frames = with_evidence(
-                frames, games, np.array(evidence), allied.ravel(), self._threshold
-            )
+            frames = with_evidence(frames, games, evidence, allied.ravel(), self._threshold)
         first, *rest = (frame.quantize(64) for frame in frames)
         pause = int(np.clip(20_000 / len(self._scenes), 80, 800))
         durations = [pause] * len(rest) + [3000]

@@ -67,10 +67,8 @@ def _parts(results: sections.Results, folder: Path) -> list[dict[str, Any]]:
         add("The paper's figure and Table 2", [note], [paper.figure()], paper.table(), "paper")
     if is_scorecard := results.is_built_in(scorecard.NAME):
         note = "A cell counts right/wrong/undetermined runs, and then gives the agents accused."
-        title, table = (
-            f"Scorecard, version {results.manifest.get('version', 1)}",
-            scorecard_table(results),
-        )
+        title = f"Scorecard, version {results.manifest.get('version', 1)}"
+        table = scorecard_table(results)
         add(title, [note], [scorecard_figure(results)], table, "scorecard")
     designers = list(dict.fromkeys(cell.settings["designer"] for cell in results.cells))
     for number, section in enumerate(results.sections, 1):

@@ -110,9 +110,8 @@ def plan(
         for number, grid in enumerate(file.grid, 1):
             title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
             for name, numbers in grid.labels.items():
-                labels[title][name] = labels[title].get(name, {}) | dict(
-                    zip(grid.population, numbers, strict=True)
-                )
+                labelled = zip(grid.population, numbers, strict=True)
+                labels[title].setdefault(name, {}).update(labelled)
             for combination in product(*grid.axes.values()):
                 settings = Settings(**dict(zip(grid.axes, combination, strict=True)))
                 try:

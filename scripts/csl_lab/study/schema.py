@@ -41,15 +41,10 @@ def _table_as_text(value: object) -> object:
 def _matrices_as_text(value: Any) -> object:
     """A list of lists of numbers is one matrix, and not a list of settings."""
     listed = value if isinstance(value, list) else [value]
-    one = (
-        bool(listed)
-        and isinstance(listed[0], list)
-        and not any(isinstance(x, list) for x in listed[0])
-    )
-    return [
-        json.dumps(each, default=str) if isinstance(each, list) else each
-        for each in ([value] if one else listed)
-    ]
+    first = listed[0] if listed else None
+    if isinstance(first, list) and not any(isinstance(entry, list) for entry in first):
+        listed = [value]
+    return [json.dumps(each, default=str) if isinstance(each, list) else each for each in listed]
 
 
 Value = TypeVar("Value")

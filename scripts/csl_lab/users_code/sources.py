@@ -55,9 +55,8 @@ class Sources:
         """Meanwhile, users' code is as it was before any run."""
         with modules.serving(), ExitStack() as undo:
             for (module, name), copy in self.fileless.items():
-                undo.callback(
-                    setattr, home := sys.modules[module], name, own := getattr(home, name)
-                )
+                home = sys.modules[module]
+                undo.callback(setattr, home, name, own := getattr(home, name))
                 setattr(home, name, pickle.loads(copy) if copy else own)
             yield
 

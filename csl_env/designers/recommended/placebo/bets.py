@@ -45,9 +45,8 @@ class Bets:
     def bet_on_bounds(self, own: Ints, other: Ints, scores: Floats) -> bool:
         """Theorem 2. Each tested seat gives its chooser's group, its receiver's, and the score.
         Two groups have one bet a game, on the mean score between them. Says if any was won."""
-        claims, places = np.unique(
-            np.minimum(own, other) * self._n + np.maximum(own, other), return_inverse=True
-        )
+        group_pairs = np.minimum(own, other) * self._n + np.maximum(own, other)
+        claims, places = np.unique(group_pairs, return_inverse=True)
         means, bets = np.bincount(places, scores) / np.bincount(places), self._bound_bets
         self._bounds[..., claims] *= (1 - bets * SIGNS * means) * np.exp(bets * self._allies / 2)
         won = claims[self._bounds[..., claims].mean(axis=0).min(axis=0) >= self._bound_threshold]

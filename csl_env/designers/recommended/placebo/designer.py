@@ -104,11 +104,10 @@ class Placebo(Designer):
     def _settle_bets(self, tested: Bools, scores: Floats, forecasts: Floats) -> None:
         y, x = tested.nonzero()
         changed = self._bets.bet_on_bounds(self.labels[y], self.labels[x], scores[y])
-        y, x = (tested & (tested.sum(axis=1, keepdims=True) == 1)).nonzero()
+        alone = np.argwhere(tested & (tested.sum(axis=1, keepdims=True) == 1))
+        y, x = alone.T
         evidence = self._bets.bet_on_pairs(y, x, scores[y], forecasts[y])
-        for chooser, receiver, wealth in zip(
-            y.tolist(), x.tolist(), evidence.tolist(), strict=True
-        ):
+        for (chooser, receiver), wealth in zip(alone.tolist(), evidence.tolist(), strict=True):
             if wealth >= self.threshold and self.labels[chooser] != self.labels[receiver]:
                 self._proved.append((chooser, receiver, wealth, self.games))
                 self.merge(chooser, receiver)
@@ -131,13 +130,8 @@ class Placebo(Designer):
                 f"with probability {joint}."
             )
         proved = [
-            {
-                "chooser": self.name_of(y),
-                "receiver": self.name_of(x),
-                "evidence": wealth,
-                "game": game,
-            }
-            for y, x, wealth, game in self._proved
+            {"chooser": self.name_of(y), "receiver": self.name_of(x), "evidence": won, "game": game}
+            for y, x, won, game in self._proved
         ]
         # A plan that delegates to this one may have merged groups that no proof joins.
         own = join_pairs(np.array([each[:2] for each in self._proved]), self.n_agents)

@@ -25,7 +25,8 @@ FIELDS = {
     "above 1, and `chosen` if the designer chose the contract",
     "favours": "for the inspector, each proved favour: `giver`, `receiver`, `evidence`, the `game` "
     "that proved it, and whether it was `returned`",
-    "claims": "for the inspector, in words: what is `proved` and, if it is done, the `bound`",
+    "claims": "for `placebo` and the inspector, in words: what is `proved` and, if it is "
+    "done, the `bound`",
     "findings": "the evidence that the designer and its delegates hand over with `findings()`",
     "true_weights": "with `weights` or `weights_found`, rows of [agent, other, weight]",
     "weights_found": "the same, as the designer's findings give them",
