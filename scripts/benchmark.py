@@ -5,9 +5,10 @@ python scripts/benchmark.py [PART ...]
 
 import sys
 
-from benchmarks import environments, releases, runs
+from benchmarks import environments, releases, runs, users
 
-PARTS = {part.__name__: part for each in (environments, runs, releases) for part in each.PARTS}
+MODULES = environments, runs, releases, users
+PARTS = {part.__name__: part for module in MODULES for part in module.PARTS}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -5,18 +5,14 @@ import pstats
 import time
 import tracemalloc
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pettingzoo
 
-from benchmarks.measure import (
-    ROUNDS,
-    agent_steps_per_second,
-    rows_per_second,
-    show,
-)
+from benchmarks.measure import ROUNDS, agent_steps_per_second, rows_per_second, show
 from csl_env import parallel_env, vector_env
-from csl_env.games.kinds import KINDS
+from csl_env.games.kinds import KINDS, games_with
 
 WATCHED = [
     ("normal-form", "ig"),
@@ -99,4 +95,37 @@ def watched() -> None:
     show("memory of 2,560 tables / of 256", peaks[1] / peaks[0], "at most", 12, "under ig")
 
 
-PARTS = environments, vectors, watched
+def peak_memory(game: str, steps: int = 3, **settings: Any) -> tuple[int, int]:
+    """In bytes: the most that many tables take, and the size of their observations."""
+    tracemalloc.start()
+    envs = vector_env(game, **settings)
+    observations, _ = envs.reset(seed=0)
+    for _ in range(steps):
+        envs.step(np.zeros(envs.action_space.shape, dtype=int))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak, observations.nbytes
+
+
+def remembering() -> None:
+    for game in games_with("gadgets"):
+        settings = [
+            {"tables": 1024, "n_agents": 16, "observe": w} for w in ("allies,last", "allies")
+        ]
+        both = [vector_env(game, **each) for each in settings]
+        ratios = [np.divide(*map(rows_per_second, both)) for _ in range(ROUNDS)]
+        what, detail = f"of {game} tables, with last / without", f"from {min(ratios):.2f}"
+        show(f"speed {what}", np.median(ratios), "at least", 0.5, detail)
+        memory, observed = np.divide(*(peak_memory(game, **each) for each in settings))
+        show(f"memory {what}", memory, "at most", observed, "the growth of the observations")
+
+
+def robust_tables() -> None:
+    robust, ig = (
+        peak_memory("normal-form", tables=160, n_agents=8, designer=name)[0] / 1e6
+        for name in ("robust", "ig")
+    )
+    show("MB for 160 tables under robust", robust, "at most", 200, f"{ig:.0f} under ig")
+
+
+PARTS = environments, vectors, watched, remembering, robust_tables

@@ -13,10 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import (
-    ROOT,
-    show,
-)
+from benchmarks.measure import ROOT, show
 from benchmarks.rates import RATES
 
 PREVIOUS_RELEASE = "92ec272"
@@ -69,9 +66,23 @@ def release() -> None:
 
     with both_releases() as sources:
         for name in RATES:
-            compare(f"time of {name}, now / before", rate_of(name), "at most", SLOWER)
+            most = 0.5 if "warm-up" in name else SLOWER
+            compare(f"time of {name}, now / before", rate_of(name), "at most", most)
         for line in LEARN:
             compare(f"time of csl {line}, now / before", speed_of(line), "at most", SLOWER)
+
+
+def largest() -> None:
+    program = (
+        "import csl_lab, resource; run = csl_lab.learn(agents=10_000, coalitions=5000);"
+        "print(run['seconds'], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    with both_releases() as sources:
+        measured = [[python_of(s, "-c", program)[0].split() for s in sources] for _ in range(3)]
+    before, now = np.array(measured, dtype=float).swapaxes(0, 1)
+    for what, ratios in zip(("time", "memory"), (now / before).T, strict=True):
+        detail = f"{min(ratios):.2f} to {max(ratios):.2f}"
+        show(f"{what} of ig at n = 10,000, now / before", np.median(ratios), "at most", 1, detail)
 
 
 def tables() -> None:
@@ -118,4 +129,4 @@ def training() -> None:
     show("time of csl train --against ig, now / before", now / before, "at most", SLOWER, detail)
 
 
-PARTS = release, tables, training
+PARTS = release, largest, tables, training

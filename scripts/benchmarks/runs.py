@@ -11,12 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import (
-    ROOT,
-    ROUNDS,
-    seconds_per_game,
-    show,
-)
+from benchmarks.measure import ROUNDS, seconds_per_game, show
 from csl_lab import learn, run_study
 from csl_lab.experiment import Experiment, Settings
 
@@ -90,17 +85,6 @@ def inspector() -> None:
     show("game of the inspector / of robust, n = 1000", ours / robust, "at most", 3, detail)
 
 
-def language_model() -> None:
-    sys.path.append(str(ROOT / "tests"))
-    from chat_server import rational, serving
-
-    with serving(lambda *asked: time.sleep(0.2) or rational(*asked)) as (spec, _):
-        learn(population=spec, max_games=1)  # loads the client
-        record = learn(game="auction", agents=8, population=spec, max_games=20)
-    ratio = record["seconds"] / record["games"] / 0.2
-    show("game of 8 language models / one request", ratio, "at most", 2, "0.2 seconds a request")
-
-
 def workers() -> None:
     with tempfile.TemporaryDirectory() as folder:
         spec, seconds = Path(folder, "study.toml"), []
@@ -116,4 +100,4 @@ def workers() -> None:
     show("study on one worker / on two", seconds[0] / seconds[1], "at least", 1.7, detail)
 
 
-PARTS = auction, large, designers, learners, inspector, language_model, workers
+PARTS = auction, large, designers, learners, inspector, workers
