@@ -74,7 +74,8 @@ def a_head_that_stops_ends_the_study(cluster):
         while study.poll() is None and not (results.exists() and results.stat().st_size):
             time.sleep(0.2)
         cluster.shutdown()
-        assert b"cannot connect to Ray" in study.communicate(timeout=120)[1]
+        said = study.communicate(timeout=120)[1].decode()
+        assert "cannot connect to Ray" in said, said
         assert study.returncode == 2
     finally:
         study.kill()

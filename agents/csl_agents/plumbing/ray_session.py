@@ -56,6 +56,10 @@ def ray_session(address: str | None, workers: int = 0) -> Iterator[Callable[[], 
         raise InputError(f"cannot {action}: {cause}") from None
     try:
         yield count_cpus
+    except Exception:
+        if head:
+            require_answer(head)  # a head that has gone is the cause of any other error
+        raise
     finally:
         ray.shutdown()
 

@@ -39,7 +39,6 @@ def dispatch(
                 busy[worker.start(player)] = worker, None
                 workers.append(worker)
             if not busy:
-                room()  # it says so if the cluster has gone
                 raise InputError(f"no worker can run the study: {unfit[0]}")
             for future in wait(busy, RECOUNT_SECONDS, FIRST_COMPLETED).done:
                 (worker, task), loss = busy.pop(future), future.exception()
