@@ -23,7 +23,7 @@ from support import GAMES, csl, play_episode, run, runs, structures
 
 LIE_LOW, COLLUDE, FEINT = range(3)
 EVADERS = [("normal-form", name) for name in ("ig", "thrifty", "robust", "certified")]
-EVADERS += [("auction", "robust")]
+EVADERS += [("normal-form", "placebo-simultaneous"), ("auction", "robust")]
 
 
 def seat(**arguments):
@@ -186,7 +186,7 @@ def test_a_bad_seat_is_refused(arguments, cause):
 def test_shipped_evaders_come_from_the_default_training_and_play_at_any_n(game, designer):
     chosen = TrainingSettings.choose(game, against=designer)
     stored = json.loads((SHIPPED / game / "against" / designer / "policy.json").read_text())
-    assert stored["training"] == {**vars(chosen), "ppo": vars(chosen.ppo)}
+    assert {"observe": "allies"} | stored["training"] == {**vars(chosen), "ppo": vars(chosen.ppo)}
     options = {"game": game, "designer": "thrifty", "agents": 40, "coalitions": 9}
     assert run(population=f"evader:against={designer}", **options)["gain"] > 0
 

@@ -75,7 +75,9 @@ def test_a_replaced_agent_learns_nothing(population):
 
 
 ONE_BIT = [
-    (g, name) for g, name in FITTING if g in GADGET_GAMES and not DESIGNERS[name].poses_directed
+    (game, name)
+    for game, name in FITTING
+    if game in GADGET_GAMES and not (DESIGNERS[name].poses_directed or DESIGNERS[name].per_agent)
 ]
 
 

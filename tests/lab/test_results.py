@@ -137,13 +137,13 @@ def test_each_designer_has_its_own_colour_whatever_its_options():
 
 def test_the_report_draws_learning_and_saves_every_figure_and_table(tmp_path):
     study(tmp_path, {"population": ["regret-matching"], "warm_up": [0, 200], "coalitions": [2]})
-    [picture] = curve_figures(sections.load(tmp_path / "out").sections[0], 1)
+    picture, _ = curve_figures(sections.load(tmp_path / "out").sections[0], 1)
     allies, strangers = (line.get_ydata()[-1] for line in picture.figure.axes[0].lines)
     assert (allies, strangers) == (1, 0)
     write_report(tmp_path / "out")
     assert {path.name for path in (tmp_path / "out").glob("*/01-*")} == {
         *(f"01-results.{ending}" for ending in ("png", "pdf", "csv", "tex")),
-        *(f"01-results-learning.{ending}" for ending in ("png", "pdf")),
+        *(f"01-results-{name}.{end}" for name in ("learning", "exact") for end in ("png", "pdf")),
     }
 
 

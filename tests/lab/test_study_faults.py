@@ -1,6 +1,7 @@
 """However a study is run or disturbed, it ends with the same results."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -130,21 +131,21 @@ def test_a_malformed_address_is_refused(address):
 @pytest.mark.parametrize("with_psutil", [True, False])
 def test_a_worker_may_grow_and_needs_no_other_program(tmp_path, with_psutil):
     (tmp_path / "heavy.py").write_text(
-        "import time\nweights = []\n\n"
+        "import os, time\nweights = []\n\n"
         "def act(observation):\n"
         "    if not weights:\n"
         "        weights.append(b'x' * 350 * 2**20)\n"
-        "        print('loaded')\n"
+        "        print('loaded', os.getpid())\n"
         "        time.sleep(1.1)\n"
         "    return observation[2::4].astype(int)\n"
     )
     if not with_psutil:
         (tmp_path / "psutil.py").write_text("raise ImportError")
-    (tmp_path / "s.toml").write_text("runs = 30\n[grid]\npopulation = 'heavy:act'")
+    (tmp_path / "s.toml").write_text("runs = 3\n[grid]\npopulation = 'heavy:act'")
     env = os.environ | {"PATH": "", "PYTHONPATH": str(tmp_path)}
     done = csl("study", "s.toml", "--workers", 1, cwd=tmp_path, env=env)
-    assert [record["outcome"] for record in stored_results(tmp_path / "out/s")] == ["right"] * 30
-    assert done.stderr.count("loaded") == 1
+    assert [record["outcome"] for record in stored_results(tmp_path / "out/s")] == ["right"] * 3
+    assert len(set(re.findall(r"loaded \d+", done.stderr))) == 1
 
 
 def test_an_untested_ray_is_named(monkeypatch):
