@@ -73,7 +73,7 @@ def a_head_that_stops_ends_the_study(cluster):
         results = Path("long/results.jsonl")
         while study.poll() is None and not (results.exists() and results.stat().st_size):
             time.sleep(0.2)
-        cluster.shutdown()
+        cluster.head_node.kill_gcs_server()  # what answers at the head's address
         said = study.communicate(timeout=120)[1].decode()
         assert "cannot connect to Ray" in said, said
         assert study.returncode == 2
