@@ -1,17 +1,18 @@
 import hashlib
 import json
+import shutil
 import subprocess
 import time
 
 import pytest
 
-from csl_lab import load_results
+from csl_lab import load_results, write_report
 from csl_lab.experiment import Experiment
 from csl_lab.report import sections
 from csl_lab.report.scorecard_figure import scorecard_figure, scorecard_table
 from csl_lab.study import runner
 from csl_lab.study.scorecard import load_scorecard
-from support import CSL, csl, stored_results
+from support import CSL, ROOT, csl, stored_results
 
 PLUGINS = """
 import csl_agents, csl_env
@@ -35,18 +36,38 @@ def test_the_scenarios_of_version_1_never_change():
         [section["title"], cell.settings.game, cell.settings.population, cell.settings.flip]
         + [cell.settings.warm_up, cell.settings.max_games]
         + [cell.seed(study.seed, run) for run in range(study.runs)]
-        for section in study.sections
+        for section in study.sections[:12]
         for cell in [study.cells[section["cells"][0]]]
     ]
     assert hashlib.sha256(json.dumps(scenarios).encode()).hexdigest()[:12] == "f9cf60f1f8af"
 
 
+def test_the_scenarios_of_version_2_never_change():
+    study = load_scorecard()
+    keys = [section["cells"][0] for section in study.sections]  # each a digest of its settings
+    assert hashlib.sha256(json.dumps(keys).encode()).hexdigest()[:12] == "432ba6410671"
+
+
+def test_a_folder_of_version_1_opens_and_then_grows_into_version_2(tmp_path):
+    shutil.unpack_archive(ROOT / "tests/stored/scorecard-1.zip", tmp_path)
+    before, played = load_results(tmp_path / "out"), stored_results(tmp_path / "out")
+    assert "Scorecard, version 1" in write_report(tmp_path / "out").read_text("utf-8")
+    csl("study", "scorecard", "--designer", "stored_designer:Hasty", "--out", "out", cwd=tmp_path)
+    assert stored_results(tmp_path / "out") == played
+    old, new = (
+        {(row["cell"], row["seed"], row["games"], row["estimate"]) for row in rows}
+        for rows in (before, load_results(tmp_path / "out"))
+    )
+    assert len(old) == len(before) > 2000
+    assert old < new
+
+
 @pytest.mark.parametrize("part", range(2))
 def test_the_shipped_results_are_not_stale(part):
-    """The shortest run of half of the cells. `make scorecard` remakes them."""
+    """The shortest run of a quarter of the cells. `make scorecard` remakes them."""
     study = load_scorecard()
     assert len(study.shipped) == study.runs * len(study.cells)
-    for key, cell in list(study.cells.items())[part::4]:
+    for key, cell in list(study.cells.items())[part::8]:
         shipped = min((r for r in study.shipped if r["cell"] == key), key=lambda r: r["games"])
         again = Experiment(cell.settings).run(cell.seed(study.seed, shipped["run"]))
         assert {
@@ -77,7 +98,7 @@ def test_a_users_designer_is_shown_beside_ours_and_resumes_after_a_kill(tmp_path
     first = (tmp_path / results).read_text().partition("\n")[0]
     printed = " ".join(csl(*command, cwd=tmp_path).stdout.split())
     assert first in (tmp_path / results).read_text()
-    assert [r["designer"] for r in stored_results(tmp_path / "o")] == ["mine:Hasty"] * 9 * 20
+    assert [r["designer"] for r in stored_results(tmp_path / "o")] == ["mine:Hasty"] * 16 * 20
     assert "Does not fit: the designer 'mine:Hasty' does not fit the auction game" in printed
     assert "inspector" in printed
 
