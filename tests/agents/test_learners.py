@@ -188,3 +188,11 @@ def test_records_tell_a_miss_from_coalitions_that_never_colluded(game):
 def test_accused_counts_everyone_who_is_put_with_a_stranger():
     truth = CoalitionStructure([[0, 1], [2], [3, 4]])
     assert accused(truth, CoalitionStructure([[0, 1, 2], [3], [4]])) == 0.6
+
+
+def test_q_learning_by_hand():
+    table, values = Table("q-learning:learning_rate=0.75,exploration=0"), []
+    for second in (1, 0, 1):  # defecting pays 5, 1 and 5. The first reward is taken as it is
+        table.meet(second)
+        values.append(table.agents._values[0, 0, 0])
+    assert values == [5, 5 + 0.75 * (1 - 5), 2 + 0.75 * (5 - 2)]

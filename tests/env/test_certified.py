@@ -154,3 +154,11 @@ def test_the_certificate_is_stated():
 def test_bad_contracts_are_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         make_designer(f"certified:{options}", game="graphical", n_agents=4)
+
+
+@pytest.mark.parametrize(("attempt", "wealth"), [(1, 40), (2, 120), (3, 240)])
+def test_each_attempt_has_a_smaller_share_of_the_error_budget(attempt, wealth):
+    answer, terms = CoalitionStructure([[0, 1], [2]]), Certificate(0.5, 0.1, 0.95)
+    made = proof.Proof(answer, [np.array([[0, 1]])], [np.array([[0, 2]])], terms, attempt)
+    goals = [claim.goal for claim in (*made.links, *made.blocks)]
+    assert np.exp(goals) == pytest.approx([wealth, wealth])

@@ -157,3 +157,15 @@ def test_certified_does_not_blame_the_contract_for_slips_in_wide_games():
         reasons.append(designer.reason or "")
     assert any(reasons)
     assert not any("refutes" in reason for reason in reasons)
+
+
+def test_a_known_sequence_crosses_each_threshold_in_the_game_worked_out_by_hand():
+    offer = Offers(np.array([0]), np.array([1]), np.array([True]), np.array([0.5]))
+    ledger, gave = Ledger(5, 0.1, 0.95), np.ones(5, dtype=bool)
+    proved = next(game for game in range(1, 999) if ledger.bet_on_favours(offer, gave))
+    cleared = next(g for g in range(1, 999) if ledger.bet_on_bounds(offer, ~gave, np.zeros(5)))
+    # The threshold is 400. A gift multiplies a wealth by 1 + bet, and silence by exp(bet / 20).
+    assert (1.1**12 + 1.35**12 + 1.8**12) / 3 < 400 < (1.1**13 + 1.35**13 + 1.8**13) / 3
+    bets = np.array([0.15, 0.3, 0.55, 0.95])
+    assert np.exp(154 * bets / 20).mean() < 400 < np.exp(155 * bets / 20).mean()
+    assert (proved, cleared) == (13, 155)

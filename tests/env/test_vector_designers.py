@@ -111,3 +111,15 @@ def test_tables_share_the_constants_of_their_designers():
     from csl_env.designers.recommended.robust.noise import GadgetNoise
 
     assert np.shares_memory(GadgetNoise(0.75, 8)._alarm, GadgetNoise(0.75, 8)._alarm)
+
+
+def test_a_table_that_resets_while_others_play_pays_nothing_in_that_step():
+    envs = csl_env.vector_env("graphical", tables=8, n_agents=4, designer="graphical-ig", flip=0.4)
+    envs.reset(seed=0)
+    resetting, out_of_step = np.zeros(envs.num_envs, dtype=bool), 0
+    for _ in range(40):
+        _, rewards, terminated, truncated, _ = envs.step(np.zeros(envs.num_envs, dtype=int))
+        assert not rewards[resetting].any()
+        out_of_step += resetting.any() and rewards.any()
+        resetting = terminated | truncated
+    assert out_of_step > 5
