@@ -212,3 +212,35 @@ def test_a_proof_that_the_truth_contradicts_is_said_to_be():
     assert all(
         part in printed for part in ("Proved: If agents", "flip is at most 0.5", "Contradicted:")
     )
+
+
+@pytest.mark.parametrize("forecast", [0, 0.3, 0.9, 1])
+@pytest.mark.parametrize("deviated", [0, 1])
+def test_a_bet_on_a_stranger_is_fair_and_never_runs_into_debt(forecast, deviated):
+    wealths, one = [], np.array([0])
+    for coin in (1, -1):
+        bets, score = Bets(2, 0.1, 0.95), np.array([(deviated - forecast) * coin])
+        bets.bet_on_pairs(one, one + 1, score, np.array([forecast]))
+        wealths.append(bets._proofs[:, 0, 1])
+    assert np.min(wealths) > 0
+    assert np.mean(wealths, axis=0) == pytest.approx(1)
+
+
+def test_many_seats_between_two_groups_make_one_bet_on_their_mean_score():
+    many, single = Bets(4, 0.1, 0.95), Bets(4, 0.1, 0.95)
+    many.bet_on_bounds(np.array([0, 0, 2]), np.array([2, 2, 0]), np.array([1, 0.5, 0]))
+    single.bet_on_bounds(np.array([0]), np.array([2]), np.array([0.5]))
+    assert (many._bounds == single._bounds).all()
+
+
+def test_only_a_receiver_who_is_tested_alone_gains_or_loses_evidence():
+    designer = csl_env.make_designer(ALL, game="normal-form", n_agents=5, seed=0)
+    truth, changes = np.array([0, 0, 1, 1, 1]), 0
+    while not designer.done:
+        before, real, deviated = designer.evidence, designer.ask().pairs, np.zeros(5, dtype=bool)
+        deviated[real[truth[real[:, 0]] == truth[real[:, 1]], 1]] = True
+        designer.tell(deviated)
+        changed = ~np.isclose(designer.evidence, before)
+        assert (np.bincount(real[:, 1], minlength=5)[changed.any(axis=1)] <= 1).all()
+        changes += changed.sum()
+    assert changes > 10

@@ -7,9 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import csl_env
 import csl_lab
 from csl_env import CoalitionStructure
 from csl_env.games.gadget import PRISONERS_DILEMMA
+from csl_env.games.kinds import KINDS
 from csl_env.games.product import GadgetGame
 from csl_env.games.stage import Incentives, Stage
 from csl_env.preferences import Preferences
@@ -68,3 +70,14 @@ def test_a_satisficer_weighs_the_gain_in_its_own_reward():
     seats = pairs_of_allies(0.5, 1)  # the one who cooperates gets 2.5 in place of 1.5
     assert seats.best_response(0.99).tolist() == [[0, 1]]
     assert seats.best_response(1).tolist() == [[0, 0]]
+
+
+def test_a_partial_share_is_of_the_allies_payoffs_and_not_of_the_own():
+    preferences = Preferences(csl_env.CoalitionStructure([[0, 1, 3], [2]]), 0.5)
+    assert preferences.rewards(np.array([1.0, 2, 4, 8])).tolist() == [6, 6.5, 4, 9.5]
+
+
+def test_two_who_deviate_together_need_the_smaller_of_their_gains_to_be_enough():
+    incentives = KINDS["normal-form"].stages[0].incentives(np.array([[0.7, 1.0]]))
+    assert incentives.best.tolist() == [[1, 1]]
+    assert incentives.gain.tolist() == pytest.approx([2 * (1 + 0.7)])

@@ -113,13 +113,11 @@ def test_tables_share_the_constants_of_their_designers():
     assert np.shares_memory(GadgetNoise(0.75, 8)._alarm, GadgetNoise(0.75, 8)._alarm)
 
 
-def test_a_table_that_resets_while_others_play_pays_nothing_in_that_step():
-    envs = csl_env.vector_env("graphical", tables=8, n_agents=4, designer="graphical-ig", flip=0.4)
+def test_a_table_that_resets_while_another_plays_pays_nothing_in_that_step():
+    envs = vector_env("graphical", tables=2, n_agents=2, coalitions=2, max_cycles=3)
+    defect = np.zeros(envs.num_envs, dtype=int)
     envs.reset(seed=0)
-    resetting, out_of_step = np.zeros(envs.num_envs, dtype=bool), 0
-    for _ in range(40):
-        _, rewards, terminated, truncated, _ = envs.step(np.zeros(envs.num_envs, dtype=int))
-        assert not rewards[resetting].any()
-        out_of_step += resetting.any() and rewards.any()
-        resetting = terminated | truncated
-    assert out_of_step > 5
+    envs.step(defect)
+    envs.reset(options={"reset_mask": np.array([False, True])})
+    rewards = [envs.step(defect)[1][::2].tolist() for _ in range(5)]
+    assert rewards == [[1, 1], [1, 1], [0, 1], [1, 0], [1, 1]]

@@ -12,6 +12,7 @@ import csl_env
 import csl_lab
 from csl_agents import Agent
 from csl_env import Designer, InputError
+from csl_env.games.kinds import KINDS
 from support import GADGET_GAMES, csl
 
 CHAIN = [[1, 0.5, 0, 0], [0, 1, 0.3, 0], [0, 0.9, 1, 0], [0, 0, 0, 1]]
@@ -189,3 +190,8 @@ def test_a_file_of_weights_serves_the_command_a_study_and_an_environment(tmp_pat
     file.write_text("agent,other,weight\nA,B,2\nA,B,NaN\n")
     with pytest.raises(InputError, match=r"(?s)line 3: 'NaN'.*\(A, B\) is 2.*also on line 2"):
         csl_lab.learn(weights=file)
+
+
+def test_each_price_stays_with_its_pair_in_whatever_order_the_pairs_come():
+    game = KINDS["normal-form"].gifts([(2, 3), (0, 1)], [0.1, 0.2], [1, 2], 4)
+    assert game.payoffs(np.array([[0, 1], [0, 1]]), None, None).tolist() == [2, -0.2, 1, -0.1]
