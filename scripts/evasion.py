@@ -1,6 +1,8 @@
 """Plays scripted rules and evaders in the coalition's seat, on the same seeds.
 
 python scripts/evasion.py DESIGNER EPISODES [--game GAME] [--no-rules] [POLICY_FOLDER ...]
+
+`--population SPEC` also puts such agents in the seat's place, as in hiders:Decoy.
 """
 
 import argparse
@@ -9,10 +11,12 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 
-import csl_env  # noqa: F401  (registers the seat)
+import csl_env
+from csl_agents import make_population
 from csl_agents.plumbing.policy_files import load_policy
 from csl_agents.trained import SHIPPED
 from csl_env.seeding import softmax_sample
+from csl_env.structure import exposure
 from csl_lab.summary import mean, share
 
 FIRST_SEED = 10**6
@@ -42,6 +46,28 @@ def episode(seat, policy, seed):
     return {**info, "return": total}
 
 
+def episode_of_agents(seat, spec, designer, seed):
+    """The same structure and fines, but each member chooses its own moves."""
+    run, member = seat.new_run(seed, None)
+    ours = run.structure.labels == run.structure.labels[member]
+    env = csl_env.parallel_env(
+        seat.setup.rules.kind.name,
+        coalitions=run.structure,
+        designer=designer,
+        fine=seat.setup.fine,
+    )
+    members, total = np.array(env.possible_agents)[ours].tolist(), 0.0
+    players = make_population(dict.fromkeys(members, spec) | {"others": "best-response"}, env, seed)
+    observations, _ = env.reset(seed=seed)
+    while env.agents:
+        total -= env.game.default_payoffs()[ours].sum()
+        observations, *_, infos = players.step(observations)
+        total += sum(infos[name]["payoff"] for name in members)
+    shares = exposure(run.structure, env.estimate)[ours]
+    gain = total + seat.setup.fine * shares.sum()
+    return infos[members[0]] | {"return": total, "gain": gain, "exposed": shares.mean()}
+
+
 def show(name, episodes):
     def average(key, form):
         return mean([each[key] for each in episodes], -np.inf).text(form)
@@ -62,6 +88,7 @@ if __name__ == "__main__":
     parser.add_argument("folders", nargs="*", type=Path, help="default: the shipped evader")
     parser.add_argument("--game", default="normal-form")
     parser.add_argument("--no-rules", action="store_true", help="leave out the scripted rules")
+    parser.add_argument("--population", action="append", default=[])
     given = parser.parse_args()
     seat = gymnasium.make("csl/Coalition-v0", game=given.game, designer=given.designer).unwrapped
     policies = {}
@@ -72,3 +99,6 @@ if __name__ == "__main__":
         policies[f"evader {folder.name}"] = evader(folder, seat.setup.rules)
     for name, policy in policies.items():
         show(name, [episode(seat, policy, FIRST_SEED + k) for k in range(given.episodes)])
+    for spec in given.population:
+        seeds = range(FIRST_SEED, FIRST_SEED + given.episodes)
+        show(spec, [episode_of_agents(seat, spec, given.designer, seed) for seed in seeds])
