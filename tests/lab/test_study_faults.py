@@ -6,12 +6,13 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import psutil
 import pytest
 
-from csl_agents.plumbing import extras, ray_address
+from csl_agents.plumbing import extras, ray_address, ray_session
 from csl_env import InputError
 from csl_lab import run_study
 from support import CSL, ROOT, csl, execute, stored_results
@@ -120,6 +121,23 @@ def test_a_head_that_is_gone_or_frozen_fails_soon(spec, tmp_path, monkeypatch, s
         head.listen()
         with pytest.raises(InputError, match="no answer in"):
             run_study(spec, tmp_path, ray=address)
+
+
+def test_a_head_that_goes_in_the_middle_of_a_call_ends_the_wait(monkeypatch):
+    called, released = threading.Event(), threading.Event()
+
+    def answer_until_called(head):
+        if called.is_set():
+            raise InputError("the head has gone")
+
+    monkeypatch.setattr(ray_session, "require_answer", answer_until_called)
+    cluster = ray_session.Cluster(("127.0.0.1", 1))
+    assert cluster.ask(lambda: 7) == 7
+    with pytest.raises(ZeroDivisionError):
+        cluster.ask(lambda: 1 / 0)
+    with pytest.raises(InputError, match="the head has gone"):
+        cluster.ask(lambda: (called.set(), released.wait(30)))
+    released.set()
 
 
 @pytest.mark.parametrize("address", ["nowhere", "127.0.0.1:port", ""])

@@ -4,19 +4,53 @@ import logging
 import os
 import socket
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from dataclasses import dataclass
+from threading import Thread
+from typing import TypeVar
 
 from csl_agents.plumbing.extras import require_extra, require_tested_ray
 from csl_agents.plumbing.ray_address import CLIENT, head_of, require_answer
 from csl_env.checks import InputError
 
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Cluster:
+    head: tuple[str, int] | None  # None if Ray itself found or started it
+
+    def ask(self, call: Callable[[], T]) -> T:
+        """Make a call that needs the head. If the head goes, Ray waits a minute and then kills
+        this process, so the call has a thread of its own while this one watches the head."""
+        answer: Future[T] = Future()
+
+        def work() -> None:
+            try:
+                answer.set_result(call())
+            except BaseException as error:
+                answer.set_exception(error)
+
+        self.require_head()
+        Thread(target=work, daemon=True).start()
+        while not wait([answer], timeout=1).done:
+            self.require_head()
+        return answer.result()
+
+    def count_cpus(self) -> int:
+        import ray
+
+        return max(1, int(self.ask(ray.cluster_resources).get("CPU", 0)))
+
+    def require_head(self) -> None:
+        if self.head:
+            require_answer(self.head)
+
 
 @contextmanager
-def ray_session(address: str | None, workers: int = 0) -> Iterator[Callable[[], int]]:
-    """Join the cluster at `address`, or start a private one on loopback. Import Ray inside.
-
-    Yields a function that counts the cluster's CPUs, or raises if its head has gone.
-    """
+def ray_session(address: str | None, workers: int = 0) -> Iterator[Cluster]:
+    """Join the cluster at `address`, or start a private one on loopback. Import Ray inside."""
     if client := (address or "").startswith(CLIENT):
         require_extra(f"a {CLIENT} address", "grpc")
     head = None if address is None else head_of(address)
@@ -27,19 +61,14 @@ def ray_session(address: str | None, workers: int = 0) -> Iterator[Callable[[], 
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     import ray
 
-    def count_cpus() -> int:
-        if head:
-            require_answer(head)
-        return max(1, int(ray.cluster_resources().get("CPU", 0)))
-
     if ray.is_initialized():  # the caller's own, which stays up
         head = None if address == "auto" else head
         if head:
             _require_joined(head, client)
-        yield count_cpus
+        yield Cluster(head)
         return
-    if head:
-        require_answer(head)
+    cluster = Cluster(head)
+    cluster.require_head()
     if address is None:
         require_tested_ray("a private Ray cluster")
     local = {
@@ -55,10 +84,9 @@ def ray_session(address: str | None, workers: int = 0) -> Iterator[Callable[[], 
         cause = str(error).strip().rpartition("\n")[2]  # a server's error comes with its traceback
         raise InputError(f"cannot {action}: {cause}") from None
     try:
-        yield count_cpus
+        yield cluster
     except Exception:
-        if head:
-            require_answer(head)  # a head that has gone is the cause of any other error
+        cluster.require_head()  # a head that has gone is the cause of any other error
         raise
     finally:
         ray.shutdown()

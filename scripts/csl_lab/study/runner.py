@@ -72,6 +72,6 @@ def _play(
         if (away := [task for task in tasks if task.cell in sent]) and address is None:
             yield from dispatch(away, player, LocalWorker, lambda: workers)
         elif away:
-            with ray_session(address) as count_cpus:
-                yield from dispatch(away, player, RayWorker, count_cpus)
+            with ray_session(address) as cluster:
+                yield from dispatch(away, player, lambda: RayWorker(cluster), cluster.count_cpus)
         yield from map(here.play, (task for task in tasks if task.cell not in sent))

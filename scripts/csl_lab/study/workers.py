@@ -10,6 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Protocol
 
+from csl_agents.plumbing.ray_session import Cluster
 from csl_lab.study.host import GREETING, Host
 from csl_lab.study.player import Player, Task
 from csl_lab.trial import Record
@@ -77,10 +78,13 @@ class LocalWorker:
 
 
 class RayWorker:
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+
     def start(self, player: Player) -> Future[str | None]:
         import ray
 
-        self._actor = ray.remote(Host).options(num_cpus=1).remote()
+        self._actor = self._cluster.ask(ray.remote(Host).options(num_cpus=1).remote)
         return self._actor.start.remote(player).future()
 
     def play(self, task: Task) -> Future[Record]:
@@ -89,7 +93,7 @@ class RayWorker:
     def stop(self) -> None:
         import ray
 
-        ray.kill(self._actor)
+        self._cluster.ask(lambda: ray.kill(self._actor))
 
     def cause(self, loss: BaseException) -> str:
         return f"Ray says: {str(loss).strip().splitlines()[-1][:300]}"
