@@ -43,14 +43,14 @@ if __name__ == "__main__":
     runs = [run for run in load_results(sys.argv[1]) if run["population"] == "repeated-q"]
     washed = [run for run in runs if run["wash_out"] == 1000 and run["designer"] == "ig"]
     with matplotlib.rc_context(RC):
-        figure = Figure(figsize=(9, 2.9), layout="constrained")
+        figure = Figure(figsize=(9.4, 2.9), layout="constrained")
         first, second, third = panels = figure.subplots(1, 3, width_ratios=(1, 1, 1.3))
         draw_curves(first, washed, "learning")
         draw_curves(second, washed, "wash_out_curve")
         draw_accusations(third, runs)
         first.set(title="Strangers learn to collude", xlabel="rounds of warm-up")
         second.set(title="Against stand-ins, only allies go on", xlabel="rounds of wash-out")
-        third.set(title="IG accuses them, until a wash-out clears them")
+        third.set(title="IG accuses them; a wash-out clears them")
         for axes in panels:
             axes.set_ylim(-0.04, 1.04)
             axes.yaxis.set_major_formatter(PercentFormatter(1))

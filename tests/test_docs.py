@@ -23,8 +23,7 @@ def examples(language):
     found = []
     for page in PAGES:
         blocks = re.findall(f"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-        marks = [pytest.mark.rl] * (page.name == "tutorial.md")
-        found += [pytest.param(blocks, id=page.name, marks=marks)] if blocks else []
+        found += [pytest.param(blocks, id=page.name)] if blocks else []
     assert found
     return found
 

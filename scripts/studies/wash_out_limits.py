@@ -16,20 +16,25 @@ class Frozen(RepeatedQ):
 
 
 class Brokers(Behaviour):
-    """Tit for tat between coalitions: any member returns what any other member was given."""
+    """Trade between coalitions: any member returns what any other member was given. A coalition
+    stops giving to another after `patience` games in a row in which they met and it got nothing."""
 
     learns = True
 
+    def __init__(self, patience: int = 1):
+        self.patience = patience
+
     def join(self, run, agents):
         super().join(run, agents)
-        self._owes = np.ones((len(run.structure.sizes),) * 2, dtype=bool)
+        self._refusals = np.zeros((len(run.structure.sizes),) * 2, dtype=int)
 
     def choose(self, seats):
         own = seats.structure.labels[seats.agents]
-        return (self._owes[own, own[:, ::-1]] | seats.allied).astype(int)
+        trusting = self._refusals[own, own[:, ::-1]] < self.patience
+        return (trusting | seats.allied).astype(int)
 
     def learn(self, outcome):
         own = outcome.seats.structure.labels[outcome.seats.agents]
-        self._owes[own[:, ::-1], own] = False
+        self._refusals[own[:, ::-1], own] += 1
         gave = outcome.moves > 0
-        self._owes[own[:, ::-1][gave], own[gave]] = True
+        self._refusals[own[:, ::-1][gave], own[gave]] = 0
