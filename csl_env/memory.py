@@ -36,5 +36,8 @@ class LastMeetings:
         self._table.reshape(-1, self._n**2, len(LAST_FIELDS))[tables] = 0
 
     def _rows(self, pairs: Ints) -> Ints:
-        first = pairs[:, :1] // self._n * self._n  # of the pair's table
-        return pairs * self._n + (pairs[:, ::-1] - first)
+        rows, (x, y) = pairs * self._n, pairs.T
+        first = x // self._n * self._n  # of the pair's table
+        rows[:, 0] += y - first  # by column, since NumPy is slow along so short a row
+        rows[:, 1] += x - first
+        return rows

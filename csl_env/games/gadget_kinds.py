@@ -104,7 +104,7 @@ class ProductKind(Kind):
         self, n_agents: int, rng: np.random.Generator, directed: bool, values: Floats | None
     ) -> list[Game]:
         rank = rng.permutation(n_agents)
-        pairs = _all_pairs(n_agents).take(np.less.outer(rank, rank).ravel().nonzero()[0], axis=0)
+        pairs = _all_pairs(n_agents).compress((rank[:, None] < rank).ravel(), axis=0)
         return [GadgetGame(self.stages[directed], pairs, n_agents)]
 
     def _allowed(self, game: GadgetGame) -> GadgetGame:

@@ -75,8 +75,7 @@ class GadgetGame(Game):
     def star(cls, stage: Stage, centre: int, others: Ints, n_agents: int) -> "GadgetGame":
         pairs = np.empty((len(others), 2), dtype=int)
         pairs.fill(centre)
-        (partners := pairs[:, 1])[:] = others
-        partners.sort()
+        pairs[:, 1] = np.sort(others, kind="stable")  # fast if they are in order, as most are
         return cls(stage, pairs, n_agents)
 
     @classmethod

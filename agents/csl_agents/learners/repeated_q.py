@@ -63,6 +63,7 @@ class RepeatedQ(Behaviour):
         by_role = np.pad(by_role, ((0, 0), (0, width - actions)), constant_values=-np.inf)
         # By agent, partner, role and state. Before a first meeting, a spare row takes the update.
         self.values = np.resize(by_role, (n * n * len(by_role) + 1, width))
+        self._best = np.resize(by_role.argmax(axis=1).astype(np.int8), len(self.values))
         # These have an entry for each agent and partner. A state is the own past, then the other's.
         self._state, self._met = np.zeros((2, n * n), dtype=int)
         self._waiting = np.full(n * n, self.values.size - width)
@@ -109,11 +110,11 @@ class RepeatedQ(Behaviour):
     def _update(self, cells: Ints, rewards: Floats, rows: Ints) -> Ints:
         """The last meeting's update, which had to wait for these next states. Returns the best
         actions in them."""
-        values, known = self.values, self.values.take(cells)
-        ahead = values.take(rows, axis=0)
-        future = values.take(rows * self._width + ahead.argmax(axis=-1))
+        values, best, changed = self.values, self._best, cells // self._width
+        known, future = values.take(cells), values.take(rows * self._width + best.take(rows))
         values.put(cells, known + self.learning_rate * (rewards + self.discount * future - known))
-        return values.take(rows, axis=0, out=ahead, mode="clip").argmax(axis=-1)
+        best.put(changed, values.take(changed, axis=0).argmax(axis=-1))
+        return best.take(rows)
 
     def practise(self, games: Sequence[Any], rounds: int, preferences: Preferences) -> Ints:
         """The same play as game by game. Whatever does not depend on it is worked out beforehand,
