@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 import types
+from importlib.metadata import version
 
 import psutil
 import pytest
@@ -141,7 +142,7 @@ def test_a_study_resumed_after_an_upgrade_says_that_versions_are_mixed(tmp_path)
     results.write_text("".join(results.read_text().splitlines(True)[:3]))
     said = csl("study", stored / "study.toml", "--out", stored / "out").stderr
     for text in (" ".join(said.split()), (stored / "out/report.html").read_text("utf-8")):
-        assert "mixed versions: csl-env 0.1.0 (3 runs), csl-env 0.3" in text
+        assert f"mixed versions: csl-env 0.1.0 (3 runs), csl-env {version('csl-env')}" in text
 
 
 def test_a_stored_study_with_a_plugin_resumes_until_the_plugin_changes(tmp_path):
