@@ -55,6 +55,9 @@ def ray_session(address: str | None, workers: int = 0) -> Iterator[Cluster]:
         require_extra(f"a {CLIENT} address", "grpc")
     head = None if address is None else head_of(address)
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    # To print the autoscaler's events, Ray's log thread calls the head. If that has just gone,
+    # the thread hangs, and ray.shutdown() waits for it.
+    os.environ.setdefault("RAY_SCHEDULER_EVENTS", "0")
     if address is None:
         # Despite its name this works on Linux too. Otherwise Ray swaps a loopback address
         # for the machine's public one. It is read when Ray is imported.
