@@ -103,7 +103,7 @@ endef
 
 .venv-test/ready: pyproject.toml
 	$(with_torch)
-	$(@D)/bin/pip install --quiet --no-compile --editable '.[rl,onnx,llm,test,examples]'
+	$(@D)/bin/pip install --quiet --no-compile --editable '.[rl,onnx,llm,test,lint,examples]'
 	touch $@
 
 .venv-llm/ready: pyproject.toml
