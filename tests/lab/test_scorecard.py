@@ -64,10 +64,10 @@ def test_a_folder_of_version_1_opens_and_then_grows_into_version_2(tmp_path):
 
 @pytest.mark.parametrize("part", range(2))
 def test_the_shipped_results_are_not_stale(part):
-    """The shortest run of a quarter of the cells. `make scorecard` remakes them."""
+    """The shortest run of half of the cells. `make scorecard` remakes them."""
     study = load_scorecard()
     assert len(study.shipped) == study.runs * len(study.cells)
-    for key, cell in list(study.cells.items())[part::8]:
+    for key, cell in list(study.cells.items())[part::4]:
         shipped = min((r for r in study.shipped if r["cell"] == key), key=lambda r: r["games"])
         again = Experiment(cell.settings).run(cell.seed(study.seed, shipped["run"]))
         assert {
