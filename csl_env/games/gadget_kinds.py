@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import InputError, MisfitError
-from csl_env.games.gadget import (
-    Gadget,
-)
+from csl_env.games.gadget import Gadget
 from csl_env.games.gadget_seats import SEAT_FEATURES
 from csl_env.games.game import Game
 from csl_env.games.kind import Draw, Kind

@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import MisfitError
-from csl_env.games.gadget import (
-    Gadget,
-)
+from csl_env.games.gadget import Gadget
 from csl_env.games.game import Game
 from csl_env.games.product import GadgetGame
 

@@ -63,6 +63,7 @@ class RepeatedQ(Behaviour):
         by_role = np.pad(by_role, ((0, 0), (0, width - actions)), constant_values=-np.inf)
         # By agent, partner, role and state. Before a first meeting, a spare row takes the update.
         self.values = np.resize(by_role, (n * n * len(by_role) + 1, width))
+        # Each row's best action is kept, since finding it is the slowest step of a round.
         self._best = np.resize(by_role.argmax(axis=1).astype(np.int8), len(self.values))
         # These have an entry for each agent and partner. A state is the own past, then the other's.
         self._state, self._met = np.zeros((2, n * n), dtype=int)

@@ -31,11 +31,10 @@ def curve_figures(section: Section, number: int) -> Iterator[Picture]:
             if any(run.get(field) is not None for run in cell.records):
                 panels[words.panel_title(section, cell, keys)].append(cell)
         if panels:
-            cut = f" Only {MAX_PANELS} of {len(panels)} panels are drawn."
             figure = _panels(dict(list(panels.items())[:MAX_PANELS]), draw)
-            caption = f"{section.title}: {what} {section.fixed_text}." + cut * (
-                len(panels) > MAX_PANELS
-            )
+            caption = f"{section.title}: {what} {section.fixed_text}."
+            if len(panels) > MAX_PANELS:
+                caption += f" Only {MAX_PANELS} of {len(panels)} panels are drawn."
             yield Picture(file_name(number, section.title, name), figure, caption)
 
     what = "the mean share of choices that leave the default in the longest {}, with 95% intervals."
