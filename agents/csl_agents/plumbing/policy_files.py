@@ -46,7 +46,8 @@ class SeatNetwork:
         return [(self.arrays[f"weight_{i}"], self.arrays[f"bias_{i}"]) for i in range(depth)]
 
     def logits(self, features: Floats) -> Floats:
-        signal = np.arcsinh(features * self.arrays["input_scale"])
+        # In float32, a processor's own rounding would now and then decide a sample.
+        signal = np.arcsinh(features.astype(float) * self.arrays["input_scale"])
         *hidden, (last_weight, last_bias) = self.layers
         for weight, bias in hidden:
             signal = np.tanh(signal @ weight.T + bias)

@@ -7,6 +7,7 @@ import numpy as np
 
 from csl_env.arrays import Floats, Ints
 from csl_env.designers.machinery.plans import NOBODY
+from csl_env.designers.machinery.ties import HAIR, descending, exceeds, first_highest
 from csl_env.designers.recommended.robust.evidence import Evidence
 from csl_env.designers.recommended.robust.noise import NoiseModel, information, separation
 
@@ -24,18 +25,18 @@ class Belief(NamedTuple):
     def best_test(self, rates: Callable[[Ints], tuple[Floats, Floats]], widest: float) -> Ints:
         """The likeliest groups' anchors, as many as make the game most informative. For some
         widths, `rates` gives the chance of an alarm without and with an ally."""
-        order = np.argsort(-self.odds, kind="stable")[: int(min(widest, len(self.odds)))]
+        order = descending(self.odds)[: int(min(widest, len(self.odds)))]
         if not len(order):
             return NOBODY
         odds = self.odds[order]
         null, ally = rates(np.arange(1, len(order) + 1))
-        if self.odds.sum() > RULING_OUT:
+        if exceeds(self.odds.sum(), RULING_OUT):
             gain = information(odds.cumsum().clip(1e-9, 1 - 1e-9), null, ally)
         else:
             # To rule groups out, wider games than the most informative ones are quicker.
             gain = np.sqrt(odds).cumsum() * separation(null, ally)
         # While the noise is unknown no game seems to help; the narrowest is then the safest.
-        return self.groups[order[: 1 + gain.round(14).argmax()]]
+        return self.groups[order[: 1 + first_highest(gain, scale=1e-3)]]
 
 
 class Beliefs:
@@ -64,8 +65,8 @@ class Beliefs:
             groups = sizes.nonzero()[0]
             scores = np.append(support[groups] + group_log_prior(sizes[groups]), 0)
             here = len(groups) if home == agent else int(groups.searchsorted(home))
-            best = int(scores.argmax())
-            better = may_move and scores[best] > scores[here] + 1e-9
+            best = first_highest(scores, scale=1)
+            better = may_move and scores[best] > scores[here] + HAIR
             if better and home == agent and self._cautious:
                 better = evidence.alarmed_as_a_pair(agent, int(groups[best]))
             if better:
@@ -80,7 +81,7 @@ class Beliefs:
         odds = np.exp(scores - scores.max())
         odds /= odds.sum()
         self.doubts[agent] = doubt = float(odds[:here].sum() + odds[here + 1 :].sum())
-        if home != agent and scores.argmax() != here:
+        if home != agent and first_highest(scores, scale=1) != here:
             return Belief(np.array([home]), np.array([0.5]), doubt)
         return Belief(groups, odds[:-1], doubt)
 
@@ -89,7 +90,7 @@ class Beliefs:
         evidence = self._evidence
         home = evidence.labels.item(agent)
         others = [x for x in evidence.block(home).tolist() if x not in (home, agent)]
-        untied = [x for x in others if evidence.support(x, self._noise.weights)[1] <= 0]
+        untied = [x for x in others if evidence.support(x, self._noise.weights)[1] <= HAIR]
         for member in [agent, *untied]:
             evidence.move(member, agent)
 

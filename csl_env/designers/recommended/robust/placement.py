@@ -10,6 +10,7 @@ from csl_env.arrays import Floats, Ints
 from csl_env.checks import strict_probability
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, Plan
+from csl_env.designers.machinery.ties import exceeds, first_highest
 from csl_env.designers.recommended.robust.beliefs import Beliefs
 from csl_env.designers.recommended.robust.evidence import Evidence
 from csl_env.designers.recommended.robust.noise import noise_model
@@ -121,13 +122,13 @@ class Placement(Designer):
                 item = yield NEXT_ITEM
                 top, belief = item.top, self._beliefs.reconsider(item.top)
                 anchor = self.labels.item(top)
-                if anchor != top and belief.doubt < self._doubts[anchor]:
+                if anchor != top and exceeds(self._doubts[anchor], belief.doubt):
                     belief = self._beliefs.reconsider(anchor)
                 rates = partial(self.noise.rates, stake=item.stake)
                 others = belief.best_test(rates, self.kind.max_degree)
                 if anchor == top:
-                    member = (self._doubts * (self.labels == top)).argmax()
-                    if member != top and self._doubts[member] > belief.doubt:
+                    member = first_highest(self._doubts * (self.labels == top))
+                    if member != top and exceeds(self._doubts[member], belief.doubt):
                         others = np.array([member])
                 yield from self._test(top, others[others != top], item.stake)
 

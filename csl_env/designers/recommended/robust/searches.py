@@ -5,6 +5,7 @@ from array import array
 import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints
+from csl_env.designers.machinery.ties import exceeds
 from csl_env.designers.recommended.robust.beliefs import Belief, group_log_prior
 from csl_env.designers.recommended.robust.noise import gadget_grid, width_condition
 
@@ -19,13 +20,11 @@ class Searches:
         grid, n = gadget_grid(chance, COARSENESS), len(labels)
         alarm = grid.alarm.reshape(len(grid.alarm), 2, -1)
         sensible = alarm[:, 1, 1] >= alarm[:, 0, 1]  # allies deviate at least as often
-        self._alarm, self._n_conditions = alarm[sensible].astype(np.float32), alarm.shape[2]
+        self._alarm, self._n_conditions = alarm[sensible], alarm.shape[2]
         # By cell (alarm x condition): the log-likelihood among strangers, and what an ally adds.
         outcome = grid.log_outcome[:, sensible].reshape(2, 2, self._n_conditions, -1)
-        self._strangers = outcome[:, 0].reshape(2 * self._n_conditions, -1).astype(np.float32)
-        self._lift = (
-            outcome[:, 1].reshape(self._strangers.shape).astype(np.float32) - self._strangers
-        )
+        self._strangers = outcome[:, 0].reshape(2 * self._n_conditions, -1)
+        self._lift = outcome[:, 1].reshape(self._strangers.shape) - self._strangers
         self._prior = np.exp(grid.log_prior[sensible])
         self._prior /= self._prior.sum()
         self._noise = np.tile(self._prior, (n, 1))
@@ -54,13 +53,13 @@ class Searches:
         for agent in range(len(labels)):
             groups = sizes.nonzero()[0]
             scores = self._log_likelihoods(agent, groups)
-            scores[:-1] += group_log_prior(sizes[groups]).astype(np.float32)[:, None]
-            scores += np.log(np.maximum(pooled - self._lessons[agent], unlike), dtype=np.float32)
+            scores[:-1] += group_log_prior(sizes[groups])[:, None]
+            scores += np.log(np.maximum(pooled - self._lessons[agent], unlike))
             joint = np.exp((scores - scores.max()).clip(-60))
-            odds = joint.sum(axis=1).astype(float)
+            odds = joint.sum(axis=1)
             odds /= odds.sum()
             # A guess would mislead the agents above, so it joins only a group that is likely.
-            place = int(odds.argmax()) if odds.max() > 0.5 else len(groups)
+            place = int(odds.argmax()) if exceeds(odds.max(), 0.5) else len(groups)
             labels[agent] = groups[place] if place < len(groups) else agent
             sizes[labels[agent]] += 1
             self._noise[agent] = joint.sum(axis=0) / joint.sum()
@@ -75,8 +74,8 @@ class Searches:
 
     def rates(self, agents: Ints | int, widths: Ints | int) -> tuple[Floats, Floats]:
         """How often these agents deviate on average, without and with an ally, at these widths."""
-        noise = np.atleast_2d(self._noise[agents]).mean(axis=0, dtype=np.float32)
-        null, ally = np.tensordot(noise, self._alarm, 1).astype(float).clip(1e-6, 1 - 1e-6)
+        noise = np.atleast_2d(self._noise[agents]).mean(axis=0)
+        null, ally = np.tensordot(noise, self._alarm, 1).clip(1e-6, 1 - 1e-6)
         conditions = width_condition(widths)
         return null[conditions], ally[conditions]
 
@@ -85,7 +84,7 @@ class Searches:
         cells = np.array(self._cells[agent], dtype=int)
         used, cell_of, totals = np.unique(cells, return_inverse=True, return_counts=True)
         rows = groups.searchsorted(self._labels[np.array(self._partner_of[agent], dtype=int)])
-        met = np.zeros((len(groups) + 1, len(cells)), dtype=np.float32)
+        met = np.zeros((len(groups) + 1, len(cells)))
         met[rows, np.array(self._game_of[agent], dtype=int)] = 1
-        counts = met @ np.eye(len(used), dtype=np.float32)[cell_of]
-        return counts @ self._lift[used] + totals.astype(np.float32) @ self._strangers[used]
+        counts = met @ np.eye(len(used))[cell_of]
+        return counts @ self._lift[used] + totals @ self._strangers[used]

@@ -13,6 +13,7 @@ from csl_env.designers.audit.short import SHYNESS, ShortAudit
 from csl_env.designers.audit.side_by_side import SideBySide
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NOBODY, Plan
+from csl_env.designers.machinery.ties import descending
 from csl_env.designers.recommended.robust.noise import information
 from csl_env.designers.recommended.robust.placement import MIN_BITS, SAFETY
 from csl_env.designers.recommended.robust.searches import Searches
@@ -71,8 +72,8 @@ class RobustSimultaneous(Designer):
         """Where seats are scarce, the agents in most doubt choose first."""
         searches, n = self._searches, self.n_agents
         tests, room = [NOBODY] * n, np.full(n, self.kind.max_degree, dtype=float)
-        surest_last = np.argsort(self.confidence, kind="stable")
-        for agent in np.argsort(-searches.doubts, kind="stable").tolist():
+        surest_last = descending(1 / (1 + self.confidence))
+        for agent in descending(searches.doubts).tolist():
             free = surest_last[(surest_last < agent) & (room[surest_last] > 0)]
             speaker = np.full(n, -1)
             speaker[self.labels[free]] = free  # for each group, its surest member with a free seat

@@ -20,7 +20,8 @@ class ArrivalModel:
 
     def forecast(self, sizes: Ints) -> tuple[Floats, float]:
         """The probability of joining each known coalition, and of founding a new one."""
-        slope, offset, new = self._terms(int(sizes.sum()), len(sizes)) @ self._weights
+        slopes, offsets, news = self._terms(int(sizes.sum()), len(sizes)) * self._weights
+        slope, offset, new = _fixed_sum(slopes, 2), _fixed_sum(offsets, 2), _fixed_sum(news, 4)
         total = self._weights.sum()
         # No outcome is ever ruled out, however long the weights have been shrinking.
         return np.maximum((slope * sizes + offset) / total, 1e-12), max(new / total, 1e-12)
@@ -40,3 +41,15 @@ class ArrivalModel:
             (self._strengths + self._discounts * known) * scale,
         ]
         return np.concatenate([by_urns, by_size], axis=1)
+
+
+def _fixed_sum(terms: Floats, lanes: int) -> float:
+    """Add up the terms in one order on every processor, which a matrix product does not promise.
+
+    Equally good questions are told apart by the last bits of these sums, so seeds keep their runs
+    only in this very order: the terms take turns in so many `lanes`, and any that are left over
+    from groups of four come last.
+    """
+    whole = len(terms) - len(terms) % 4
+    by_lane = terms[:whole].reshape(-1, lanes).cumsum(axis=0)[-1].tolist()
+    return (sum(by_lane[0::2]) + sum(by_lane[1::2])) + float(terms[whole:].sum())
