@@ -1,14 +1,17 @@
 """Whose payoffs each agent values. Payoffs become rewards here and nowhere else."""
 
 import json
+from collections.abc import Iterable, Sized
+from importlib.metadata import entry_points
 from itertools import permutations
-from os import PathLike
-from typing import Any, NamedTuple
+from os import PathLike, fspath
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats, Ints, read_only
-from csl_env.checks import InputError
+from csl_env.checks import MAX_ENV_AGENTS, InputError, whole_number
 from csl_env.structure import CoalitionStructure
 
 _ALLIED = read_only(np.array([[False, False], [True, True]]))
@@ -74,19 +77,25 @@ class WeightMatrix(Preferences):
         return [(i, j, self.matrix.item(i, j)) for i, j in np.argwhere(self.matrix).tolist()]
 
 
-def checked_weights(given: Any) -> Floats:
-    """The diagonal counts as 1, whatever it holds, and is stored as 0."""
+def checked_weights(given: ArrayLike) -> Floats:
+    """The matrix of an array or its JSON text. The diagonal is ignored, and is stored as 0."""
     try:
-        matrix = np.array(json.loads(given) if isinstance(given, str) else given, dtype=float)
+        rows = json.loads(given) if isinstance(given, str) else given
+        count = len(rows) if isinstance(rows, Sized) else 0
+        matrix = np.array(rows if count <= MAX_ENV_AGENTS else 0, dtype=float)
     except (TypeError, ValueError):
         raise InputError("weights must be an n x n table of numbers, random, or a file") from None
+    whole_number("the number of agents with weights", count, 0, MAX_ENV_AGENTS)
     if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
         raise InputError(f"weights must be an n x n table, not the shape {matrix.shape}")
-    for i, j in np.argwhere(~((matrix >= 0) & (matrix <= 1)))[:1].tolist():
-        raise InputError(
-            f"weights must be from 0 to 1 (no NaN), but entry ({i}, {j}) is {matrix[i, j]}"
-        )
     np.fill_diagonal(matrix, 0)
+    invalid = np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))
+    if len(invalid):
+        i, j = invalid[0]
+        raise InputError(
+            f"weights must be finite and not negative (no NaN), but entry ({i}, {j}) is "
+            f"{matrix[i, j]}"
+        )
     return read_only(matrix)
 
 
@@ -97,6 +106,37 @@ def connected(matrix: Floats) -> CoalitionStructure:
     return CoalitionStructure.from_labels(connected_components(matrix > 0, directed=False)[1])
 
 
-def names_a_file(weights: Any) -> bool:
-    text = isinstance(weights, str) and weights != "random" and not weights.lstrip().startswith("[")
-    return text or isinstance(weights, PathLike)
+def table_to_read(weights: object) -> str | None:
+    """The path of a file of weights, or the CSV text of a data frame with labels.
+
+    It is None for an array and for `random`, which need no reading.
+    """
+    if isinstance(weights, PathLike):
+        return str(fspath(weights))
+    if isinstance(weights, str):
+        is_array = weights.lstrip().startswith("[")
+        return None if is_array or weights == "random" else weights
+    if not isinstance(weights, DataFrame):
+        return None
+    rows, columns = list(weights.index), list(weights.columns)
+    if rows == columns == list(range(len(rows))):
+        return None
+    whole_number("the number of agents with weights", len(columns), 0, MAX_ENV_AGENTS)
+    return weights.to_csv(index_label="")
+
+
+@runtime_checkable
+class DataFrame(Protocol):
+    """What is needed of a pandas data frame."""
+
+    index: Iterable[object]
+    columns: Iterable[object]
+
+    def to_csv(self, *, index_label: str) -> str: ...
+
+
+def read_table(source: str, n_agents: int | None) -> tuple[list[str] | None, Floats]:
+    """The names and the matrix in a `table_to_read`. The reader is in a layer above this one."""
+    read = entry_points(group="csl_env.files")["read_weights"].load()
+    names, matrix = read(source, n_agents=n_agents)
+    return names, matrix

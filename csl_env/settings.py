@@ -1,8 +1,6 @@
 """The settings of games and environments, each with its default and its help."""
 
 from dataclasses import dataclass, field, fields
-from importlib.metadata import entry_points
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,7 +9,7 @@ from csl_env.checks import MAX_ENV_AGENTS, InputError, MisfitError
 from csl_env.engine import Setup
 from csl_env.games.kinds import KINDS
 from csl_env.games.rules import WORDS, Rules
-from csl_env.preferences import names_a_file
+from csl_env.preferences import read_table, table_to_read
 from csl_env.structure import Coalitions
 
 
@@ -45,7 +43,7 @@ class GameSettings:
     weights: str | None = setting(
         None,
         "Entry (i, j) is the weight of j's payoff in i's reward: an n x n table, random, or a file "
-        "with the columns agent, other and weight.",
+        "with a labelled matrix or with the columns agent, other and weight.",
     )
 
     def rules(self, weights: Any = None) -> Rules:
@@ -73,10 +71,8 @@ class EnvSettings(GameSettings):
 
     def setup(self) -> Setup:
         others = {"directed_share": self.directed_share, "fine": self.fine}
-        matrix = None
-        if names_a_file(self.weights):  # the reader of tables is in a layer above this one
-            read = entry_points(group="csl_env.files")["read_weights"].load()
-            _, matrix = read(Path(str(self.weights)), n_agents=self.n_agents)
+        table = table_to_read(self.weights)
+        matrix = None if table is None else read_table(table, self.n_agents)[1]
         setup = Setup.of(
             self.rules(matrix),
             self.coalitions,

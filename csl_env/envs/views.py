@@ -26,9 +26,9 @@ class SeatView:
     """The fields come in `blocks`: first the four flags, then one block for each word."""
 
     def __init__(self, rules: Rules, words: Collection[str]) -> None:
-        self._words, sharing, top = words, max(1, rules.reward_sharing), rules.n_actions - 1
+        self._words, sharing, top = words, max(1, rules.highest_weight), rules.n_actions - 1
         dearest = MAX_COST + rules.kind.switching_cost  # of a gift
-        low, high = rules.kind.reward_range(2, rules.reward_sharing)
+        low, high = rules.kind.reward_range(2, rules.highest_weight)
         spread = max(high - low, dearest)
         rewards = min(low, -sharing * dearest), max(high, sharing * MAX_BENEFIT)
         optional: dict[str, Bounds] = {

@@ -54,6 +54,13 @@ class Rules:
         drawn = isinstance(weights, str) and weights == "random"
         self.weights = weights if drawn or weights is None else checked_weights(weights)
 
+    @property
+    def highest_weight(self) -> float:
+        """A bound on the weight that any agent gives to another's payoff."""
+        if isinstance(self.weights, np.ndarray):
+            return max(1.0, float(self.weights.max()))
+        return self.reward_sharing
+
     def draw_weights(self, labels: Ints, seed: int) -> Floats | None:
         """For the coalitions of a table, or for a row of `labels` at each of many."""
         if not isinstance(self.weights, str):

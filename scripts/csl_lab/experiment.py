@@ -16,7 +16,7 @@ from csl_agents.wrapped import make_wrapped
 from csl_env.checks import InputError, MisfitError, doubt, one_of
 from csl_env.engine import Run, Setup
 from csl_env.envs.layouts import make_layout
-from csl_env.preferences import checked_weights, names_a_file
+from csl_env.preferences import checked_weights, table_to_read
 from csl_env.settings import GameSettings, setting
 from csl_env.structure import Coalitions, CoalitionStructure
 from csl_lab.files.headers import columns_as_text
@@ -51,8 +51,8 @@ class Settings(GameSettings):
     encoding: str | None = setting(None, "The files' code page, such as cp1250.")
     columns: str | None = setting(
         None,
-        "The files' columns for item, bidder and value, or agent and coalition, by header or "
-        "position. skip=A+B leaves columns out.",
+        "The files' columns for item, bidder and value, for agent and coalition, or for agent, "
+        "other and weight, by header or position. skip=A+B leaves columns out.",
         "ROLE=HEADER,...",
     )
     lowest_wins: bool = setting(False, "The values are offers, and the cheapest wins.")
@@ -70,7 +70,7 @@ class Settings(GameSettings):
     @property
     def files(self) -> Files:
         files = Files(*(getattr(self, key) for key in Files._fields))
-        return files if names_a_file(self.weights) else files._replace(weights=None, agents=None)
+        return files if table_to_read(self.weights) else files._replace(weights=None, agents=None)
 
     @property
     def draws_among_real_names(self) -> bool:
@@ -95,7 +95,9 @@ class Settings(GameSettings):
         if isinstance(words := plain.get("observe"), list | tuple):
             plain["observe"] = ",".join(map(str, words))
         if not isinstance(weights := plain.get("weights"), str | None):
-            plain["weights"] = json.dumps(checked_weights(weights).tolist())
+            plain["weights"] = table_to_read(weights) or json.dumps(
+                checked_weights(weights).tolist()
+            )
         return cls(**plain | {"columns": columns_as_text(plain.get("columns"))})
 
 

@@ -157,7 +157,7 @@ def test_learners_obey_a_one_sided_weight(population):
     [
         ({"weights": [[1, 0.5]]}, r"shape \(1, 2\)"),
         ({"weights": [[1, np.nan], [0, 1]]}, r"entry \(0, 1\) is nan"),
-        ({"weights": "[[1, 0], [1.5, 1]]"}, r"entry \(1, 0\) is 1.5"),
+        ({"weights": "[[1, 0], [-1.5, 1]]"}, r"entry \(1, 0\) is -1.5"),
         ({"weights": "random", "reward_sharing": 0.5}, "not both"),
         ({"weights": "random", "game": "auction"}, "do not fit auctions"),
         ({"weights": "random", "population": "evader:against=ig"}, "whole coalition"),
@@ -188,7 +188,7 @@ def test_a_file_of_weights_serves_the_command_a_study_and_an_environment(tmp_pat
     file.write_text("agent,other,weight\n0,2,0.5\n")
     assert csl_lab.learn(weights=file, agents=4)["truth"] == [[0, 2], [1], [3]]
     file.write_text("agent,other,weight\nA,B,2\nA,B,NaN\n")
-    with pytest.raises(InputError, match=r"(?s)line 3: 'NaN'.*\(A, B\) is 2.*also on line 2"):
+    with pytest.raises(InputError, match=r"(?s)also on line 2.*line 3: 'NaN'"):
         csl_lab.learn(weights=file)
 
 

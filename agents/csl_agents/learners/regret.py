@@ -59,7 +59,7 @@ class Exp3(_NoRegret):
         super().start(env_info, rng)
         self._rounds = np.zeros(self._meetings.rows)
         self._low, self._high = self.rules.kind.reward_range(
-            self.layout.n_agents, self.rules.reward_sharing
+            self.layout.n_agents, self.rules.highest_weight
         )
 
     def _policy(self, rows: Ints, allowed: Bools) -> Floats:

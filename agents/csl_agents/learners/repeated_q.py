@@ -54,7 +54,7 @@ class RepeatedQ(Behaviour):
         self._pasts = pasts = actions**self.memory  # the sequences of one side's choices
         allowed = Meetings("repeated-q", self.rules, n, pasts**2 * actions + 1).allowed
         self._payoffs, self._counts = self._by_role(), allowed.sum(axis=1)
-        first = self.rules.kind.reward_range(n, self.rules.reward_sharing)[1]
+        first = self.rules.kind.reward_range(n, self.rules.highest_weight)[1]
         if self._uniform:
             first = self._payoffs[0].sum(axis=2) / self._counts[OPPOSITE, None]
         by_role = np.where(allowed, first / (1 - self.discount), -np.inf).repeat(pasts**2, axis=0)

@@ -21,7 +21,7 @@ _USUAL = {
     "aside": "winner won date year rank reserve reserveprice estimate note comment remark quantity "
     "winningbid numberofbids numberbids",
 }
-ROLES = ("item", "bidder", "value", "agent", "coalition")
+ROLES = ("item", "bidder", "value", "agent", "coalition", "other", "weight")
 # The other keys of `columns`: columns to leave out, a mark for no coalition, and kinds of doubt.
 CHOICES = ("skip", "alone", "accept")
 DOUBTS = ("sums", "keys", "units", "names")

@@ -43,13 +43,17 @@ def read_inputs(files: Files, folder: Path = Path()) -> Inputs:
     for_values = files.lowest_wins or files.repeats or set(columns) & set(values_file.ROLES)
     if for_values and files.values is None:
         raise MisfitError("lowest wins, repeats and the columns of bids need a file of values")
-    if set(columns) & {*structure_file.ROLES, "alone"} and files.structure is None:
-        raise MisfitError("the columns agent and coalition need a structure file")
     if files.weights is not None:
         if files.structure is not None or files.values is not None:
             raise MisfitError("a file of weights names the agents: give no structure or values")
-        names, matrix = read_weights(folder / files.weights, files.encoding, files.agents)
+        if set(columns) & {"coalition", "alone"}:
+            raise MisfitError("the column coalition needs a structure file")
+        names, matrix = read_weights(files.weights, files.encoding, files.agents, columns, folder)
         return Inputs(names, weights=matrix)
+    if set(columns) & {"other", "weight"}:
+        raise MisfitError("the columns other and weight need a file of weights")
+    if set(columns) & {*structure_file.ROLES, "alone"} and files.structure is None:
+        raise MisfitError("the columns agent and coalition need a structure file")
     if files.structure is not None:
         path = folder / files.structure
         if shared := files.values is not None and path == folder / files.values:

@@ -58,6 +58,8 @@ def read_numbers(
     delimiter: str | None,
     problems: Problems,
     doubt: Callable[[str, str, str], None],
+    what: str = "value",
+    if_unreadable: str = "leave an absent bidder blank",
 ) -> Floats:
     """Non-negative numbers, up to a common scale, from cells that are not missing."""
 
@@ -69,10 +71,10 @@ def read_numbers(
     numbers, with_comma = pairs.T
     not_point, not_comma = np.isnan(pairs.T)
     unreadable = not_point & not_comma
-    remedy = "leave an absent bidder blank"
+    remedy = if_unreadable
     if any(cells[place] == UNCALCULATED for place in np.flatnonzero(unreadable).tolist()):
         remedy += ", and recalculate and save the workbook so that its formulas have results"
-    report(unreadable, "unreadable value", "is not a number", remedy)
+    report(unreadable, f"unreadable {what}", "is not a number", remedy)
     only_point, only_comma = not_comma & ~not_point, not_point & ~not_comma
     if only_point.any() and only_comma.any():
         cause = f"has a decimal comma, but line {lines[only_point.argmax()]} has a decimal point"
@@ -97,7 +99,7 @@ def read_numbers(
             "remove the separators",
         )
     bad = (numbers < 0) | np.isinf(numbers)
-    report(bad, "impossible value", "is not a value", "values are finite and not negative")
+    report(bad, f"impossible {what}", f"is not a {what}", f"{what}s are finite and not negative")
     require_one_currency([*map(_currency, cells)], lines, problems)
     return numbers
 

@@ -43,15 +43,23 @@ class Header(NamedTuple):
 
 
 class Table:
-    """`roles` are the columns that the reader hopes for. Rows can be read once."""
+    """`roles` are the columns that the reader hopes for. Rows can be read once.
+
+    If the `content` is given, the path only names the table in messages.
+    """
 
     def __init__(
-        self, path: Path, encoding: str | None, roles: Sequence[str], columns: Columns
+        self,
+        path: Path,
+        encoding: str | None,
+        roles: Sequence[str],
+        columns: Columns,
+        content: bytes | None = None,
     ) -> None:
         self.path, self.problems = path, Problems(path)
         self._roles, self.given = roles, columns
         self.columns = {role: name for role, name in columns.items() if role in roles}
-        self.source = self._open(encoding)
+        self.source = self._open(encoding, content)
         self._rest = self.source.rows()
         self.head = list(islice(self._rest, HEAD_ROWS))
         if not self.head:
@@ -61,6 +69,14 @@ class Table:
         self.problems.check()
         self._head_rs_row_names()
         self._pick_by_position()
+
+    def look_for(self, role: str, headers: Sequence[str]) -> None:
+        """Give the role to the first of these headers that is there, unless the user has chosen."""
+        widest = max(self.head, key=lambda row: row.extent)
+        present = set(map(keyword, widest.cells))
+        for header in headers:
+            if keyword(header) in present:
+                self.columns.setdefault(role, header)
 
     def accepts(self, kind: str) -> bool:
         return kind in map(str.strip, self.given.get("accept", "").split("+"))
@@ -183,12 +199,13 @@ class Table:
                 cells = [g[0] if len(g) == 1 else " / ".join(g) * any(g) for g in groups]
             yield line, cells
 
-    def _open(self, encoding: str | None) -> Source:
+    def _open(self, encoding: str | None, content: bytes | None) -> Source:
         path, sheet = self.path, None
         if not path.exists() and "#" in path.name:
             name, _, sheet = path.name.partition("#")
             path = path.with_name(name or "#")
-        content = read_bytes(path)
+        if content is None:
+            content = read_bytes(path)
         if content.startswith(b"PK\x03\x04") or sheet is not None:
             from csl_lab.files.workbook import Sheet  # openpyxl is slow to load
 

@@ -29,7 +29,7 @@ def weight_figures(section: Section, number: int) -> Iterator[Picture]:
         *maps, scatter = figure.subplots(1, 3)
         ticks = range(0, len(names), 1 + len(names) // MAX_TICKS)
         for axes, table, title in zip(maps, tables, ("true weights", "weights found"), strict=True):
-            image = axes.imshow(table, cmap="Blues", vmin=0, vmax=1)
+            image = axes.imshow(table, cmap="Blues", vmin=0, vmax=max(1, tables.max()))
             axes.set(title=title, xlabel="other", ylabel="agent")
             axes.set_xticks(ticks, [names[k] for k in ticks], rotation=90, size=7)
             axes.set_yticks(ticks, [names[k] for k in ticks], size=7)
