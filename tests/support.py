@@ -19,6 +19,7 @@ GAMES = list(KINDS)
 GADGET_GAMES = GAMES[:3]
 FITTING = [(game, name) for name, designer in DESIGNERS.items() for game in designer.fits]
 CSL = [sys.executable, "-m", "csl_lab"]
+PATIENCE = 900  # seconds. It only ends a test that hangs, so no machine is too slow for it
 
 
 def make_env(game, form="parallel", **arguments):
@@ -67,7 +68,7 @@ def play_episode(env, population, seed):
     return steps
 
 
-def execute(command, expect=0, timeout=600, **options):
+def execute(command, expect=0, timeout=PATIENCE, **options):
     done = subprocess.run(
         [str(word) for word in command], capture_output=True, text=True, timeout=timeout, **options
     )

@@ -1,4 +1,5 @@
 import contextlib
+import itertools
 import json
 import os
 import shutil
@@ -17,7 +18,7 @@ from csl_agents.llm.log import Log
 from csl_agents.llm.questions import MultipleChoice
 from csl_agents.llm.replies import read_reply
 from csl_env import InputError
-from support import CSL, ROOT, csl, stored_results
+from support import CSL, PATIENCE, ROOT, csl, stored_results
 
 pytest.importorskip("openai")
 KEY = "sk-never-shown-anywhere"
@@ -53,18 +54,19 @@ def test_the_prompt_holds_all_that_a_best_response_needs(game, options):
     ("reply", "action"),
     [
         ("Answer: A", 1),
-        ("A looks good.\n**Answer:** (b).\nThat is all.", 0),
-        ("The answer is option B", 0),
+        ("A looks good.\n**Answer:** (b).", 0),
         (" b.", 0),
         ("<think>Answer: A\n</think>Answer: B", 0),
+        ("the answer is B\nNo, that is wrong.\nAnswer: A", 1),
+        ("[THINK]Answer: B\n[/THINK]A", 1),
         ("<think>Answer: A", None),
         ("Answer: A or B", None),
         ("Answer: C", None),
         ("A good question", None),
-        ("The answer is a matter of taste", None),
+        ("The answer is option B", None),
         ("", None),
-        ("the answer is B\nNo, that is wrong.\nAnswer: A (it pays more)", 1),
-        ("[THINK]Answer: B\n[/THINK]A", 1),
+        ("Answer: A\nOnly a fool would think the answer is B.", None),
+        ("Answer: A\nA selfish player would say Answer: B", None),
         ("Answer: B\nOn reflection, the other one.", None),
         ("I doubt it, but if he defects the answer is B", None),
     ],
@@ -73,8 +75,14 @@ def test_only_a_clear_answer_is_a_move(reply, action):
     assert chosen(reply) == action
 
 
-def chosen(reply, finish="stop"):
-    entry = {"reply": reply, "finish": finish, "url": ""}
+def test_an_older_log_is_read_as_it_was_but_for_a_wrong_move():
+    assert chosen("The answer is option B", strict=False) == 0
+    assert chosen("Answer: A (it pays more)\nThanks!", strict=False) == 1
+    assert chosen("Answer: A\nOnly a fool would think the answer is B.", strict=False) is None
+
+
+def chosen(reply, finish="stop", strict=True):
+    entry = {"reply": reply, "finish": finish, "url": "", "strict": strict}
     read = read_reply(entry, MultipleChoice("", ("", ""), (1, 0), "AB"))
     return None if isinstance(read, str) else read
 
@@ -94,7 +102,8 @@ def test_the_move_is_the_final_answer_or_none(thoughts, final, remark, ending):
     drafts = "".join(block.format(draft) for block, draft in thoughts)
     move = chosen(f"{drafts}{final or 'Let me think again.'}{remark}", ending)
     assert move in ((1, None) if "A" in final and ending == "stop" else (None,))
-    if "Answer" in final and ending == "stop" and "B" not in remark and "Maybe" not in drafts:
+    on_its_own_line = not drafts or drafts.endswith(("\n", ">", "]"))
+    if "Answer" in final and ending == "stop" and remark in ("", ".") and on_its_own_line:
         assert move == 1
 
 
@@ -137,6 +146,10 @@ def test_a_passing_fault_is_asked_again_and_counts_against_the_cap(fault):
     assert 12 <= len(prompts) <= 13
 
 
+def never_answer(*_):
+    threading.Event().wait()
+
+
 @pytest.mark.parametrize(
     ("reply", "cause"),
     [
@@ -145,13 +158,14 @@ def test_a_passing_fault_is_asked_again_and_counts_against_the_cap(fault):
         (lambda *_: (500, {}), "answered 500"),
         (lambda *_: (307, {}), "answered 307"),
         (lambda *_: (200, "<html>"), "chat protocol"),
-        (lambda *_: time.sleep(3) or (200, {}), "few requests at a time, lower parallel"),
+        (never_answer, "few requests at a time, lower parallel"),
         (lambda *_: (200, {"error": {"message": "out of credit"}}), "out of credit"),
     ],
 )
 def test_a_failing_server_gives_one_error_without_the_key(reply, cause, tmp_path):
     with serving(reply) as (spec, prompts):
-        spec += f",timeout=1,retries=0,log={tmp_path}/log"
+        timeout = 1 if reply is never_answer else PATIENCE
+        spec += f",timeout={timeout},retries=0,log={tmp_path}/log"
         env = os.environ | {"OPENAI_API_KEY": KEY}
         done = csl("learn", "--agents", 2, "--population", spec, expect=2, env=env)
     assert done.stderr.count("error: ") == 1
@@ -170,20 +184,21 @@ def test_a_dead_server_and_a_missing_url():
 
 
 def test_a_killed_run_resumes_and_a_finished_one_replays(tmp_path):
-    halfway, log = threading.Event(), tmp_path / "log.jsonl"
+    halfway, killed, log = threading.Event(), threading.Event(), tmp_path / "log.jsonl"
 
     def stalling(prompt, number):
         if number == 9:
             halfway.set()
-            time.sleep(5)
+            killed.wait()
         return rational(prompt, number)
 
     with serving(stalling) as (spec, prompts):
         logged = f"{spec},log={log},parallel=1"
         options = ["--agents", "4", "--coalitions", "2", "--population", logged]
         with subprocess.Popen([*CSL, "learn", *options]) as process:
-            assert halfway.wait(60)
+            assert halfway.wait(PATIENCE)
             process.kill()
+        killed.set()
         log.write_bytes(log.read_bytes() + b'{"format_version": 1, "ke')
         resumed = learn(logged)
         assert len(prompts) == resumed["usage"]["calls"] + 1  # only the one in flight is repeated
@@ -218,7 +233,7 @@ def test_a_stored_log_replays_and_another_file_is_left_alone(tmp_path):
 
 
 def test_the_calls_of_a_game_are_under_way_together():
-    together = threading.Barrier(8, timeout=30)
+    together = threading.Barrier(8, timeout=PATIENCE)
     with serving(lambda prompt, k: (together.wait(), rational(prompt, k))[1]) as (spec, _):
         assert learn(spec, game="auction", agents=8, max_games=2)["games"] == 2
 
@@ -280,7 +295,7 @@ def test_an_escaped_key_is_hidden_too(written, monkeypatch):
 
 def test_the_timeout_holds_for_the_whole_request():
     def blank_lines(*_):
-        return 200, (time.sleep(0.02) or b"\n" for _ in range(500))
+        return 200, (time.sleep(0.02) or b"\n" for _ in itertools.count())
 
     with serving(blank_lines) as (spec, _), pytest.raises(InputError, match="within timeout"):
         learn(f"{spec},timeout=0.3,retries=0")
@@ -299,11 +314,11 @@ def test_a_server_that_needs_the_newer_name_for_the_limit_gets_it():
 
 def test_ctrl_c_sends_no_more_requests():
     arrived = threading.Event()
-    with serving(lambda *_: arrived.set() or time.sleep(30)) as (spec, prompts):
+    with serving(lambda *_: arrived.set() or never_answer()) as (spec, prompts):
         with subprocess.Popen([*CSL, "learn", "--population", f"{spec},parallel=1"]) as process:
-            assert arrived.wait(60)
+            assert arrived.wait(PATIENCE)
             process.send_signal(signal.SIGINT)
-            process.wait(20)
+            process.wait(PATIENCE)
         assert len(prompts) == 1
 
 

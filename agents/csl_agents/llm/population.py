@@ -16,7 +16,7 @@ from csl_agents.behaviour import CannotMove
 from csl_agents.llm import wording
 from csl_agents.llm.log import Entry, is_outage, open_log
 from csl_agents.llm.questions import MultipleChoice, questions, require_letters
-from csl_agents.llm.replies import read_reply
+from csl_agents.llm.replies import STRICT, read_reply
 from csl_agents.networks.network import located
 from csl_agents.plumbing.extras import require_extra
 from csl_env.arrays import Floats, Ints
@@ -172,7 +172,8 @@ class LanguageModel(AgentAdapter):
                 hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
                 for parts in ([*known, self._server.url], known)
             )
-            attempts.append(({"key": key, "agent": agent.name, "request": request}, old_key))
+            entry = {"key": key, "agent": agent.name, "request": request, STRICT: True}
+            attempts.append((entry, old_key))
         return attempts
 
     def _replies(self, attempts: dict[int, list[tuple[Entry, str]]]) -> dict[int, Entry]:

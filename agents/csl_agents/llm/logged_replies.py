@@ -1,0 +1,36 @@
+"""Reads the replies in logs from before 0.5 as they were read then, so that those runs replay.
+
+New replies are held to the form that the prompt asks for; see `replies.py`.
+"""
+
+import re
+
+_MARKS = r"[ \t*_`\"'()\[\]]*"
+_LETTER = rf"{_MARKS}(?:option{_MARKS})?([a-z])(?![^\W_])[*_`\"')\]]*"
+_ANSWER = re.compile(rf"([^.!?\n]*)\banswer{_MARKS}(?::|is\b:?)\s*{_LETTER}", re.I)
+_HEDGE = re.compile(
+    r"\?|n['\u2019]t\b|\b(answer|option|wait|no|not|or|if|unless|but|however|actually|instead|maybe|perhaps"
+    r"|hmm+|sorry|wrong|mistake|draft|initial\w*|first|thought|chang\w+|correction|scratch|re(?:consider|think|tract)\w*|withdraw\w*)\b",
+    re.I,
+)
+_REASON = r"\([^()\n]*\)|,? *(?:because|since|as) [^.\n]*"
+_FAREWELL = r"that(?: is|'s) all|(?:i )?hope (?:this|that) helps|thanks|thank you|good luck"
+_HARMLESS = re.compile(rf" *(?:{_REASON})?\W*(?:(?:{_FAREWELL})\W*)*", re.I)
+
+
+def lenient_letter(text: str, letters: str, any_remark: bool) -> str | None:
+    """The letter of the last sentence that gives an answer, unless something may withdraw it."""
+    if bare := re.fullmatch(rf"{_LETTER}\.?{_MARKS}", text, re.I):
+        return bare[1].upper()
+    # Only the last answer is read, so only the end of a long reply is searched.
+    if not (found := [*_ANSWER.finditer(text[-2000:])]):
+        return None
+    (lead_in, letter), rest = found[-1].groups(), text[-2000:][found[-1].end() :]
+    others = set(re.findall(r"\b[A-Zb-z]\b", rest)) - {letter, "I", "s", "t"}
+    if _HEDGE.search(f"{lead_in} {rest}") or {other.upper() for other in others} & set(letters):
+        return None
+    stated = re.findall(rf"^{_MARKS}answer{_MARKS}:{_LETTER}", text, re.I | re.M)
+    if stated and stated[-1].upper() != letter.upper():
+        return None
+    on_its_line = any_remark and _HARMLESS.fullmatch(rest.partition("\n")[0])
+    return letter.upper() if on_its_line or _HARMLESS.fullmatch(rest) else None
