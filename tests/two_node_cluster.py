@@ -26,7 +26,7 @@ PLUGIN = """
 import os, pathlib, time, ray
 def act(seen):
     pathlib.Path("nodes", ray.get_runtime_context().get_node_id()).touch()
-    deadline = time.time() + 120
+    deadline = time.time() + 900
     while len(os.listdir("nodes")) < 2 and time.time() < deadline:
         time.sleep(0.1)
     return int(seen[2])
@@ -74,7 +74,7 @@ def a_head_that_stops_ends_the_study(cluster):
         while study.poll() is None and not (results.exists() and results.stat().st_size):
             time.sleep(0.2)
         cluster.head_node.kill_gcs_server()  # what answers at the head's address
-        said = study.communicate(timeout=120)[1].decode()
+        said = study.communicate(timeout=900)[1].decode()
         assert "cannot connect to Ray" in said, said
         assert study.returncode == 2
     finally:

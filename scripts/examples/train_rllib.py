@@ -18,11 +18,11 @@ import csl_env
 GAMES = ("normal_form", "congestion", "graphical", "auction", "designed_auction")
 
 
-def train(env_id: str, designer: str | None, iterations: int) -> None:
+def train(env_id: str, designer: str | None, iterations: int, runners: int) -> None:
     algorithm = (
         PPOConfig()
         .environment(env_id, env_config={"n_agents": 4, "designer": designer})
-        .env_runners(num_env_runners=int(designer is not None))
+        .env_runners(num_env_runners=runners)
         .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
         .training(gamma=0, lr=1e-3, train_batch_size_per_learner=256, num_epochs=2)
         .debugging(seed=0)
@@ -43,7 +43,7 @@ def train(env_id: str, designer: str | None, iterations: int) -> None:
 
 
 def train_in_a_seat(env_id: str) -> None:
-    config = PPOConfig().environment(env_id).env_runners(num_env_runners=1)
+    config = PPOConfig().environment(env_id).env_runners(num_env_runners=1).debugging(seed=0)
     algorithm = config.training(train_batch_size_per_learner=256, num_epochs=2).build_algo()
     print(f"{env_id}: return {algorithm.train()['env_runners']['episode_return_mean']:.2f}")
     algorithm.stop()
@@ -54,7 +54,9 @@ if __name__ == "__main__":
     csl_env.register_rllib()
     for game in GAMES:
         for designer in (None, "ig-majority:repeats=3"):
-            train(f"csl/{game}-v0", designer, iterations=int(sys.argv[1]) if sys.argv[1:] else 1)
+            # A remote runner is slow to start, so only the first game shows that it works.
+            remote = game == GAMES[0] and designer is not None
+            train(f"csl/{game}-v0", designer, int(sys.argv[1]) if sys.argv[1:] else 1, int(remote))
     for seat in ("csl/Designer-v0", "csl/Coalition-v0"):
         train_in_a_seat(seat)
     ray.shutdown()

@@ -40,11 +40,14 @@ def plays(spec, *options):
 def save_sb3(path, game, normalize=False, **arguments):
     import supersuit
     from stable_baselines3 import PPO
+    from stable_baselines3.common.utils import set_random_seed
     from stable_baselines3.common.vec_env import VecNormalize
 
     env = csl_env.parallel_env(game, n_agents=4, **arguments)
     envs = supersuit.pettingzoo_env_to_vec_env_v1(env)
     envs = supersuit.concat_vec_envs_v1(envs, 1, base_class="stable_baselines3")
+    set_random_seed(0)
+    envs.venv.reset(seed=0)
     envs = VecNormalize(envs) if normalize else envs
     model = PPO("MlpPolicy", envs, n_steps=64, n_epochs=1).learn(256)
     model.policy.action_net.reset_parameters()  # so that its choices vary
@@ -110,6 +113,7 @@ class Single(gymnasium.Env):
 
     def __init__(self, game="auction", **arguments):
         self.env = csl_env.parallel_env(game, n_agents=4, **arguments)
+        self.env.reset(seed=0)  # it decides the later resets
         self.observation_space = self.env.observation_space("agent_0")
         self.action_space = self.env.action_space("agent_0")
 
@@ -192,6 +196,7 @@ def test_a_temperature_samples_the_softmax_of_q_values(tmp_path):
 
 def test_a_checkpoint_that_was_trained_under_a_wrapper_plays_in_a_study(tmp_path):
     import supersuit
+    import torch
 
     env = supersuit.agent_indicator_v0(csl_env.parallel_env("graphical", n_agents=6, coalitions=3))
     envs = supersuit.concat_vec_envs_v1(
@@ -199,9 +204,11 @@ def test_a_checkpoint_that_was_trained_under_a_wrapper_plays_in_a_study(tmp_path
     )
     from stable_baselines3 import PPO
 
-    PPO("MlpPolicy", envs, gamma=0, n_steps=64, learning_rate=0.003, batch_size=128).learn(
-        4000
-    ).save(tmp_path / "m")
+    # The weights are set and not trained, so that no luck is needed: it cooperates with allies.
+    model = PPO("MlpPolicy", envs, policy_kwargs={"net_arch": []})
+    model.policy.action_net.weight.data.zero_()[1, 2] = 2
+    model.policy.action_net.bias.data[:] = torch.tensor([1, 0])
+    model.save(tmp_path / "m")
     grid = f"game = 'graphical'\ncoalitions = 3\npopulation = 'sb3:path={tmp_path}/m'\n"
     (tmp_path / "s.toml").write_text(
         f"runs = 3\n[grid]\n{grid}wrapper = 'supersuit:agent_indicator_v0'"

@@ -17,7 +17,7 @@ from csl_agents.rationality import measure_rationality
 from csl_agents.training.settings import TrainingSettings
 from csl_env.games.rules import Rules
 from csl_env.structure import StructureSampler
-from support import CSL, GAMES, ROOT, csl, make_env
+from support import CSL, GAMES, PATIENCE, ROOT, csl, make_env
 
 pytestmark = pytest.mark.rl
 
@@ -66,8 +66,8 @@ def test_training_survives_an_interruption_and_improves_the_policy(tmp_path):
     assert listening
     assert all(c.laddr.ip.endswith(("127.0.0.1", "::1")) for c in listening), listening
     process.send_signal(signal.SIGINT)
-    assert "resumes" in process.communicate(timeout=120)[1]
-    assert not psutil.wait_procs(ray_processes, timeout=30)[1]
+    assert "resumes" in process.communicate(timeout=PATIENCE)[1]
+    assert not psutil.wait_procs(ray_processes, timeout=PATIENCE)[1]
     assert not (tmp_path / "policy.json").exists()
     early_weights = (tmp_path / "early/weights.npz").stat().st_mtime_ns
 
@@ -92,7 +92,7 @@ def test_a_lost_worker_changes_nothing(tmp_path):
     process = start(tmp_path / "hit", *command, "--workers", "1")
     assert end_workers(process)
     assert not (tmp_path / "hit/policy.json").exists()
-    error = process.communicate(timeout=300)[1]
+    error = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 0, error
     csl(*command, "--out", tmp_path / "calm")
     assert weights(tmp_path / "hit") == weights(tmp_path / "calm")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from csl_env.designers.recommended.robust.evidence import Evidence
-from support import GADGET_GAMES, csl, run, runs
+from support import GADGET_GAMES, PATIENCE, csl, run, runs
 
 NOISY = [
     ("normal-form", {"flip": 0.1}),
@@ -117,7 +117,7 @@ def test_the_running_tally_equals_a_recount(seed):
 def test_reviews_that_go_round_in_a_circle_are_ended_by_new_games():
     options = ["--designer", "robust", "--agents", 50, "--coalitions", "random-partition"]
     circling = ["--population", "evasive:rate=0.5", "--seed", 68952355396772]
-    assert json.loads(csl("learn", "--json", *options, *circling, timeout=120).stdout)["exact"]
+    assert json.loads(csl("learn", "--json", *options, *circling, timeout=PATIENCE).stdout)["exact"]
 
 
 def test_the_audit_of_two_large_coalitions_does_not_wait_for_one_bidder():

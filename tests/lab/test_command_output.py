@@ -13,7 +13,7 @@ from csl_agents.catalogue import POPULATIONS
 from csl_env.designers import DESIGNERS
 from csl_lab.commands import study
 from csl_lab.study import plan
-from support import CSL, GAMES, ROOT, csl
+from support import CSL, GAMES, PATIENCE, ROOT, csl
 
 NARROW = {**os.environ, "COLUMNS": "80"}
 WIDE_GRID = """runs = 1
@@ -72,7 +72,7 @@ def test_a_long_run_shows_progress_and_ctrl_c_prints_the_estimate_so_far():
         )
     finally:
         process.send_signal(signal.SIGINT)
-    text, error = process.communicate(timeout=60)
+    text, error = process.communicate(timeout=PATIENCE)
     assert process.returncode == 130
     assert "Learned:    {" in text
     assert "undetermined: interrupted" in text

@@ -15,7 +15,7 @@ import pytest
 from csl_agents.plumbing import extras, ray_address, ray_session
 from csl_env import InputError
 from csl_lab import run_study
-from support import CSL, ROOT, csl, execute, stored_results
+from support import CSL, PATIENCE, ROOT, csl, execute, stored_results
 
 STUDY = """
 runs = 60
@@ -64,7 +64,7 @@ def test_kill_9_at_any_moment(spec, undisturbed, tmp_path):
     for lines, kill in [(0, os.killpg), (17, os.kill), (90, os.killpg)]:
         process = start(spec, tmp_path, lines)
         kill(process.pid, signal.SIGKILL)
-        process.communicate(timeout=60)  # returns once the workers have gone too
+        process.communicate(timeout=PATIENCE)  # returns once the workers have gone too
         assert lines <= saved_lines(tmp_path) < len(undisturbed)
     csl("study", spec, "--out", tmp_path, "--workers", 2)
     assert stored_results(tmp_path) == undisturbed
@@ -73,7 +73,7 @@ def test_kill_9_at_any_moment(spec, undisturbed, tmp_path):
 def test_ctrl_c(spec, undisturbed, tmp_path):
     process = start(spec, tmp_path, 30)
     os.killpg(process.pid, signal.SIGINT)
-    error = process.communicate(timeout=60)[1]
+    error = process.communicate(timeout=PATIENCE)[1]
     assert "resumes" in error
     assert "Traceback" not in error, error
     assert process.returncode == 130
@@ -85,7 +85,7 @@ def test_a_killed_worker(spec, undisturbed, tmp_path):
     process = start(spec, tmp_path, 30)
     children = psutil.Process(process.pid).children()
     children[0].kill()
-    error = process.communicate(timeout=300)[1]
+    error = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 0, error
     assert stored_results(tmp_path) == undisturbed
 
