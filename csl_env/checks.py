@@ -2,7 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 
 MAX_AGENTS = 10_000
@@ -21,8 +23,29 @@ class SettingWarning(UserWarning):
     """A setting cannot act, or something had to be assumed."""
 
 
+_KEEPERS: ContextVar[tuple[list[str], ...]] = ContextVar("keepers of doubts", default=())
+
+
 def doubt(text: str) -> None:
+    """Warn, and keep the warning for the record of the present run."""
+    keep_doubt(text)
     warnings.warn(text, SettingWarning, stacklevel=2)
+
+
+def keep_doubt(text: str) -> None:
+    for kept in _KEEPERS.get():
+        if text not in kept:
+            kept.append(text)
+
+
+@contextmanager
+def keeping_doubts(kept: list[str]) -> Iterator[None]:
+    """Meanwhile, each new doubt is added to this list, whatever the filters of warnings say."""
+    token = _KEEPERS.set((*_KEEPERS.get(), kept))
+    try:
+        yield
+    finally:
+        _KEEPERS.reset(token)
 
 
 def whole_number(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
@@ -36,6 +59,13 @@ def whole_number(name: str, value: object, low: int = 0, high: float = math.inf)
     return number
 
 
+def agent_count(n_agents: int | None, agents: int | None) -> int | None:
+    """The number of agents, which may be given under either name."""
+    if n_agents is not None and agents is not None and n_agents != agents:
+        raise InputError(f"agents is {agents} but n_agents is {n_agents}: give only one of them")
+    return agents if n_agents is None else n_agents
+
+
 def real_number(name: str, value: object, low: float = 0, high: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
@@ -46,7 +76,8 @@ def real_number(name: str, value: object, low: float = 0, high: float = math.inf
 
 
 def strict_probability(name: str, value: object) -> float:
-    if (probability := real_number(name, value, 0, 1)) in (0, 1):
+    probability = real_number(name, value, 0, 1)
+    if probability in (0, 1):
         raise InputError(f"{name} must be above 0 and below 1, not {value}")
     return probability
 

@@ -1,11 +1,11 @@
 """What each agent remembers of its last meeting with each partner."""
 
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
 from csl_env.arrays import Floats, Ints, put_rows
+from csl_env.games.gadget_seats import GadgetSeats
 from csl_env.games.game import Outcome, Seats
 
 LAST_FIELDS = ("met", "own_last", "their_last", "last_reward")
@@ -23,14 +23,15 @@ class LastMeetings:
         return self._table.take(self._rows(seats.agents), axis=0)
 
     def record(self, outcome: Outcome) -> None:
-        seats: Any = outcome.seats
+        seats = outcome.seats
+        assert isinstance(seats, GadgetSeats)
         rows = self._rows(seats.agents)
         last = self._table.take(rows, axis=0)
         for side in compress((0, 1), seats.stage.chooses):
             last[:, side, 1] = last[:, 1 - side, 2] = outcome.moves[:, side]
             last[:, 1 - side, 0] = 1
         last[..., 3] = seats.rewards(outcome)
-        put_rows(self._table, rows[seats.present], last[seats.present])
+        put_rows(self._table, seats.of_present(rows), seats.of_present(last))
 
     def forget(self, tables: Ints) -> None:
         self._table.reshape(-1, self._n**2, len(LAST_FIELDS))[tables] = 0

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sized
 from importlib.metadata import entry_points
 from itertools import permutations
 from os import PathLike, fspath
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,8 +33,6 @@ class Relations(NamedTuple):
 class Preferences:
     """Each agent adds `sharing` times its allies' payoffs to its own."""
 
-    matrix: Any = None
-
     def __init__(self, structure: CoalitionStructure, sharing: float = 1) -> None:
         self.structure, self.sharing = structure, sharing
         self._weights = _ALLIED * float(sharing)
@@ -49,6 +47,22 @@ class Preferences:
         owners = self.structure.labels.take(pairs)
         return Relations(owners[:, 0] == owners[:, 1], self._weights, _ALLIED)
 
+    def related(self, pairs: Ints) -> Bools:
+        """For each pair, whether the two are anything but strangers."""
+        return self.between(pairs).case.astype(bool, copy=False)
+
+    def as_matrix(self) -> Floats:
+        """Entry (i, j) is the weight of j's payoff in i's reward, with 0 on the diagonal."""
+        labels = self.structure.labels
+        matrix = float(self.sharing) * (labels[:, None] == labels)
+        np.fill_diagonal(matrix, 0)
+        return matrix
+
+    def count_weights(self) -> int:
+        """How many weights are positive."""
+        sizes = self.structure.sizes
+        return int((sizes * (sizes - 1)).sum()) if self.sharing else 0
+
     def listed(self) -> list[tuple[int, int, float]]:
         """Each positive weight, after the agent who gives it and the other."""
         groups = self.structure.groups if self.sharing else ()
@@ -61,7 +75,8 @@ class WeightMatrix(Preferences):
 
     def __init__(self, structure: CoalitionStructure, matrix: Floats) -> None:
         super().__init__(structure)
-        self.matrix, self._n = matrix.reshape(structure.n_agents, -1), matrix.shape[-1]
+        self.matrix: Floats = matrix.reshape(structure.n_agents, -1)
+        self._n = matrix.shape[-1]
 
     def rewards(self, payoffs: Floats) -> Floats:
         others = self.matrix.reshape(-1, self._n, self._n) @ payoffs.reshape(-1, self._n, 1)
@@ -72,6 +87,12 @@ class WeightMatrix(Preferences):
         related = weights.any(axis=1)
         weights = np.vstack([(0, 0), weights[related]])
         return Relations(related.cumsum() * related, weights, weights > 0)
+
+    def as_matrix(self) -> Floats:
+        return self.matrix
+
+    def count_weights(self) -> int:
+        return int(np.count_nonzero(self.matrix))
 
     def listed(self) -> list[tuple[int, int, float]]:
         return [(i, j, self.matrix.item(i, j)) for i, j in np.argwhere(self.matrix).tolist()]

@@ -22,6 +22,9 @@ class Stream(IntEnum):
     CONTROLS = 9
     WASH_OUT = 10
     WEIGHTS = 11
+    GLOBALS = 12
+    MARKS = 13
+    HOUSE = 14
 
 
 def settle_seed(seed: int | None) -> int:

@@ -5,11 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from csl_env.checks import MAX_ENV_AGENTS, InputError, MisfitError
-from csl_env.engine import Setup
+from csl_env.checks import MAX_ENV_AGENTS, InputError, MisfitError, agent_count
 from csl_env.games.kinds import KINDS
 from csl_env.games.rules import WORDS, Rules
 from csl_env.preferences import read_table, table_to_read
+from csl_env.setup import Setup
 from csl_env.structure import Coalitions
 
 
@@ -24,7 +24,7 @@ def described(settings: type) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class GameSettings:
-    """Those that environments, runs and studies share. The types are those of a command or a
+    """The settings that environments, runs and studies share. The types are those of a command or a
     study file; Python may also give the objects themselves."""
 
     game: str = setting("normal-form", f"One of {', '.join(KINDS)}.")
@@ -40,14 +40,17 @@ class GameSettings:
         "allies", f"What agents are shown; any of {', '.join(WORDS)}.", "WORD,..."
     )
     wash_out: int = setting(0, "So many rounds against stand-ins, which then stay.", "ROUNDS")
+    hold: int | None = setting(
+        None, "Each question is played so many times, and the majority answers it.", "GAMES"
+    )
     weights: str | None = setting(
         None,
         "Entry (i, j) is the weight of j's payoff in i's reward: an n x n table, random, or a file "
         "with a labelled matrix or with the columns agent, other and weight.",
     )
 
-    def rules(self, weights: Any = None) -> Rules:
-        """`weights` are those that have been read from the setting's file."""
+    def rules(self, weights: ArrayLike | None = None) -> Rules:
+        """The checked rules. `weights` are those that have been read from the setting's file."""
         names = ("game", "gadget", "switching_cost", "reward_sharing", "bids", "observe")
         return Rules(
             **{name: getattr(self, name) for name in names},
@@ -57,7 +60,10 @@ class GameSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class EnvSettings(GameSettings):
+    """The arguments of the five games' environments."""
+
     n_agents: int | None = setting(None, "6, or what the groups or values imply.")
+    agents: int | None = setting(None, "Another name for n_agents.")
     coalitions: Coalitions = setting(
         "random-count", "Groups, a count, random-count or random-partition; drawn at each reset."
     )
@@ -70,22 +76,27 @@ class EnvSettings(GameSettings):
     render_mode: str | None = setting(None, "One of ansi, human (prints the text) and rgb_array.")
 
     def setup(self) -> Setup:
-        others = {"directed_share": self.directed_share, "fine": self.fine}
+        n_agents = agent_count(self.n_agents, self.agents)
         table = table_to_read(self.weights)
-        matrix = None if table is None else read_table(table, self.n_agents)[1]
+        matrix = None if table is None else read_table(table, n_agents)[1]
         setup = Setup.of(
             self.rules(matrix),
             self.coalitions,
-            self.n_agents,
+            n_agents,
             self.values,
             MAX_ENV_AGENTS,
-            **others,
+            directed_share=self.directed_share,
+            fine=self.fine,
         )
         if self.history and "allies" not in setup.rules.observe:
             raise MisfitError("the history reveals an agent's allies: add allies to observe")
         if self.designer is not None:
-            return setup.with_designer(self.designer, self.flip, self.max_games, self.wash_out)
-        if self.flip or self.wash_out or self.max_games is not None:
+            return setup.with_designer(
+                self.designer, self.flip, self.max_games, self.wash_out, self.hold
+            )
+        if self.flip or self.wash_out or self.hold is not None or self.max_games is not None:
             usual = setup.rules.kind.paper_designer
-            raise InputError(f"wash_out, flip and max_games need a designer, such as {usual!r}")
+            raise InputError(
+                f"hold, wash_out, flip and max_games need a designer, such as {usual!r}"
+            )
         return setup

@@ -2,10 +2,12 @@
 
 import importlib.util
 import inspect
+import math
 import os
 import re
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import reduce
 from typing import Annotated, Any, get_args, get_origin
 
@@ -34,9 +36,10 @@ def look_up(what: str, spec: object, catalogue: Mapping[str, Any]) -> tuple[Any,
     if not isinstance(spec, str):
         raise InputError(f"a {what} is named by a string, not {spec!r}")
     name, _, options = (part.strip() for part in spec.partition(":"))
-    if plugin := as_plugin(spec, catalogue):
+    plugin = as_plugin(spec, catalogue)
+    if plugin:
         module, attribute, options = plugin
-        return _import_attribute(what, module, attribute), options
+        return import_attribute(what, module, attribute), options
     if not catalogue:
         raise InputError(f"write the {what} as module:function, not {spec!r}")
     return catalogue[one_of(what, name, catalogue)], options
@@ -48,7 +51,8 @@ def as_plugin(spec: str, catalogue: Mapping[str, Any]) -> tuple[str, str, str] |
     if plugin is None:
         return None
     # A built-in name may be newer than a user's module that is called the same.
-    if (built_in := catalogue.get(plugin[1])) and not _has_module(plugin[1]):
+    built_in = catalogue.get(plugin[1])
+    if built_in and not _has_module(plugin[1]):
         return None
     if callable(built_in) and plugin[2] in inspect.signature(built_in).parameters:
         return None
@@ -63,26 +67,46 @@ def split_spec(spec: str) -> tuple[str, dict[str, str]]:
 
 def read_options(label: str, factory: Callable[..., Any], text: str) -> dict[str, Any]:
     """Keyword arguments for `factory`, converted to the types that it declares."""
-    parameters = inspect.signature(factory).parameters
+    declared = inspect.signature(factory).parameters.values()
+    starred = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    parameters = {each.name: each for each in declared if each.kind not in starred}
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in declared)
     options: dict[str, Any] = {}
     for entry in split_outside_quotes(_NEXT_OPTION, text) if text else []:
         key, value = _key_and_value(entry)
         if "=" not in entry:
             raise InputError(f"in {label!r}, write each option as key=value, not {entry!r}")
-        if key not in parameters:
+        if key not in parameters and not takes_any:
             valid = ", ".join(parameters) or "none"
-            raise InputError(
-                f"unknown option {key!r} in {label!r}; valid ones: {valid}"
-                + f". {QUOTING}" * bool(options)
-            )
+            hint = f". {QUOTING}" if options else ""
+            raise InputError(f"unknown option {key!r} in {label!r}; valid ones: {valid}{hint}")
         if key in options:
             raise InputError(f"option {key!r} is given twice in {label!r}")
-        options[key] = _convert(label, parameters[key], value)
+        quoted = value != entry.partition("=")[2].strip()
+        if key in parameters and _is_typed(parameters[key]):
+            options[key] = _convert(label, parameters[key], value)
+        else:
+            options[key] = value if quoted else literal(value)
     for key, parameter in parameters.items():
-        named = parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-        if named and parameter.default is parameter.empty and key not in options:
+        if parameter.default is parameter.empty and key not in options:
             raise InputError(f"{label!r} needs the option {key}, as in {label}:{key}=...")
     return options
+
+
+def literal(text: str) -> object:
+    """The number, truth value or None that the text spells, or else the text itself."""
+    for number in (int, float):
+        with suppress(ValueError, OverflowError):
+            value = number(text)
+            if math.isfinite(value):
+                return value
+    return {**_TRUTH, "none": None}.get(text.lower(), text)
+
+
+def _is_typed(parameter: inspect.Parameter) -> bool:
+    """Whether its annotation or its default says what type it has."""
+    has_default = parameter.default is not parameter.empty and parameter.default is not None
+    return has_default or parameter.annotation is not parameter.empty
 
 
 def declared_types(parameter: inspect.Parameter) -> list[str]:
@@ -118,18 +142,18 @@ def _convert(label: str, parameter: inspect.Parameter, text: str) -> object:
 
 
 def _has_module(name: str) -> bool:
-    _look_in_working_directory()
+    look_in_working_directory()
     return name in sys.modules or importlib.util.find_spec(name) is not None
 
 
-def _look_in_working_directory() -> None:
+def look_in_working_directory() -> None:
     # A console script does not look in the working directory, where users keep their modules.
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
 
 
-def _import_attribute(what: str, module: str, attribute: str) -> Any:
-    _look_in_working_directory()
+def import_attribute(what: str, module: str, attribute: str) -> Any:
+    look_in_working_directory()
     try:
         return reduce(getattr, attribute.split("."), importlib.import_module(module))
     except Exception as error:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from csl_env.arrays import Array, Bools, Floats, Ints
-from csl_env.engine import Run, Setup
+from csl_env.engine import Run
 from csl_env.games.game import Game, Outcome, Ties
 from csl_env.games.items import ItemStream
 from csl_env.memory import LastMeetings
 from csl_env.preferences import Preferences
 from csl_env.seeding import EpisodeSeeds, Stream, generator
+from csl_env.setup import Setup
 from csl_env.structure import Coalitions, CoalitionStructure
 
 Seeds = Sequence[int | None]
@@ -45,7 +46,7 @@ class Batch:
         if memory:
             for outcome in played:
                 memory.record(outcome)
-        deviated = total(outcome.game.deviators(outcome.moves) for outcome in played)
+        deviated = total(outcome.deviators for outcome in played)
         return total(outcome.earnings for outcome in played), deviated
 
 
@@ -78,11 +79,11 @@ class RunTables:
             run = self._new_run(table, self._seeds[table].next(seeds[table]), coalitions)
             self.runs[table], self._labels[table] = run, run.structure.labels
             if self._matrix is not None:
-                self._matrix[table] = run.preferences.matrix
+                self._matrix[table] = run.society.preferences.as_matrix()
             self._games[table], self.over[table] = self._next_game(table, run), run.over
 
     def _new_run(self, table: int, seed: int, coalitions: Coalitions | None) -> Run:
-        return Run(self._setup, seed, coalitions)
+        return Run.start(self._setup, seed, coalitions)
 
     def _next_game(self, table: int, run: Run) -> Game:
         return run.game
@@ -102,12 +103,12 @@ class RunTables:
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
         """End the game at each table that is `playing`. Returns the fines due, by table."""
-        designer, by_table = self.runs[0].designer, deviated.reshape(len(self.runs), -1)
-        seen: Any = by_table if designer and designer.per_agent else by_table.any(axis=1).tolist()
-        due = {}
+        by_table = deviated.reshape(len(self.runs), -1)
+        anyone, due = np.asarray(by_table.any(axis=1)).tolist(), {}
         for table in playing.nonzero()[0].tolist():
             run = self.runs[table]
-            if (fines := run.advance(seen[table])) is not None:
+            fines = run.advance(by_table[table] if run.source.sees_each_agent else anyone[table])
+            if fines is not None:
                 due[table] = fines
             self._games[table], self.over[table] = self._next_game(table, run), run.over
         return due

@@ -1,13 +1,13 @@
 """The designers, by name."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from csl_env.checks import InputError, MisfitError, whole_number
-from csl_env.designers.earlier.certified import Certified
-from csl_env.designers.earlier.inspector import Inspector, SimultaneousInspector
 from csl_env.designers.ig_majority import MajorityIG
 from csl_env.designers.machinery.base import Designer
-from csl_env.designers.machinery.dialogue import DesignerSpec
+from csl_env.designers.machinery.dialogue import DesignerSpec, Dialogue
+from csl_env.designers.machinery.wash_out import require_fit
 from csl_env.designers.paper.auction_ig import AuctionIG
 from csl_env.designers.paper.auction_ig_pruned import PrunedAuctionIG
 from csl_env.designers.paper.daig import DesignedAuctionIG
@@ -15,38 +15,41 @@ from csl_env.designers.paper.graphical_ig import GraphicalIG
 from csl_env.designers.paper.ig import IterativeGrouping
 from csl_env.designers.paper.pairwise import Pairwise
 from csl_env.designers.paper.simultaneous import Simultaneous
+from csl_env.designers.provers.certified import Certified
+from csl_env.designers.provers.inspector import Inspector, SimultaneousInspector
+from csl_env.designers.recommended.follow_the_money.designer import FollowTheMoney
 from csl_env.designers.recommended.placebo.designer import Placebo, SimultaneousPlacebo
 from csl_env.designers.recommended.price_search import PriceSearch
 from csl_env.designers.recommended.robust import Robust, RobustSimultaneous
 from csl_env.designers.recommended.thrifty import Thrifty
+from csl_env.designers.saving import State, replay, state_of
 from csl_env.games.kind import Kind
 from csl_env.games.rules import GadgetLike, Rules
 from csl_env.seeding import settle_seed
 from csl_env.specs import look_up, read_options
 
 FAMILIES: dict[str, dict[str, type[Designer]]] = {
-    "recommended": {
-        "thrifty": Thrifty,
-        "robust": Robust,
-        "robust-simultaneous": RobustSimultaneous,
+    "for agents who learn": {"follow-the-money": FollowTheMoney},
+    "for rational agents": {"thrifty": Thrifty, "simultaneous": Simultaneous},
+    "for noisy play": {"robust": Robust, "robust-simultaneous": RobustSimultaneous},
+    "for proofs about agents who know their allies": {
         "placebo": Placebo,
         "placebo-simultaneous": SimultaneousPlacebo,
-        "price-search": PriceSearch,
     },
-    "the paper's, and baselines": {
+    "for proofs in auctions": {
+        "certified": Certified,
+        "inspector": Inspector,
+        "inspector-simultaneous": SimultaneousInspector,
+    },
+    "for partial sharing": {"price-search": PriceSearch},
+    "the paper's designers, and baselines": {
         "ig": IterativeGrouping,
         "graphical-ig": GraphicalIG,
         "daig": DesignedAuctionIG,
         "auction-ig": AuctionIG,
         "auction-ig-pruned": PrunedAuctionIG,
-        "simultaneous": Simultaneous,
         "pairwise": Pairwise,
         "ig-majority": MajorityIG,
-    },
-    "the earlier provers": {
-        "certified": Certified,
-        "inspector": Inspector,
-        "inspector-simultaneous": SimultaneousInspector,
     },
 }
 DESIGNERS = {name: each for family in FAMILIES.values() for name, each in family.items()}
@@ -62,10 +65,33 @@ def make_designer(
     seed: int | None = None,
     max_games: int | None = None,
     gadget: GadgetLike | None = None,
+    wash_out: int = 0,
+    hold: int | None = None,
 ) -> Designer:
-    """A designer, ready for `ask`. `spec` is a name with options, or a `Designer` subclass."""
-    checked = check_designer(spec, Rules(game, gadget=gadget).kind, n_agents, max_games)
-    return checked.start(settle_seed(seed))
+    """Make a designer that is ready for `ask`, for agents outside the simulator.
+
+    Args:
+        spec: A name with options, as in `robust:confidence=0.99`, or a `Designer` subclass.
+        game: The kind of game that it poses, such as `normal-form`.
+        n_agents: How many agents there are.
+        seed: Decides all of the designer's random choices.
+        max_games: The designer ends as undetermined after so many games.
+        gadget: Other payoffs for a gadget game: a name, a `Gadget` or its table.
+        wash_out: So many rounds against stand-ins come first. They are asked and told like any
+            other games, but count neither in `games` nor in the budget.
+        hold: Every question is played so many times, and the majority of the later half answers it.
+
+    Example:
+        >>> team = ["red", "blue", "red"]
+        >>> designer = make_designer("ig", game="normal-form", n_agents=3)
+        >>> while not designer.done:
+        ...     designer.tell(any(team[x] == team[y] for x, y in designer.ask().pairs))
+        >>> designer.estimate.groups
+        ((0, 2), (1,))
+    """
+    kind = Rules(game, gadget=gadget).kind
+    checked = check_designer(spec, kind, n_agents, max_games, wash_out=wash_out, hold=hold)
+    return Dialogue(checked, settle_seed(seed)).designer
 
 
 def check_designer(
@@ -74,28 +100,45 @@ def check_designer(
     n_agents: int,
     max_games: int | None = None,
     names: Sequence[str] = (),
+    wash_out: int = 0,
+    hold: int | None = None,
+    options: dict[str, Any] | None = None,
 ) -> DesignerSpec:
-    """Check a designer's settings. Without a spec it is the paper's designer for the game."""
-    game = kind.name
+    """Check a designer's settings. Without a spec it is the paper's designer for the game.
+
+    `options` take the place of those in the spec's text.
+    """
     spec = kind.paper_designer if spec is None else spec
     designer, text = (spec, "") if isinstance(spec, type) else look_up("designer", spec, DESIGNERS)
     if not (isinstance(designer, type) and issubclass(designer, Designer)):
         raise InputError(f"{spec!r} is not a subclass of csl_env.Designer")
-    options = read_options(str(spec), designer, text)
+    if options is None:
+        options = read_options(str(spec), designer, text)
     designer(**options)  # its constructor checks the options' values
-    if game not in designer.fits:
-        fitting = ", ".join(name for name, other in DESIGNERS.items() if game in other.fits)
-        raise MisfitError(
-            f"the designer {spec!r} does not fit the {game} game; these do: {fitting}"
-        )
+    if kind.name not in designer.fits:
+        fitting = ", ".join(name for name, other in DESIGNERS.items() if kind.name in other.fits)
+        where = "an outside environment" if kind.side_payments else f"the {kind.name} game"
+        raise MisfitError(f"the designer {spec!r} does not fit {where}; these do: {fitting}")
     if designer.poses_directed and kind.gadgets:
         kind.require_directed()
+    n_agents = whole_number("the number of agents", n_agents, 1, designer.max_agents)
+    if max_games is not None:
+        max_games = whole_number("max_games", max_games, 1)
+    if hold is not None:
+        hold = whole_number("hold", hold, 1)
+        kind.require_holdable()
+    if whole_number("wash_out", wash_out):
+        require_fit(kind, designer, n_agents)
     return DesignerSpec(
-        designer,
-        options,
-        kind,
-        whole_number("the number of agents", n_agents, 1, designer.max_agents),
-        None if max_games is None else whole_number("max_games", max_games, 1),
-        check_designer,
-        names,
+        designer, options, kind, n_agents, max_games, check_designer, _save, names, wash_out, hold
     )
+
+
+def _save(dialogue: Dialogue) -> tuple[Any, ...]:
+    names = {designer: name for name, designer in DESIGNERS.items()}
+    return restore, (state_of(dialogue, names),)
+
+
+def restore(state: State) -> Designer:
+    """Rebuild a pickled designer. Users' pickles name this function, so it must stay here."""
+    return replay(state, check_designer)

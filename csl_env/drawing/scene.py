@@ -32,13 +32,14 @@ class Scene:
         names: Sequence[str] | None = None,
     ) -> "Scene":
         """The game last played, or the first if there is none."""
-        played = run.last
+        played, designer = run.last, run.designer
+        rehearsed = bool(run.source.dialogue and run.source.dialogue.rehearsal)
         return cls(
-            number=run.games - run.wash_out_games,
+            number=designer.games if designer and rehearsed else run.games,
             game=played.game if played else run.game,
-            deviated=played.game.deviators(played.moves) if played else None,
+            deviated=played.deviators if played else None,
             truth=run.structure,
-            estimate=run.designer.estimate if run.designer else estimate,
+            estimate=designer.estimate if designer else estimate,
             names=names or [str(agent) for agent in range(run.structure.n_agents)],
         )
 

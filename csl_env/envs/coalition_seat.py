@@ -7,16 +7,17 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_env.arrays import Floats
-from csl_env.checks import MAX_AGENTS, whole_number
+from csl_env.checks import MAX_AGENTS, agent_count, whole_number
 from csl_env.designers import DesignerLike
 from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
 from csl_env.drawing.scene import Scene
-from csl_env.engine import Run, Setup
+from csl_env.engine import Run
 from csl_env.envs.seating import Players, checked_action
 from csl_env.games.game import Outcome
 from csl_env.games.rules import GadgetLike, Rules
 from csl_env.history import HISTORY_FEATURES, Tactic, tactic_moves
 from csl_env.seeding import EpisodeSeeds, Stream, generator
+from csl_env.setup import Setup
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
 
 SEAT_AGENTS, SEAT_SIZE = 12, 3
@@ -47,7 +48,9 @@ class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
         switching_cost: float = 0,
         gadget: GadgetLike | None = None,
         render_mode: str | None = None,
+        agents: int | None = None,
     ) -> None:
+        n_agents = agent_count(n_agents, agents)
         rules = Rules(game, gadget=gadget, switching_cost=switching_cost)
         if n_agents is None and isinstance(coalitions, str | int):
             n_agents = SEAT_AGENTS
@@ -95,7 +98,7 @@ class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
     def new_run(self, seed: int, coalitions: Coalitions | None) -> tuple[Run, int]:
         """An episode's run, and a member of the seat's coalition."""
         structure, member = self._draw(self._coalitions if coalitions is None else coalitions, seed)
-        return Run(self.setup, seed, structure), member
+        return Run.start(self.setup, seed, structure), member
 
     def render(self) -> Any:
         if self.render_mode is None:

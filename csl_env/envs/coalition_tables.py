@@ -41,7 +41,7 @@ class SeatTables(RunTables):
         """Games that seat no member pass by themselves."""
         members = self._members[table]
         while not (run.over or any_true(members.take(run.game.agents))):
-            run.advance(run.sees(run.seats.best_response()))
+            run.play(run.seats.best_response())
         return run.game
 
     def keep(self, tables: Bools) -> None:
@@ -119,10 +119,14 @@ class CoalitionSeatVectorEnv(TablesEnv):
             terminated[table], infos["exposed"][table] = True, shares.mean()
             for key, value in self._seats.runs[table].result().items():
                 infos[key][table] = value
-        return self._seats.rewards(gains, ended), terminated, terminated & False, infos
+        return self._seats.rewards(gains, ended), terminated, np.zeros_like(terminated), infos
 
     def _first_infos(self) -> Infos:
         nobody = np.zeros(self.tables, dtype=bool)
-        pending = {"exact": nobody.copy(), "determined": nobody.copy(), "exposed": nobody * 0.0}
+        pending = {
+            "exact": nobody.copy(),
+            "determined": nobody.copy(),
+            "exposed": np.zeros(self.tables),
+        }
         games = np.array([run.games for run in self._seats.runs])
         return masked(pending | {"games": games, "gain": self._gains.copy()}, ~nobody)

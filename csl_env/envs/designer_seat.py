@@ -8,17 +8,20 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_env.arrays import Floats, Ints
-from csl_env.checks import InputError, one_of, real_number, whole_number
+from csl_env.checks import InputError, agent_count, one_of, real_number, whole_number
 from csl_env.designers import Designer, DesignerLike, check_designer
+from csl_env.designers.machinery.dialogue import Dialogue
 from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
 from csl_env.drawing.scene import Scene
-from csl_env.engine import Run, Setup
+from csl_env.engine import Run
 from csl_env.envs.pair_evidence import PAIR_FEATURES, PairEvidence
 from csl_env.envs.seating import Players, checked_action
 from csl_env.games.game import Game
 from csl_env.games.kinds import games_with
 from csl_env.games.rules import GadgetLike, Rules
 from csl_env.seeding import EpisodeSeeds, Stream, generator, settle_seed
+from csl_env.setup import Setup
+from csl_env.sources import PosedGames
 from csl_env.structure import Coalitions, CoalitionStructure, join_pairs
 
 MAX_SEAT_AGENTS = 200  # an action has an entry for every pair
@@ -53,7 +56,9 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         switching_cost: float = 0,
         gadget: GadgetLike | None = None,
         render_mode: str | None = None,
+        agents: int | None = None,
     ) -> None:
+        n_agents = agent_count(n_agents, agents)
         one_of("game for the designer's seat", game, games_with("gadgets", "stars"))
         rules = Rules(game, gadget=gadget, switching_cost=switching_cost)
         if n_agents is None and isinstance(coalitions, str | int):
@@ -77,7 +82,9 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
     ) -> tuple[Floats, dict[str, Any]]:
         super().reset(seed=seed)
         seed = self._seeds.next(seed)
-        self._run = Run(self.setup, seed, (options or {}).get("coalitions"))
+        society = self.setup.draw_society(seed, (options or {}).get("coalitions"))
+        self._games = PosedGames(self.setup, seed)
+        self._run = Run(self.setup, seed, society, self._games)
         self._pose(self.pairs[:0])  # to render
         self._agents = self._population.start(self._run)
         self._evidence = PairEvidence(self.pairs, self.n_agents)
@@ -93,7 +100,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         if self._running:
             self._pose(self.pairs[chosen])
             self._agents.play(run)
-            self._evidence.record(chosen, bool(run.seen))
+            self._evidence.record(chosen, bool(self._games.seen))
         # With the budget spent, asking for another game commits to the evidence.
         self._estimate = self._evidence.estimate
         if choice == Choice.COMMIT_TO_PAIRS:
@@ -117,7 +124,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         return render(Scene.of(self._run, self._estimate), self.render_mode)
 
     def _pose(self, pairs: Ints) -> None:
-        self._run.pose(cast(Game, self.setup.rules.kind.product(pairs, self.n_agents)))
+        self._games.pose(cast(Game, self.setup.rules.kind.product(pairs, self.n_agents)))
 
     def _pending_info(self) -> dict[str, Any]:
         return {}
@@ -126,7 +133,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         return structure.groups
 
     def _observe(self) -> Floats:
-        progress = [bool(self._run.seen), self._run.games / self.max_games]
+        progress = [bool(self._games.seen), self._run.games / self.max_games]
         return np.concatenate([self._evidence.features().ravel(), progress], dtype=np.float32)
 
 
@@ -157,7 +164,7 @@ class DesignerPolicy:
         if not isinstance(seat, DesignerEnv):
             raise InputError(f"DesignerPolicy plays csl/Designer-v0, not {env!r}")
         self._spec = check_designer(designer, seat.setup.rules.kind, seat.n_agents, seat.max_games)
-        if self._spec.type.per_agent:
+        if self._spec.type.per_agent or self._spec.type.holds_questions:
             raise InputError(f"{designer!r} needs to see who deviated; this seat shows one bit")
         self._pairs = tuple(seat.pairs.T)
         self._seeds = generator(settle_seed(seed), Stream.EPISODES)
@@ -167,7 +174,7 @@ class DesignerPolicy:
         if budget_spent:
             self._designer.tell(bool(alarm))
         else:
-            self._designer = self._spec.start(int(self._seeds.integers(2**63)))
+            self._designer = Dialogue(self._spec, int(self._seeds.integers(2**63))).designer
         if self._designer.done:
             labels = self._designer.estimate.labels
             choice, chosen = Choice.COMMIT_TO_PAIRS, labels[:, None] == labels

@@ -7,7 +7,7 @@ spans several tables, so do the rows.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,14 @@ def agent_name(number: int) -> str:
     return f"agent_{number}"
 
 
+@lru_cache(maxsize=4)
+def agent_names(n_agents: int) -> tuple[str, ...]:
+    return tuple(map(agent_name, range(n_agents)))
+
+
 class Layout(ABC):
+    """Turns the seats of a game into observations, and actions into moves."""
+
     action_space: spaces.Space[Any]
 
     def __init__(self, rules: Rules, n_agents: int) -> None:
@@ -134,12 +141,12 @@ class ProductLayout(Layout):
 
     def observations(self, seats: GadgetSeats, memory: LastMeetings | None = None) -> Floats:
         table = np.zeros((seats.game.n_agents, len(self._bounds)), dtype=np.float32)
-        places = tuple(each[seats.present] for each in self._places(seats))
+        places = tuple(seats.of_present(each) for each in self._places(seats))
         shape = self.action_space.shape or ()
         for start, values in zip(self._starts, self.view.values(seats, memory), strict=True):
             width = values.shape[-1]
             block = table[:, start : start + width * math.prod(shape)]
-            put_rows(block.reshape(len(table), *shape, width), places, values[seats.present])
+            put_rows(block.reshape(len(table), *shape, width), places, seats.of_present(values))
         return table
 
     def actions(self, seats: GadgetSeats, moves: Ints) -> Ints:
@@ -172,7 +179,7 @@ class MatchingLayout(ProductLayout):
 
     def observations(self, seats: GadgetSeats, memory: LastMeetings | None = None) -> Floats:
         table = super().observations(seats, memory)
-        agents, partners = seats.agents[seats.present], self._partners(seats)[seats.present]
+        agents, partners = seats.of_present(seats.agents), seats.of_present(self._partners(seats))
         table[agents, len(SEAT_FEATURES)] = partners / self.n_agents
         if "partner" in self.fields:
             table[agents, self.fields["partner"][partners]] = 1

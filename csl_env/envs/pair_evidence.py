@@ -37,7 +37,9 @@ class PairEvidence:
         self._apart = (cleared | cleared.T)[first, second] & ~self._together
         narrowed = (g & ~self._apart for g in self._unexplained if not (g & self._together).any())
         self._unexplained = [game for game in narrowed if game.any()]
-        self._suspect = min(self._unexplained, key=np.count_nonzero, default=self._apart & False)
+        self._suspect = min(
+            self._unexplained, key=np.count_nonzero, default=np.zeros_like(self._apart)
+        )
         if np.count_nonzero(self._suspect) != 1:
             return False
         self.estimate = join_pairs(self._pairs[self._together | self._suspect], self._n_agents)

@@ -15,19 +15,19 @@ from csl_env.checks import InputError, brief_list, whole_number
 from csl_env.designers import Designer
 from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
 from csl_env.drawing.scene import Scene
-from csl_env.engine import Run, Setup
+from csl_env.engine import Run
 from csl_env.envs.layouts import agent_name, make_layout
 from csl_env.games.game import Game
 from csl_env.seeding import EpisodeSeeds
 from csl_env.settings import EnvSettings
+from csl_env.setup import Setup
+from csl_env.steps import EnvStep, Infos, Reporting
 from csl_env.structure import Coalitions, CoalitionStructure
 
-Infos = dict[str, dict[str, Any]]
 RunStarter = Callable[[int, Coalitions | None], Run]  # from a seed, and the episode's coalitions
-Step = tuple[dict[str, Floats], dict[str, float], dict[str, bool], dict[str, bool], Infos]
 
 
-class CoalitionEnv(ParallelEnv):
+class CoalitionEnv(Reporting, ParallelEnv):
     """Agents in hidden coalitions play one game a step. docs/environments.md has the details."""
 
     def __init__(self, settings: EnvSettings, setup: Setup | None = None) -> None:
@@ -110,9 +110,10 @@ class CoalitionEnv(ParallelEnv):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], Infos]:
         """`options["coalitions"]` replaces the argument of that name for this episode."""
-        start = self._start_run or partial(Run, self.setup)
+        start = self._start_run or partial(Run.start, self.setup)
         run = start(self._seeds.next(seed), (options or {}).get("coalitions"))
         self._run, names = run, self.possible_agents
+        self._listeners = ()
         self.agents = names.copy()
         if self.history:
             run.keep_history()
@@ -125,7 +126,7 @@ class CoalitionEnv(ParallelEnv):
         infos = {name: blank | ended.get(name, {}) for name in names}
         return dict(zip(names, self._observe(run), strict=True)), infos
 
-    def step(self, actions: Mapping[str, Any]) -> Step:
+    def step(self, actions: Mapping[str, Any]) -> EnvStep:
         run = self.current_run("step")
         if not self.agents:
             if not actions:
@@ -133,7 +134,7 @@ class CoalitionEnv(ParallelEnv):
             raise RuntimeError("step() after the episode has ended: call reset() first")
         names = self.possible_agents
         outcome = run.play(self.layout.moves(run.seats, self._stack(actions)))
-        deviated = outcome.game.deviators(outcome.moves)
+        deviated = outcome.deviators
         own = zip(names, outcome.payoffs.tolist(), deviated.tolist(), strict=True)
         infos = {name: {"payoff": payoff, "deviated": left} for name, payoff, left in own}
         ended = run.over or (not run.designer and run.games >= self.max_cycles)
@@ -145,13 +146,15 @@ class CoalitionEnv(ParallelEnv):
             infos = {name: info.copy() for name, info in self._final_infos.items()}
         if self.render_mode == "human":
             self.render()
-        return (
+        step = (
             dict(zip(names, self._observe(run), strict=True)),
             dict(zip(names, outcome.rewards.tolist(), strict=True)),
             dict.fromkeys(names, terminated),
             dict.fromkeys(names, ended and not terminated),
             infos,
         )
+        self._report(step)
+        return step
 
     def render(self, *_: object) -> str | Array | None:
         """Show the game last played. RLlib passes an argument, which is ignored."""

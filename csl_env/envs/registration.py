@@ -52,6 +52,8 @@ def parallel_env(
     observe: str = "allies",
     wash_out: int = 0,
     weights: ArrayLike | str | PathLike[str] | None = None,
+    hold: int | None = None,
+    agents: int | None = None,
 ) -> CoalitionEnv:
     """A game as a PettingZoo Parallel environment, with the agents `agent_0`, `agent_1`, ..."""
     return CoalitionEnv(EnvSettings(**locals()))
@@ -83,6 +85,8 @@ def env(
     observe: str = "allies",
     wash_out: int = 0,
     weights: ArrayLike | str | PathLike[str] | None = None,
+    hold: int | None = None,
+    agents: int | None = None,
 ) -> CoalitionAECEnv:
     """A game as a PettingZoo AEC environment, with the arguments of `parallel_env`."""
     return CoalitionAECEnv(EnvSettings(**locals()))
@@ -111,6 +115,8 @@ def vector_env(
     observe: str = "allies",
     wash_out: int = 0,
     weights: ArrayLike | str | PathLike[str] | None = None,
+    hold: int | None = None,
+    agents: int | None = None,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     render_mode: None = None,
     **unknown: Never,

@@ -9,8 +9,9 @@ from gymnasium import spaces
 
 from csl_env.arrays import Ints
 from csl_env.checks import InputError
-from csl_env.engine import Run, Setup
+from csl_env.engine import Run
 from csl_env.envs.layouts import make_layout
+from csl_env.setup import Setup
 
 
 @cache

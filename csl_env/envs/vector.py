@@ -97,7 +97,8 @@ class CoalitionVectorEnv(TablesEnv):
         rewards = batch.preferences.rewards(payoffs)
         infos = self._infos(payoffs, deviated)
         if not (self.setup.designer and isinstance(self._tables, RunTables)):
-            return rewards, playing & False, playing & (self._played >= self.max_cycles), infos
+            truncated = playing & (self._played >= self.max_cycles)
+            return rewards, np.zeros_like(truncated), truncated, infos
         runs, ended = self._tables.runs, playing & self._tables.over
         for table in ended.nonzero()[0].tolist():
             rows = slice(table * self._rows, (table + 1) * self._rows)

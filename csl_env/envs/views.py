@@ -26,14 +26,16 @@ class SeatView:
     """The fields come in `blocks`: first the four flags, then one block for each word."""
 
     def __init__(self, rules: Rules, words: Collection[str]) -> None:
-        self._words, sharing, top = words, max(1, rules.highest_weight), rules.n_actions - 1
+        self._words = words
+        sharing, top = max(1, rules.highest_weight), rules.n_actions - 1
+        money = MAX_COST if rules.offers_money else 0  # the most that a gift may pay its giver
         dearest = MAX_COST + rules.kind.switching_cost  # of a gift
         low, high = rules.kind.reward_range(2, rules.highest_weight)
         spread = max(high - low, dearest)
-        rewards = min(low, -sharing * dearest), max(high, sharing * MAX_BENEFIT)
+        rewards = min(low, -sharing * dearest), max(high, sharing * (MAX_BENEFIT + money))
         optional: dict[str, Bounds] = {
             "last": dict(zip(LAST_FIELDS, [(0, 1), (0, top), (0, top), rewards], strict=True)),
-            "stakes": {"cost": (0, spread), "benefit": (-spread, spread)},
+            "stakes": {"cost": (-money, spread), "benefit": (-spread, spread)},
             "weight": {"weight": (0, sharing)},
         }
         self.blocks: list[Bounds] = [dict.fromkeys(SEAT_FEATURES, (0, 1))]

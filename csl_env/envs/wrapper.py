@@ -8,10 +8,11 @@ from pettingzoo import ParallelEnv
 from pettingzoo.utils import BaseParallelWrapper
 
 from csl_env.arrays import Floats
-from csl_env.checks import InputError
+from csl_env.checks import InputError, doubt
 from csl_env.designers import Designer, DesignerLike
 from csl_env.engine import Run
-from csl_env.envs.parallel import Infos, Step, base_env
+from csl_env.envs.parallel import base_env
+from csl_env.steps import EnvStep, Infos
 from csl_env.structure import CoalitionStructure
 
 
@@ -30,14 +31,21 @@ class DesignerWrapper(BaseParallelWrapper):
         flip: float = 0,
         max_games: int | None = None,
         wash_out: int = 0,
+        hold: int | None = None,
     ) -> None:
         if not isinstance(env, ParallelEnv):
             raise InputError(f"DesignerWrapper needs a Parallel environment, not {env!r}")
         super().__init__(env)
         self._base = base_env(env)
-        self._start = partial(
-            Run, self._base.setup.with_designer(designer, flip, max_games, wash_out)
-        )
+        setup = self._base.setup.with_designer(designer, flip, max_games, wash_out, hold)
+        self._start = partial(Run.start, setup)
+        shows_money = {"stakes", "last"} & set(setup.rules.observe)
+        pays = setup.designer is not None and setup.designer.type.holds_questions
+        if shows_money and pays and not self._base.setup.rules.offers_money:
+            doubt(
+                "the designer's money can take observations outside their space. Give designer= "
+                "to the environment itself, which then widens the bounds"
+            )
         self._designer: Designer | None = None
 
     def reset(
@@ -45,7 +53,7 @@ class DesignerWrapper(BaseParallelWrapper):
     ) -> tuple[dict[str, Floats], Infos]:
         return self._with_designer(self.env.reset, seed=seed, options=options)
 
-    def step(self, actions: dict[str, Any]) -> Step:
+    def step(self, actions: dict[str, Any]) -> EnvStep:
         return self._with_designer(self.env.step, actions)  # a wrapper inside may reset here
 
     def _with_designer(self, method: Callable[..., Any], *arguments: Any, **named: Any) -> Any:

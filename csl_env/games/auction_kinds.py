@@ -21,7 +21,7 @@ from csl_env.games.product import checked_pairs
 class AuctionKind(Kind):
     """The designer makes an item that only one agent values."""
 
-    offers: ClassVar[set[str]] = {"auctions", "stars", "free choice"}
+    capabilities: ClassVar[set[str]] = {"auctions", "stars", "free choice"}
     features = BIDDER_FEATURES
     max_probes = 1
 
@@ -74,7 +74,7 @@ class AuctionKind(Kind):
 class ArrivingItemKind(AuctionKind):
     """Items arrive with values of their own, so only each item's top bidder can be tested."""
 
-    offers: ClassVar[set[str]] = {"auctions", "stars", "arriving items"}
+    capabilities: ClassVar[set[str]] = {"auctions", "stars", "arriving items"}
     random_items = True
 
     def sell(self, values: Floats, item: Item, tested: Ints) -> Auction:

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Floats, Ints
+from csl_env.arrays import Bools, Floats, Ints
 from csl_env.checks import InputError, MisfitError
 from csl_env.games.gadget import Gadget
 from csl_env.games.gadget_seats import SEAT_FEATURES
@@ -24,12 +24,12 @@ MAX_COVER_WIDTH = 50_000  # wider games cost memory and save few games
 class ProductKind(Kind):
     """Any pairs play a gadget."""
 
-    offers: ClassVar[set[str]] = {"gadgets", "stars", "free choice"}
+    capabilities: ClassVar[set[str]] = {"gadgets", "stars", "free choice"}
     features = SEAT_FEATURES
 
     @cached_property
     def stages(self) -> list[Stage]:
-        """The usual one, then the directed one."""
+        """The usual stage game, and then the directed one."""
         usual, cost = self.gadgets[0].payoffs, self.switching_cost
         directed = self.gadgets[1].payoffs if self.has_directed else usual[:1]
         return [Stage(usual, cost), Stage(directed, cost, directed=True)]
@@ -73,13 +73,20 @@ class ProductKind(Kind):
         return GadgetGame(game.stage, game.agents, n_agents, is_real)
 
     def gifts(
-        self, pairs: ArrayLike, cost: ArrayLike, benefit: ArrayLike, n_agents: int
+        self,
+        pairs: ArrayLike,
+        cost: ArrayLike,
+        benefit: ArrayLike,
+        n_agents: int,
+        real: ArrayLike = True,
     ) -> GadgetGame:
         game = self._game(self.stages[1], pairs, n_agents)
         order = np.reshape(pairs, (-1, 2)).dot([n_agents, 1]).argsort()  # as the game's pairs are
-        costs = _amounts("cost", cost, game.width, MAX_COST)[order] + self.switching_cost
-        benefits = _amounts("benefit", benefit, game.width, MAX_BENEFIT)[order]
-        return GadgetGame(Stage.of_gifts(costs, benefits), game.agents, n_agents)
+        costs = _amounts("cost", cost, game.width, -MAX_COST, MAX_COST)[order]
+        benefits = _amounts("benefit", benefit, game.width, 0, MAX_BENEFIT)[order]
+        is_real = _flags("real", real, game.width)[order]
+        stage = Stage.of_gifts(costs + self.switching_cost, benefits)
+        return GadgetGame(stage, game.agents, n_agents, None if is_real.all() else is_real)
 
     def _game(self, stage: Stage, pairs: ArrayLike, n_agents: int) -> GadgetGame:
         return self._allowed(GadgetGame(stage, checked_pairs(pairs, n_agents), n_agents))
@@ -98,19 +105,24 @@ class ProductKind(Kind):
             for start in range(0, len(pairs), MAX_COVER_WIDTH)
         ]
 
-    def practice_round(
-        self, n_agents: int, rng: np.random.Generator, directed: bool, values: Floats | None
-    ) -> list[Game]:
-        rank = rng.permutation(n_agents)
-        pairs = _all_pairs(n_agents).compress((rank[:, None] < rank).ravel(), axis=0)
-        return [GadgetGame(self.stages[directed], pairs, n_agents)]
+    def games_per_round(self, n_agents: int) -> int:
+        """How many games of a warm-up it takes for every pair to meet once."""
+        return 1
+
+    def practice_pairs(self, orders: Ints) -> Ints:
+        """The pairs of a warm-up by game, pair and side, from a random order for each round."""
+        rounds, n = orders.shape
+        comes_first = orders[:, :, None] < orders[:, None, :]
+        places = np.flatnonzero(comes_first).reshape(rounds, -1)
+        places -= n * n * np.arange(rounds)[:, None]
+        return _all_pairs(n).take(places, axis=0)
 
     def _allowed(self, game: GadgetGame) -> GadgetGame:
         return game
 
     def _arrange(self, draw: Draw) -> Game:
-        order, width, directed, *_ = draw
-        return GadgetGame.star(self.stages[directed], order[0], order[1 : width + 1], len(order))
+        centre, others = draw.order[0], draw.order[1 : draw.width + 1]
+        return GadgetGame.star(self.stages[draw.directed], centre, others, len(draw.order))
 
     def _arrange_tables(self, draw: Draw) -> Game:
         first, second = self._candidate_pairs(draw.order)
@@ -125,7 +137,7 @@ class ProductKind(Kind):
 class MatchingKind(ProductKind):
     """No agent is in two pairs."""
 
-    offers: ClassVar[set[str]] = {"gadgets", "free choice"}
+    capabilities: ClassVar[set[str]] = {"gadgets", "free choice"}
     max_degree = 1
 
     def max_width(self, n_agents: int) -> int:
@@ -137,15 +149,19 @@ class MatchingKind(ProductKind):
     def cover(self, agents: Ints) -> list[Ints]:
         return [agents[pairs] for pairs in round_robin(len(agents)) if len(pairs)]
 
-    def practice_round(
-        self, n_agents: int, rng: np.random.Generator, directed: bool, values: Floats | None
-    ) -> list[Game]:
-        matchings = self.cover(rng.permutation(n_agents))
-        return [self.product(pairs, n_agents, directed) for pairs in matchings]
+    def games_per_round(self, n_agents: int) -> int:
+        return len(_matchings(n_agents))
+
+    def practice_pairs(self, orders: Ints) -> Ints:
+        rounds, n = orders.shape
+        pairs = orders[:, _matchings(n)].reshape(rounds * self.games_per_round(n), n // 2, 2)
+        by_first_agent = pairs[:, :, :1].argsort(axis=1)
+        return np.take_along_axis(pairs, by_first_agent, axis=1)
 
     def _allowed(self, game: GadgetGame) -> GadgetGame:
-        degrees = np.bincount(game.pairs.ravel(), minlength=1)
-        if degrees[busiest := degrees.argmax()] > 1:
+        degrees = np.bincount(game.agents.ravel(), minlength=1)
+        busiest = degrees.argmax()
+        if degrees[busiest] > 1:
             raise InputError(
                 f"a graphical game must be a matching, but agent {busiest} is in "
                 f"{degrees[busiest]} pairs"
@@ -160,16 +176,31 @@ class MatchingKind(ProductKind):
         return order[:, :-1:2], order[:, 1::2]
 
 
-def _amounts(name: str, given: Any, count: int, most: float) -> Floats:
+def _amounts(name: str, given: ArrayLike, count: int, least: float, most: float) -> Floats:
     try:
         amounts = np.broadcast_to(np.asarray(given, dtype=float), count)
     except (TypeError, ValueError):
         raise InputError(
             f"a gift's {name} must be a number, or one for each of {count} pairs"
         ) from None
-    for amount in amounts[~((amounts >= 0) & (amounts <= most))][:1]:
-        raise InputError(f"a gift's {name} must be between 0 and {most}, not {amount}")
+    outside = amounts[~((amounts >= least) & (amounts <= most))]
+    if len(outside):
+        raise InputError(f"a gift's {name} must be between {least} and {most}, not {outside[0]}")
     return amounts
+
+
+def _flags(name: str, given: ArrayLike, count: int) -> Bools:
+    flags = np.asarray(given)
+    if flags.shape not in ((), (1,), (count,)) or not np.isin(flags, (0, 1)).all():
+        raise InputError(f"a gift's {name} must be a bool, or one for each of {count} pairs")
+    return np.broadcast_to(flags.astype(bool), count)
+
+
+@lru_cache(maxsize=1)
+def _matchings(n: int) -> Ints:
+    """Those of `round_robin`, by matching, pair and side."""
+    matchings = [pairs for pairs in round_robin(n) if len(pairs)]
+    return np.array(matchings, dtype=int).reshape(len(matchings), n // 2, 2)
 
 
 @lru_cache(maxsize=1)

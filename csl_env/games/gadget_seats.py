@@ -29,7 +29,8 @@ class GadgetSeats(Seats):
         if stage.stand_in:
             self.present = np.broadcast_to([False, True], self.agents.shape)
         elif real is not None:  # to its chooser, a placebo is a seat opposite a stranger
-            self._case, self.present = self._case * real, np.column_stack([real, real | True])
+            self._case = self._case * real
+            self.present = np.column_stack([real, np.ones_like(real)])
 
     @property
     def allied(self) -> Array:
@@ -40,7 +41,7 @@ class GadgetSeats(Seats):
         return self._weights.take(self._case, axis=0)
 
     def incentives(self) -> tuple[Incentives, Array]:
-        """With each pair's row in them."""
+        """How agents with these weights would play, and each pair's row in that."""
         if len(self.stage.payoffs) == 1:
             return self.stage.incentives(self._weights), self._case
         return self.stage.incentives(self.weights), np.arange(len(self._case))
@@ -55,7 +56,8 @@ class GadgetSeats(Seats):
         return SITUATIONS, self.situations()
 
     def _situations(self) -> Ints:
-        return _SIDES[int(self.stage.directed)] + self._allied + self._allied
+        """Each side's situation, for each case of `Relations`."""
+        return _SIDES[int(self.stage.directed)] + 2 * self._allied
 
     def meetings(self) -> tuple[Ints, Ints]:
         return self.agents[:, ::-1], self.stage.roles
@@ -79,10 +81,12 @@ class GadgetSeats(Seats):
             scores = rationality * (rewards - rewards.max(axis=1, keepdims=True))
             return softmax_sample(scores.take(rows, axis=0), rng)
 
-        (incentives, rows), moves = self.incentives(), np.empty(self.agents.shape, dtype=int)
+        incentives, rows = self.incentives()
+        moves = np.empty(self.agents.shape, dtype=int)
         replies = incentives.replies(np.arange(len(incentives.best)), incentives.best)
         moves[:, 0], moves[:, 1] = sample(replies[0], rows), sample(replies[1], rows)
-        if any_true(united := (self._weights == 1).all(axis=1).take(self._case)):
+        united = (self._weights == 1).all(axis=1).take(self._case)
+        if any_true(united):
             joint = incentives.rewards[..., 0].reshape(len(incentives.best), -1)
             moves[united, 0], moves[united, 1] = divmod(
                 sample(joint, rows[united]), self.n_actions[1]
@@ -90,8 +94,8 @@ class GadgetSeats(Seats):
         return moves
 
     def feints(self, lots: Floats) -> Ints:
-        """In the one seat where that leaves the coalition best off. Among equal seats, the agents'
-        `lots` decide, so that no partner's number matters."""
+        """Each coalition deviates in the one seat where that leaves the coalition best off. Among
+        equal seats, the agents' `lots` decide, so that no partner's number matters."""
         incentives, rows = self.incentives()
         actions, gains = np.zeros_like(incentives.best), np.full(incentives.best.shape, -np.inf)
         for side, rewards in enumerate(incentives.replies(np.arange(len(actions)), actions)):
@@ -107,19 +111,25 @@ class GadgetSeats(Seats):
 
     def offers(self) -> Floats:
         incentives, rows = self.incentives()
-        owners = self.structure.labels.take(self.agents[:, 0])
+        owners = self.structure.labels.take(self.agents[:, 1])
         gains = np.maximum(incentives.gain, 0).take(rows)
         return np.bincount(owners, gains, len(self.structure.sizes)).astype(float, copy=False)
 
-    def chances(self, moves: Ints) -> tuple[int, int]:
-        if not any_true(related := self._case.astype(bool, copy=False)):
-            return 0, 0
+    def able_coalitions(self) -> set[int]:
+        """The coalitions whose best response leaves the default. Money for one agent is no
+        chance."""
+        related = self._case.astype(bool, copy=False)
+        if not any_true(related):
+            return set()
         incentives, rows = self.incentives()
-        if not any_true(moving := incentives.moving.take(rows)):
-            return 0, 0
-        left = moves.astype(bool)
+        moving = incentives.moving.take(rows) & related
         if self.game.lead is not None:  # then only the lead's coalition can gain
-            return 1, int(any_true(left[:, 0]) or any_true(left[:, 1] & related))
-        owners = self.structure.labels.take(self.agents)
-        able = set(owners[:, 0][moving].tolist())
-        return len(able), len(able.intersection(owners[left].tolist()))
+            return {self.structure.labels.item(self.game.lead)} if any_true(moving) else set()
+        return set(self.structure.labels.take(self.agents[:, 0][moving]).tolist())
+
+    def chances(self, moves: Ints) -> tuple[int, int]:
+        able = self.able_coalitions()
+        if not able:
+            return 0, 0
+        deviating = self.structure.labels.take(self.agents[moves.astype(bool)])
+        return len(able), len(able.intersection(deviating.tolist()))

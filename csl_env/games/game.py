@@ -5,11 +5,11 @@ A game may span many tables, of which agent t * n + i is agent i at table t.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from csl_env.arrays import Array, Bools, Floats, Ints
+from csl_env.arrays import AnyArray, Array, Bools, Floats, Ints
 from csl_env.preferences import Preferences
 from csl_env.structure import CoalitionStructure
 
@@ -38,27 +38,33 @@ class Game(ABC):
         """This game for the agents who are `due`, and the old one for the rest."""
 
     @abstractmethod
-    def widths(self, tables: int) -> Ints: ...
+    def widths(self, tables: int) -> Ints:
+        """The game's width at each of so many tables."""
 
     @abstractmethod
-    def describe(self, name: Callable[[Iterable[int]], str]) -> str: ...
+    def describe(self, name: Callable[[Iterable[int]], str]) -> str:
+        """The game in words. `name` lists some agents."""
 
     @abstractmethod
-    def seats(self, preferences: Preferences) -> "Seats": ...
+    def seats(self, preferences: Preferences) -> "Seats":
+        """The game as agents with these preferences know it."""
 
     @abstractmethod
     def deviators(self, moves: Array) -> Bools:
         """For each agent, whether any of its seats leaves the default."""
 
     @abstractmethod
-    def anyone_deviates(self, moves: Array) -> bool: ...
+    def anyone_deviates(self, moves: Array) -> bool:
+        """Whether any seat leaves the default."""
 
     @abstractmethod
     def payoffs(self, moves: Array, structure: CoalitionStructure, ties: Ties) -> Floats:
-        """For each agent. Only an auction needs the structure, to hand the item to an ally."""
+        """What the moves pay each agent. Only an auction needs the structure, to hand the item to
+        an ally."""
 
     @abstractmethod
-    def default_payoffs(self) -> Floats: ...
+    def default_payoffs(self) -> Floats:
+        """What each agent earns if nobody deviates."""
 
     @abstractmethod
     def gain(self, outcome: "Outcome") -> float:
@@ -87,7 +93,11 @@ class Seats(ABC):
     structure: CoalitionStructure
     agents: Ints
     n_actions: Ints | int
-    present: Any = ...  # indexes the seats whose agent is there to see, choose and learn
+    present: Bools | None = None  # whose agent is there to see, choose and learn; None if all are
+
+    def of_present(self, by_seat: AnyArray) -> AnyArray:
+        """The entries for the seats whose agent is there."""
+        return by_seat if self.present is None else cast(AnyArray, by_seat[self.present])
 
     @abstractmethod
     def features(self) -> Floats:
@@ -99,7 +109,7 @@ class Seats(ABC):
 
     @abstractmethod
     def situations(self) -> Ints:
-        """One of eight for each seat, for a learner with a small table."""
+        """Each seat's situation, which is one of eight, for a learner with a small table."""
 
     @abstractmethod
     def meetings(self) -> tuple[Ints, Ints]:
@@ -111,10 +121,12 @@ class Seats(ABC):
 
     @abstractmethod
     def best_response(self, threshold: float | None = None) -> Ints:
-        """With a threshold, the default stays wherever the gain is no more than that."""
+        """The rational choice. With a threshold, the default stays wherever the gain is no more
+        than that."""
 
     @abstractmethod
-    def logit_response(self, rationality: float, rng: np.random.Generator) -> Ints: ...
+    def logit_response(self, rationality: float, rng: np.random.Generator) -> Ints:
+        """A random choice, whose probability grows as exp(rationality x its reward)."""
 
     @abstractmethod
     def feints(self, lots: Floats) -> Ints:
@@ -134,9 +146,24 @@ class Outcome:
 
     fines: Floats | None = None  # paid with the last game of a designer's run
     _earnings: Floats | None = None
+    _deviators: Bools | None = None
+    _anyone_deviates: bool | None = None
 
     def __init__(self, seats: Seats, moves: Array, ties: Ties) -> None:
         self.seats, self.game, self.moves, self._ties = seats, seats.game, moves, ties
+
+    @property
+    def deviators(self) -> Bools:
+        """For each agent, whether it left the default."""
+        if self._deviators is None:
+            self._deviators = self.game.deviators(self.moves)
+        return self._deviators
+
+    @property
+    def anyone_deviates(self) -> bool:
+        if self._anyone_deviates is None:
+            self._anyone_deviates = self.game.anyone_deviates(self.moves)
+        return self._anyone_deviates
 
     @property
     def earnings(self) -> Floats:
@@ -147,8 +174,10 @@ class Outcome:
 
     @property
     def payoffs(self) -> Floats:
+        """What each agent earns, less any fine."""
         return self.earnings if self.fines is None else self.earnings - self.fines
 
     @property
     def rewards(self) -> Floats:
+        """Each agent's payoff, plus its share of the others'."""
         return self.seats.preferences.rewards(self.payoffs)

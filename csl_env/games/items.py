@@ -87,6 +87,12 @@ class ItemStream:
             return self._rng.random((count, self._n_agents))
         return self._table[[self._next_row(len(self._table)) for _ in range(count)]]
 
+    def next_item(self) -> Floats:
+        """The values of the next item."""
+        if self._table is None:
+            return self._rng.random(self._n_agents)
+        return self._table[self._next_row(len(self._table))]
+
     def _next_row(self, rows: int) -> int:
         if not self._rows_left:
             self._rows_left = self._rng.permutation(rows).tolist()

@@ -34,6 +34,8 @@ class Draw(NamedTuple):
 
 @dataclass(frozen=True)
 class Kind(ABC):
+    """A kind of game, with the settings that a designer may know."""
+
     name: str
     summary: str
     paper_designer: str
@@ -41,8 +43,9 @@ class Kind(ABC):
     gadgets: tuple[Gadget, ...] = ()  # the usual one, then any directed one
     switching_cost: float = 0
     continuous_bids: bool = False
+    side_payments: bool = False  # whether its questions are laid over an outside environment
 
-    offers: ClassVar[set[str]]  # what designers may need; see `games_with`
+    capabilities: ClassVar[set[str]]  # what designers may need; see `games_with`
     features: ClassVar[tuple[str, ...]]  # what one seat sees
     random_items: ClassVar[bool] = False  # whether items arrive, or the designer picks freely
     max_probes: ClassVar[float] = math.inf  # the probes that one game can hold
@@ -70,11 +73,11 @@ class Kind(ABC):
         """Bounds on what one seat adds to a reward before fines, whoever its allies are."""
 
     def max_width(self, n_agents: int) -> int:
-        """Of a random game."""
+        """The most pairs, or tested bidders, that a random game can have."""
         return n_agents - 1
 
     def budget(self, n_agents: int) -> int:
-        """Far more games than rational agents need; it only makes sure that every run ends."""
+        """The default budget: far more games than rational agents need, so that every run ends."""
         return 1000 + 20 * n_agents**2
 
     def random_game(
@@ -92,12 +95,6 @@ class Kind(ABC):
             widest = self.max_width(n_agents)
             width = min(widest, 1 + int(rng.random() * widest))
         return self._arrange(Draw(order, width, directed, rng, values))
-
-    def practice_round(
-        self, n_agents: int, rng: np.random.Generator, directed: bool, values: Floats | None
-    ) -> list[Game]:
-        """One auction with random tested bidders, or games in which every pair meets once."""
-        return [self.random_game(n_agents, rng, values=values)]
 
     def random_games(
         self,
@@ -147,7 +144,7 @@ class Kind(ABC):
         return bool(distinct and within_degree and len(np.unique(pairs[:, 0])) <= self.max_probes)
 
     def random_pair(self, beside: Ints, n_agents: int, rng: np.random.Generator) -> Ints:
-        """One that may well fit into a game with these pairs."""
+        """A random pair that may well fit into a game with these pairs."""
         return rng.integers(n_agents, size=2)
 
     def turns_needed(self, games: Ints, n_agents: int) -> float:
@@ -164,6 +161,12 @@ class Kind(ABC):
 
     def with_continuous_bids(self) -> "Kind":
         raise MisfitError(f"the {self.name} game has no bids")
+
+    def require_holdable(self) -> None:
+        if self.random_items:
+            raise MisfitError(
+                f"a question cannot be held in the {self.name} game, as an item is sold once"
+            )
 
     def value_table(self, given: ArrayLike) -> Floats:
         raise MisfitError(f"a table of values fits only the auction game, not {self.name}")

@@ -20,4 +20,4 @@ KINDS = {
 def games_with(*needs: str) -> tuple[str, ...]:
     """The games that offer all of these: `gadgets` or `auctions`; `stars`, which test one agent
     against many; and a `free choice` of whom to test, or `arriving items` that decide it."""
-    return tuple(name for name, kind in KINDS.items() if kind.offers.issuperset(needs))
+    return tuple(name for name, kind in KINDS.items() if kind.capabilities.issuperset(needs))

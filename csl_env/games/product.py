@@ -35,7 +35,8 @@ def checked_pairs(pairs: ArrayLike, n_agents: int) -> Ints:
         raise InputError(f"agent {first[first == second][0]} is paired with itself")
     keys = np.minimum(first, second) * n_agents + np.maximum(first, second)
     keys.sort()
-    if len(twice := keys[1:][keys[1:] == keys[:-1]]):
+    twice = keys[1:][keys[1:] == keys[:-1]]
+    if len(twice):
         raise InputError(f"the pair {divmod(int(twice[0]), n_agents)} is listed twice")
     keys = first * n_agents + second
     keys.sort()
@@ -55,10 +56,12 @@ class GadgetGame(Game):
         self.directed, self.stand_in, self.priced = stage.directed, stage.stand_in, stage.priced
         self.agents, self.width = read_only(agents), len(agents)
         self.pairs = agents if real is None else read_only(agents[real])
-        self.lead = agents.item(0) if self.width and agents.item(0) == agents.item(-1, 0) else None
+        is_star = self.width and agents.item(0, 0) == agents.item(-1, 0)
+        self.lead = agents.item(0, 0) if is_star else None
 
     @property
     def placebos(self) -> Ints:
+        """The pairs that are seated but not real."""
         return self.agents[:0] if self.real is None else self.agents[~self.real]
 
     @property
@@ -68,7 +71,7 @@ class GadgetGame(Game):
 
     @property
     def benefit(self) -> Floats:
-        """And what that gives its first."""
+        """For each pair, what the first agent gets if the second deviates alone."""
         return np.broadcast_to(self.stage.stakes()[:, 1, 1], self.width)
 
     @classmethod
@@ -103,12 +106,12 @@ class GadgetGame(Game):
         return np.bincount(self.agents[:, 0] // (self.n_agents // tables), minlength=tables)
 
     def describe(self, name: Callable[[Iterable[int]], str]) -> str:
-        mark = " (stand-in)" * self.stand_in
+        mark = " (stand-in)" if self.stand_in else ""
         if self.lead is not None and self.real is None:
             return f"{name([self.lead])}{mark} against {name(self.pairs[:, 1])}"
         shown = ", ".join(f"{name([x])}{mark}-{name([y])}" for x, y in self.pairs[:12])
         more = f" and {len(self.pairs) - 12} more" if len(self.pairs) > 12 else ""
-        placebos = f", and placebos: {len(self.placebos)}" * (self.real is not None)
+        placebos = "" if self.real is None else f", and placebos: {len(self.placebos)}"
         return (f"pairs {shown}{more}" if shown else "no pairs") + placebos
 
     def seats(self, preferences: Preferences) -> GadgetSeats:
@@ -149,20 +152,14 @@ class GadgetGame(Game):
     @classmethod
     def tally(cls, outcomes: Sequence[Outcome]) -> Floats:
         """The pairs of many rounds are counted as those of one game, which is much faster."""
-        alike, counts = defaultdict(list), np.zeros((4, 2))
+        by_stage, counts = defaultdict[Stage, list[Outcome]](list), np.zeros((4, 2))
         for outcome in outcomes:
-            alike[outcome.seats.stage].append(outcome)  # type: ignore[attr-defined]
-        for stage, played in alike.items():
+            assert isinstance(outcome.game, GadgetGame)
+            by_stage[outcome.game.stage].append(outcome)
+        for stage, played in by_stage.items():
             pairs = np.concatenate([each.game.agents for each in played])
             moves = np.concatenate([each.moves for each in played])
-            allied = played[0].seats.preferences.between(pairs).case.astype(bool, copy=False)
-            left, gains = np.count_nonzero(moves), stage.gains(moves)
-            whole = np.array([len(moves), left, len(moves), gains.sum()])
-            own = moves.compress(allied, axis=0)
-            part = np.array([len(own), np.count_nonzero(own), len(own), gains @ allied])
-            best = 0 if stage.directed else stage.best_gain
-            per_pair = np.sum(stage.n_actions > 1), 1, best, best > 0
-            counts += (np.array([whole - part, part]) * per_pair).T
+            counts += stage.tally(played[0].seats.preferences.related(pairs), moves)
         return counts
 
     def unopposed_value(self, moves: Ints, seats: GadgetSeats, ties: np.random.Generator) -> float:

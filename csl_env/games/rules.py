@@ -1,6 +1,7 @@
 """The settings under which a kind of game is played."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +26,8 @@ WORDS = ("allies", "partner", "last", "stakes", "weight")  # of `observe`
 
 class Rules:
     """Everything about a run's games that stays fixed. Designers get only the `kind`."""
+
+    offers_money = False  # whether a gift may have a negative cost
 
     def __init__(
         self,
@@ -61,8 +64,14 @@ class Rules:
             return max(1.0, float(self.weights.max()))
         return self.reward_sharing
 
+    def with_money(self, offered: bool) -> "Rules":
+        """The same rules, with or without room in the observations for gifts that pay the giver."""
+        rules = copy(self)
+        rules.offers_money = offered
+        return rules
+
     def draw_weights(self, labels: Ints, seed: int) -> Floats | None:
-        """For the coalitions of a table, or for a row of `labels` at each of many."""
+        """The matrix of weights for these coalitions; with rows of `labels`, one for each row."""
         if not isinstance(self.weights, str):
             return self.weights
         allied = (labels[..., None] == labels[..., None, :]) & ~np.eye(labels.shape[-1], dtype=bool)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from csl_env.arrays import Floats, Ints, read_only
+from csl_env.arrays import Bools, Floats, Ints, read_only
 from csl_env.preferences import reward
 
 MAX_BENEFIT, MAX_COST = 2, 10  # of a gift. A designer could beat any noise with higher stakes
@@ -27,7 +27,7 @@ class Stage:
         # The two sides of a symmetric gadget are one role.
         lopsided = not np.array_equal(net[..., 0], net[..., 1].swapaxes(1, 2))
         self.roles = np.array([2, 3] if directed else [0, int(lopsided)])
-        self._strides, self._cells = np.array([net.shape[2], 1]), net.reshape(-1, 2)
+        self._cells = net.reshape(-1, 2)
         total = net.sum(axis=3)
         self._gains = (total - total[:, :1, :1]).ravel()
         self.best_gain = float(self._gains.max(initial=0))
@@ -54,7 +54,7 @@ class Stage:
         return stage
 
     def paid(self, moves: Ints) -> Floats:
-        """For each seat."""
+        """What these moves pay each seat."""
         return self._cells.take(self._places(moves), axis=0)
 
     def gains(self, moves: Ints) -> Floats:
@@ -62,8 +62,27 @@ class Stage:
         return self._gains.take(self._places(moves))
 
     def _places(self, moves: Ints) -> Ints:
-        places, tables = moves.dot(self._strides), len(self.payoffs)
+        """For each pair, the place of its moves among all cells of all tables."""
+        tables, _, second_actions, _ = self.payoffs.shape
+        places = moves[:, 0] * np.intp(second_actions) + moves[:, 1]
         return places if tables == 1 else places + self.n_actions.prod() * np.arange(tables)
+
+    def tally(self, allied: Bools, moves: Ints) -> Floats:
+        """The counts of `Game.tally`, for pairs who are `allied` or not and made these moves."""
+        cells = len(self._gains)
+        played = np.bincount(self._places(moves) + cells * allied, minlength=2 * cells)
+        played = played.reshape(2, cells)  # by strangers and by allies
+        first, second = np.divmod(np.arange(cells), self.n_actions[1])
+        deviators = np.count_nonzero([first, second], axis=0)
+        meetings, best_gain = played.sum(axis=1), 0 if self.directed else self.best_gain
+        return np.array(
+            [
+                meetings * np.count_nonzero(self.n_actions > 1),
+                (played * deviators).sum(axis=1),
+                meetings * best_gain,
+                (played * self._gains).sum(axis=1) * (best_gain > 0),
+            ]
+        )
 
     def stakes(self) -> Floats:
         """By table and side: what leaving the default alone costs, and what it gives the other
@@ -73,7 +92,7 @@ class Stage:
             if (changes := alone[:, 1:] - alone[:, :1]).size:
                 best = changes.sum(axis=2).argmax(axis=1)
                 stakes[:, side] = changes[np.arange(len(stakes)), best]
-        return stakes * [-1, 1] + 0.0
+        return stakes * [-1, 1] + 0.0  # adding 0 turns -0 into 0
 
     def incentives(self, weights: Floats) -> "Incentives":
         """Most runs have the same weights in every game, so the last answer is kept."""
@@ -87,7 +106,8 @@ class Incentives:
     """For each row of `weights`: both sides' `rewards`, their `best` response and its `gain`.
 
     The best response is the pure equilibrium that pays most in total, or the default if there is
-    none. Strangers keep the default. The gain is the least that a deviating side's reward rises.
+    none. Strangers keep the default, unless it is no equilibrium, as when a gift pays its giver.
+    The gain is the least that a deviating side's reward rises.
     """
 
     def __init__(self, payoffs: Floats, weights: Floats) -> None:
@@ -96,7 +116,8 @@ class Incentives:
         stable = (first == first.max(1, keepdims=True)) & (second == second.max(2, keepdims=True))
         totals = np.where(stable, payoffs.sum(axis=3), -np.inf)
         cells = totals.reshape(len(weights), payoffs.shape[1] * payoffs.shape[2]).argmax(axis=1)
-        a, b = np.divmod(cells * weights.any(axis=1), payoffs.shape[2])
+        cells[stable[:, 0, 0] & ~weights.any(axis=1)] = 0
+        a, b = np.divmod(cells, payoffs.shape[2])
         self.best: Ints = np.column_stack([a, b]).astype(np.int8)
         self.moving = self.best.any(axis=1)
         gains = rewards[np.arange(len(weights)), a, b] - rewards[:, 0, 0]

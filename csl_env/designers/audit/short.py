@@ -31,7 +31,8 @@ class ShortAudit:
         self, designer: Designer, blocks: list[Ints], runner: Callable[..., Plan] = run_tests
     ) -> Plan:
         """Give up if these games of supposed strangers raise alarms that noise cannot explain."""
-        group_search, last = self._group_search, designer.games + 2 * PATIENCE
+        group_search = self._group_search
+        last = designer.games + 2 * PATIENCE * designer.games_per_question
         samples = [self._sample(block) for block in blocks[: designer.n_agents]]
         yield from runner(designer, samples, lambda: len(self._wide) >= WIDE_GAMES)
         # Missed allies inflate the alarms of the earlier games, and would hide under them. So

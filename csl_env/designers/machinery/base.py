@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats, Ints
-from csl_env.checks import MAX_AGENTS, InputError
+from csl_env.checks import MAX_AGENTS, InputError, whole_number
 from csl_env.designers.machinery.certificate import Certificate
-from csl_env.designers.machinery.plans import Driver, GaveUp, Plan, Question
+from csl_env.designers.machinery.plans import Driver, GaveUp, Held, Plan, Question
 from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.game import Game
 from csl_env.games.kind import Kind, Probe
@@ -18,35 +18,75 @@ from csl_env.games.kinds import games_with
 from csl_env.structure import CoalitionStructure
 
 
+class yielding_property:
+    """A property that gives way if a subclass keeps something of its own under the same name."""
+
+    def __init__(self, read: Callable[[Any], object]) -> None:
+        self._read, self.__doc__ = read, read.__doc__
+
+    def __get__(self, owner: object, kind: type) -> Any:
+        return self if owner is None else self._read(owner)
+
+
 class Designer:
     """Poses games with `ask`, hears who deviated with `tell`, and keeps an `estimate`.
 
-    A subclass takes its options in `__init__`, lists the games that it `fits`, and writes its
-    algorithm as the generator `plan`. `make_designer` builds and starts it.
+    A subclass takes its options in `__init__`, and writes its algorithm as the generator `plan`.
+    `make_designer` builds and starts it. At any moment, a designer can be saved with `pickle`, and
+    go on in another process. Its plan must then take all its randomness from `self.rng`.
+
+    Attributes:
+        fits: The games that it can pose. A subclass may set this and the next six.
+        per_agent: Whether `tell` takes one bool for each agent, and not one for all.
+        poses_directed: Whether its gadget games are directed.
+        sets_prices: Whether it poses gifts.
+        uses_placebos: Whether it relies on strangers who cannot tell a real seat from a placebo.
+        holds_questions: Whether it holds its questions, so that learners have time to respond.
+        max_agents: The most agents that it can take.
+        n_agents: How many agents there are.
+        rng: A NumPy generator that is seeded with the run.
+        games: The games played so far.
+        max_games: The budget of games.
+        status: `running`, `done` or `undetermined`.
+        reason: Why it is undetermined.
+
+    Example:
+        >>> import csl_lab
+        >>> class FirstPair(Designer):
+        ...     def plan(self):
+        ...         if (yield self.probe(0, [1])):
+        ...             self.merge(0, 1)
+        >>> csl_lab.learn(designer=FirstPair, coalitions=[[0, 1], [2]])["estimate"]
+        [[0, 1], [2]]
     """
 
     fits: ClassVar[tuple[str, ...]] = games_with("gadgets", "stars")
-    per_agent: ClassVar[bool] = False  # whether `tell` takes one bool for each agent
-    poses_directed: ClassVar[bool] = False  # whether its gadget games are directed
+    per_agent: ClassVar[bool] = False
+    poses_directed: ClassVar[bool] = False
     sets_prices: ClassVar[bool] = False
     uses_placebos: ClassVar[bool] = False
+    holds_questions: ClassVar[bool] = False
     max_agents: ClassVar[int] = MAX_AGENTS
 
     n_agents: int
-    rng: np.random.Generator  # seeded with the run
-    games: int  # played so far
+    rng: np.random.Generator
+    games: int
     max_games: int
-    status: str  # running, done or undetermined
-    reason: str | None  # why it is undetermined
+    status: str
+    reason: str | None
     certificate: Certificate | None = None  # the terms under which the answer is proved
 
     # What an author writes
 
     def plan(self) -> Plan:
+        """The algorithm: a generator that yields questions, and is sent their answers."""
         raise NotImplementedError
 
     def default_budget(self) -> int:
-        """The games after which the run ends as undetermined, unless `max_games` is given."""
+        """The games after which the run ends as undetermined, unless `max_games` is given.
+
+        If the designer `holds_questions`, this is asked again whenever the budget is spent.
+        """
         return self._dialogue.kind.budget(self.n_agents)
 
     def can_progress(self, top_bidders: Ints) -> bool:
@@ -59,15 +99,21 @@ class Designer:
         return None
 
     def findings(self) -> dict[str, Any]:
-        """Its evidence so far, which becomes the record's `findings`. The terminal and the report
-        show them, with any text in full. Those of its delegates are added."""
+        """The designer's evidence so far, which becomes the record's `findings`.
+
+        The terminal and the report show them, with any text in full. Those of its delegates are
+        added.
+        """
         terms = self.certificate
-        return terms.as_findings() if isinstance(terms, Certificate) else {}
+        if not isinstance(terms, Certificate) or self._dialogue.kind.side_payments:
+            return {}
+        return terms.as_findings()
 
     # What a plan reads. These are cached, not plain, properties: a subclass may reuse the names.
 
     @cached_property
     def kind(self) -> Kind:
+        """The kind of game, with its `name`."""
         return self._dialogue.kind
 
     @cached_property
@@ -79,6 +125,11 @@ class Designer:
     def settled(self) -> Bools:
         """For each agent, whether its group is final."""
         return self._dialogue.settled
+
+    @cached_property
+    def games_per_question(self) -> int:
+        """How many `games` one plain question takes: the setting `hold`, or else 1."""
+        return self._dialogue.games_per_question
 
     def name_of(self, agent: int) -> str | int:
         """What findings should call this agent: its name in the user's file, or its number."""
@@ -102,10 +153,15 @@ class Designer:
         stand_in: bool = False,
         placebos: ArrayLike | None = None,
     ) -> Question:
-        """Yield this to learn whether any of the pairs are allies. In an auction, all pairs start
-        with one bidder. If it is `directed`, only the second agent of each pair has a choice, and
-        `placebos` are further pairs in which it pays for a gift that nobody receives. Otherwise, a
-        `stand_in` may play the first agent of each pair, and keep the default."""
+        """Yield this to learn whether any of the pairs are allies.
+
+        Args:
+            pairs: Rows of two agents. In an auction, all pairs start with one bidder.
+            directed: Whether only the second agent of each pair has a choice.
+            stand_in: Whether the house plays the first agent of each pair, and keeps the default.
+            placebos: More pairs of a directed game, in which the second agent pays for a gift that
+                nobody receives.
+        """
         if (stand_in and directed) or (placebos is not None and not directed):
             raise InputError(
                 "placebos need a directed game, and a stand-in needs an undirected one"
@@ -116,10 +172,29 @@ class Designer:
             return self._gadget_kind().with_stand_ins(pairs, self.n_agents)
         return self._dialogue.kind.product(pairs, self.n_agents, directed)
 
-    def gift(self, pairs: ArrayLike, cost: ArrayLike, benefit: ArrayLike) -> Question:
-        """Yield this to let each pair's second agent pay `cost`, so that the first gets `benefit`.
-        Each is a number, or one for each pair. A benefit is at most 2, and a cost at most 10."""
-        return self._gadget_kind().gifts(pairs, cost, benefit, self.n_agents)
+    def gift(
+        self, pairs: ArrayLike, cost: ArrayLike, benefit: ArrayLike, real: ArrayLike = True
+    ) -> Question:
+        """Yield this to let each pair's second agent pay for a gift to the first.
+
+        Args:
+            pairs: Rows of a receiver and a chooser. Each other argument is one value, or one for
+                each pair.
+            cost: What the chooser pays, from -10 to 10. A negative cost is money for the chooser.
+            benefit: What the receiver gets, from 0 to 2.
+            real: False makes the seat a placebo. The receiver is then neither told nor paid, and
+                to the chooser it looks like a seat opposite a stranger.
+        """
+        return self._gadget_kind().gifts(pairs, cost, benefit, self.n_agents, real)
+
+    def held(self, question: Question, games: int) -> Held:
+        """Yield this to play one question in so many `games` in a row, so that agents can learn it.
+
+        The answer is an array: for each agent, the share of the later half of those games in which
+        it deviated. All the games count in `self.games` and in the budget.
+        """
+        self._dialogue.kind.require_holdable()
+        return Held(question, whole_number("the games of a held question", games, 1))
 
     def _gadget_kind(self) -> ProductKind:
         if not isinstance(kind := self._dialogue.kind, ProductKind):
@@ -162,15 +237,26 @@ class Designer:
         return self._dialogue.ask(values)
 
     def tell(self, deviated: bool | ArrayLike) -> None:
-        """Report whether anyone left the default; if `per_agent`, whether each agent did."""
+        """Report whether anyone left the default; if `per_agent`, whether each agent did.
+
+        A question that the plan holds with `held` takes one bool for each agent, too, unless only
+        one agent has a choice in it.
+        """
         self._dialogue.tell(deviated)
+
+    @yielding_property
+    def pending(self) -> Game | None:
+        """The game that was asked and not yet told, or None. It is still there after saving."""
+        return self._dialogue.pending
 
     @property
     def done(self) -> bool:
+        """Whether the run has ended, as `done` or as `undetermined`."""
         return self.status != "running"
 
     @property
     def estimate(self) -> CoalitionStructure:
+        """The groups that it has found so far."""
         return CoalitionStructure.from_labels(self._dialogue.labels)
 
     @property
@@ -184,9 +270,6 @@ class Designer:
         self._dialogue = dialogue
         self.n_agents, self.rng = dialogue.n_agents, dialogue.rng
         self.status, self.reason = "running", None
-
-    def attached_to(self) -> Driver:
-        return self._dialogue
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._dialogue.for_pickle()

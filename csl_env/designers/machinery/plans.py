@@ -1,6 +1,7 @@
-"""What a designer's plan yields and is sent, and what it needs of the run that drives it."""
+"""What a designer's plan yields and is sent, and what it needs of the dialogue that drives it."""
 
 from collections.abc import Generator, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,11 +14,34 @@ from csl_env.games.product import GadgetGame
 
 NOBODY: Ints = np.empty(0, dtype=int)
 
+Question = Probe | GadgetGame
+
+
+@dataclass(frozen=True)
+class Held:
+    """A question that is played in so many games in a row.
+
+    It is answered with the share of the later half of those games in which each agent deviated.
+    With `one_bit`, the answer is a single share, of the games in which anyone did.
+    """
+
+    question: Question
+    games: int
+    one_bit: bool = False
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """Games that are played for so many rounds, but are neither heard nor counted."""
+
+    games: Sequence[GadgetGame]
+    rounds: int
+
 
 # A plan yields a question and is sent the answer, or yields NEXT_ITEM and is sent an Item.
 NEXT_ITEM = None
-Question = Probe | GadgetGame
-Plan = Generator[Question | None, Any, None]
+Request = Question | Held | Rehearsal | None
+Plan = Generator[Request, Any, None]
 
 
 class GaveUp(Exception):
@@ -25,7 +49,7 @@ class GaveUp(Exception):
 
 
 class Driver(Protocol):
-    """Runs a plan, and holds the estimate."""
+    """Runs a plan, and holds the estimate. `Dialogue` is the only one."""
 
     kind: Kind
     n_agents: int
@@ -33,10 +57,8 @@ class Driver(Protocol):
     labels: Ints
     settled: Bools
     names: Sequence[str | int]
-    designers: list[Any]  # the first, and those that it has delegated to
-
-    @property
-    def poses_directed(self) -> bool: ...
+    games_per_question: int
+    pending: Game | None
 
     def ask(self, values: ArrayLike | None) -> Game: ...
 

@@ -89,12 +89,17 @@ class PriceSearch(Designer):
 
     def findings(self) -> dict[str, Any]:
         found = sorted(self._found.items())
+        limits = (
+            f"If the agents play best responses and no answer slips, each weight up to 1 is right "
+            f"to within {self._precision:g}. A weight that is found that close to 1 means 1 or "
+            "more. A weight below the precision is taken for 0, so such allies are missed."
+        )
         return {
             "weights_found": [
                 [self.name_of(y), self.name_of(x), weight] for (y, x), weight in found
             ],
-            "limits": f"For best responses, each weight is right to within {self._precision:g}. A "
-            "lower weight than that is taken for 0, so such allies are missed.",
+            "precision": None if self.kind.side_payments else self._precision,
+            "limits": None if self.kind.side_payments else limits,
         }
 
 

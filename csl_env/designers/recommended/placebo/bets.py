@@ -1,4 +1,4 @@
-"""All the code that the two theorems rest on. They hold however the trials are chosen.
+"""The bets of the two theorems, which hold however the trials are chosen if the coins are fair.
 
 In a trial, a fair coin makes all of a chooser's tested seats real, or none. Its score is
 (deviated - forecast) x (1 if real, else -1). The mean of that is half of the coin's effect on the
@@ -8,6 +8,7 @@ chooser's probability of deviating.
 import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints
+from csl_env.designers.machinery.wealth import Wealth
 
 SIGNS = np.array([[1], [-1]])
 PROOF_BETS = (SIGNS * [0.1, 0.3, 0.6, 0.9]).reshape(-1, 1)  # any sizes between -1 and 1 are valid
@@ -21,21 +22,20 @@ class Bets:
         self.threshold = n_agents * (n_agents - 1) / (1 - confidence)
         self._bound_threshold = 2 * n_agents / (1 - confidence)
         self._bound_bets = np.geomspace(min(2 * allies, 0.95), 0.95, 4)[:, None, None]
-        self._proofs = np.ones((len(PROOF_BETS), n_agents, n_agents))
+        self._proofs = Wealth(n_agents, PROOF_BETS)
         self.restart_bounds()
 
     @property
     def evidence(self) -> Floats:
         """For each chooser and receiver, the wealth of the bet that the coin matters."""
-        return self._proofs.mean(axis=0)
+        return self._proofs.evidence
 
     def bet_on_pairs(
         self, choosers: Ints, receivers: Ints, scores: Floats, forecasts: Floats
     ) -> Floats:
         """Theorem 1, for trials that test one receiver alone. Returns their evidence."""
         largest = np.maximum(forecasts, 1 - forecasts)  # that a score could have been
-        self._proofs[:, choosers, receivers] *= 1 + PROOF_BETS * scores / largest
-        return self._proofs[:, choosers, receivers].mean(axis=0)
+        return self._proofs.bet(choosers, receivers, scores, largest)
 
     def restart_bounds(self) -> None:
         """Once at the start, and after each merge."""

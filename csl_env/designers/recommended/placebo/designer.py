@@ -1,8 +1,8 @@
 """Plays the trials: searches say whom to test, coins are tossed, and bets are settled."""
 
 import math
+from collections.abc import Generator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from csl_env.designers.machinery.certificate import percent
 from csl_env.designers.machinery.plans import Plan
 from csl_env.designers.recommended.placebo.bets import Bets
 from csl_env.designers.recommended.placebo.pools import Pools
-from csl_env.designers.recommended.placebo.search import search
+from csl_env.designers.recommended.placebo.search import Trial, search
 from csl_env.games.kinds import games_with
 from csl_env.structure import join_pairs
 
@@ -50,11 +50,13 @@ class Placebo(Designer):
         n = self.n_agents
         self._bets = Bets(n, self._allies, self._confidence)
         self._pools = pools = Pools(n, self.kind.max_degree, self.rng)
-        self.threshold, forecasts, trials = self._bets.threshold, np.zeros(n), np.zeros(n)
-        self._searches: dict[int, Any] = {}
+        self.threshold = self._bets.threshold
+        forecasts, trials = np.zeros(n), np.zeros(n)
+        self._searches: dict[int, Generator[Trial, float, None]] = {}
         self._wanted, self._following = np.eye(n, dtype=bool), np.zeros(n, dtype=bool)
         self._review_groups()
-        while (choosing := self._choosers()).any():
+        choosing = self._choosers()
+        while choosing.any():
             # A search that would test the chooser's own group is over.
             for agent in (self._wanted & self._together).any(axis=1).nonzero()[0].tolist():
                 self._searches[agent], trials[agent] = search(partial(self._outsiders, agent)), 0
@@ -73,10 +75,12 @@ class Placebo(Designer):
                 self.give_up(f"agent {self.name_of(chooser)} {complaint}, so allies could hide")
             for chooser in tried.nonzero()[0].tolist():
                 self._advance(chooser, scores.item(chooser))
+            choosing = self._choosers()
         self._finished = True
 
     def _advance(self, chooser: int, score: float | None) -> None:
-        tested, self._following[chooser] = self._searches[chooser].send(score)
+        search = self._searches[chooser]
+        tested, self._following[chooser] = next(search) if score is None else search.send(score)
         self._wanted[chooser] = False
         self._wanted[chooser].put(tested, True)
 
@@ -116,7 +120,7 @@ class Placebo(Designer):
         if changed:
             self._review_groups()
 
-    def findings(self) -> dict[str, Any]:
+    def findings(self) -> dict[str, object]:
         level, joint = percent(self._confidence), percent(max(0, 2 * self._confidence - 1))
         claims = {
             "proved": "If strangers do not tell each other about a game before they move, then "
@@ -124,9 +128,10 @@ class Placebo(Designer):
         }
         if self._finished:
             claims["bound"] = (
-                f"With probability {level}, either no allies were left apart, or some were whose "
-                "presence changed their choosers' probability of deviating by under "
-                f"{self._allies:g}, on average over the last trials. Both statements hold together "
+                f"With probability {level}, either no allies were left apart, or some were for "
+                "whom the coin changed the probability of a seen deviation by under "
+                f"{self._allies:g}, on average over the last trials. That includes allies who "
+                "remember each other, and flipped bits weaken it. Both statements hold together "
                 f"with probability {joint}."
             )
         proved = [
@@ -135,7 +140,9 @@ class Placebo(Designer):
         ]
         # A plan that delegates to this one may have merged groups that no proof joins.
         own = join_pairs(np.array([each[:2] for each in self._proved]), self.n_agents)
-        return {"claims": claims if own == self.estimate else None, "proved_pairs": proved}
+        # In an outside environment, a receiver can pass the coin on through its own actions.
+        holds = own == self.estimate and not self.kind.side_payments
+        return {"claims": claims if holds else None, "proved_pairs": proved}
 
 
 class SimultaneousPlacebo(Placebo):

@@ -31,7 +31,9 @@ class Pools:
         if self._matching:
             return self._match(claims * wanted)
         won = claims > claims.T
-        return won & ((-(lots + wanted) * won).argsort().argsort() < self.widths[:, None])
+        # Each chooser ranks the seats that it has won: those to be tested first, then by lot.
+        rank = (-(lots + wanted) * won).argsort().argsort()
+        return won & (rank < self.widths[:, None])
 
     def _match(self, claims: Floats) -> Bools:
         pools, taken = np.zeros(claims.shape, dtype=bool), set[int]()

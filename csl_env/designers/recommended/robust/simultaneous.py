@@ -39,6 +39,10 @@ class RobustSimultaneous(Designer):
         doubts, labels = self._searches.doubts, self.labels
         return (1 - doubts) * (1 - doubts[labels] * (labels != np.arange(len(labels))))
 
+    @property
+    def _questions(self) -> int:
+        return self.games // self.games_per_question
+
     def default_budget(self) -> int:
         return 2000 + math.ceil(100 * self.n_agents / self.kind.max_degree)
 
@@ -55,7 +59,7 @@ class RobustSimultaneous(Designer):
             searches.review()
             self.settled[:] = searches.doubts <= tolerance / n
             bits = information(0.5, *searches.rates(np.arange(n), 1))
-            if self.games >= FAIR_TRIAL and bits < MIN_BITS:
+            if self._questions >= FAIR_TRIAL and bits < MIN_BITS:
                 self.give_up(
                     f"the play carries too little information: about {bits:.3f} bits a seat, as "
                     "allies and strangers deviate at nearly the same rate"
@@ -79,7 +83,7 @@ class RobustSimultaneous(Designer):
             speaker[self.labels[free]] = free  # for each group, its surest member with a free seat
             belief = searches.beliefs[agent]
             within_reach = speaker[belief.groups] >= 0
-            if self.games % VARIETY == 0:
+            if self._questions % VARIETY == 0:
                 within_reach &= self.rng.random(len(within_reach)) < 0.5
             belief = belief._replace(
                 groups=speaker[belief.groups[within_reach]], odds=belief.odds[within_reach]

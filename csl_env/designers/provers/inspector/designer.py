@@ -8,11 +8,11 @@ import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints
 from csl_env.checks import brief_list, strict_probability
-from csl_env.designers.earlier.inspector.proof import Ledger, Offers, Pools, toss
-from csl_env.designers.earlier.inspector.search import Search, without_overlap
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Favour, percent
 from csl_env.designers.machinery.plans import NEXT_ITEM, Plan
+from csl_env.designers.provers.inspector.proof import Ledger, Offers, Pools, toss
+from csl_env.designers.provers.inspector.search import Search, without_overlap
 from csl_env.games.kinds import games_with
 
 
@@ -86,7 +86,7 @@ class Inspector(Designer):
         # A plan that delegates to this one may have merged groups that no favours join.
         proved = self._ledger.reaches[self.labels[:, None] == self.labels].all()
         return {
-            "claims": self.claims if proved else None,
+            "claims": self.claims if proved and not self.kind.side_payments else None,
             "favours": favours,
             "unreturned": brief_list(one_sided),
         }

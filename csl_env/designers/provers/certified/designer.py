@@ -10,14 +10,14 @@ import numpy as np
 from csl_env.arrays import Ints
 from csl_env.checks import InputError, real_number, strict_probability
 from csl_env.designers.audit.sequential import SequentialTest, run_tests
-from csl_env.designers.earlier.certified.attempt import Attempt
-from csl_env.designers.earlier.certified.contract import best_width, candidates
-from csl_env.designers.earlier.certified.proof import goal
-from csl_env.designers.earlier.certified.search import Search
-from csl_env.designers.earlier.certified.slips import confirm_slips
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import GaveUp, Plan
+from csl_env.designers.provers.certified.attempt import Attempt
+from csl_env.designers.provers.certified.contract import best_width, candidates
+from csl_env.designers.provers.certified.proof import goal
+from csl_env.designers.provers.certified.search import Search
+from csl_env.designers.provers.certified.slips import confirm_slips
 from csl_env.designers.recommended.robust.noise import MAX_BACKGROUND
 from csl_env.designers.recommended.robust.placement import Placement
 from csl_env.games.kinds import games_with
@@ -127,7 +127,7 @@ class Certified(Designer):
         noisiest, shyest = search.tally.extremes(self.labels)
         noisiest = max(noisiest, background.rate(search.width, margin=1))
         sizes = np.array([len(block) for block in search.blocks()] or [0])
-        left = self.max_games - self.games
+        left = (self.max_games - self.games) // self.games_per_question
         affordable = min(left / 3, 3000 + 10 * n * math.log2(n))
         costs = {}
         for terms in candidates(noisiest, shyest, self._confidence, search.width):

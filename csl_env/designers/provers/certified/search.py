@@ -9,10 +9,10 @@ from csl_env.designers.audit.background import Background
 from csl_env.designers.audit.group_search import BOLD, GroupSearch, fill
 from csl_env.designers.audit.odds import CONVINCED, DISMISSED, Contrast, log_odds
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
-from csl_env.designers.earlier.certified.contract import PairTally
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import Plan
+from csl_env.designers.provers.certified.contract import PairTally
 
 SAMPLES = 40  # games at each width, when the background is measured
 SATURATED = 0.6  # an alarm rate above which wider games show nothing new

@@ -1,1 +1,0 @@
-"""The earlier provers. They keep working, and they serve auctions."""

@@ -1,0 +1,1 @@
+"""Provers that assume more than placebos do, and that also serve auctions."""

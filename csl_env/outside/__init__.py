@@ -1,0 +1,1 @@
+"""Coalitions and designers on top of any PettingZoo environment."""

@@ -1,0 +1,123 @@
+"""What all runs of an experiment share, and the agents' hidden ties in one of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csl_env.arrays import Floats
+from csl_env.checks import MAX_AGENTS, MAX_ENV_AGENTS, MisfitError, real_number
+from csl_env.designers import DesignerLike, DesignerSpec, check_designer
+from csl_env.designers.assumptions import may_offer_money, warn_of_sharing
+from csl_env.games.rules import Rules
+from csl_env.memory import LastMeetings
+from csl_env.preferences import Preferences, connected
+from csl_env.seeding import Stream, generator
+from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
+
+_DECIDED = "a table of weights decides the coalitions, so give no others beside it"
+
+
+@dataclass(frozen=True)
+class Society:
+    """The agents of one run: who is allied with whom, what they value and what they remember.
+
+    A warm-up and the designer's games are played in the same society.
+    """
+
+    structure: CoalitionStructure
+    preferences: Preferences
+    memory: LastMeetings | None
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What all runs of an experiment share. Without a `designer`, games are random."""
+
+    rules: Rules
+    sampler: StructureSampler
+    values: Floats | None = None
+    directed_share: float = 0
+    designer: DesignerSpec | None = None
+    flip: float = 0
+    fine: float = 0
+
+    def __post_init__(self) -> None:
+        real_number("flip", self.flip, 0, 1)
+        real_number("fine", self.fine)
+        if real_number("directed_share", self.directed_share, 0, 1):
+            self.rules.kind.require_directed()
+
+    @classmethod
+    def of(
+        cls,
+        rules: Rules,
+        coalitions: Coalitions,
+        n_agents: int | None,
+        values: ArrayLike | None = None,
+        limit: int = MAX_AGENTS,
+        *,
+        directed_share: float = 0,
+        flip: float = 0,
+        fine: float = 0,
+    ) -> "Setup":
+        """Check that the coalitions, the values and the weights agree on the number of agents."""
+        table = None if values is None else rules.kind.value_table(values)
+        if table is not None:
+            bidders = table.shape[1]
+            if n_agents not in (None, bidders):
+                raise MisfitError(f"values has {bidders} bidders but n_agents is {n_agents}")
+            n_agents = bidders
+        weights = rules.weights
+        if isinstance(weights, np.ndarray):
+            if not (isinstance(coalitions, str) and coalitions == "random-count"):
+                raise MisfitError(_DECIDED)
+            if n_agents not in (None, len(weights)):
+                raise MisfitError(
+                    f"weights has the shape {weights.shape}, but there are {n_agents} agents"
+                )
+            coalitions = connected(weights)
+        if weights is not None:
+            limit = min(limit, MAX_ENV_AGENTS)
+        sampler = StructureSampler(coalitions, n_agents, limit)
+        return cls(rules, sampler, table, directed_share, flip=flip, fine=fine)
+
+    @property
+    def n_agents(self) -> int:
+        return self.sampler.n_agents
+
+    def sampler_for(self, coalitions: Coalitions | None) -> StructureSampler:
+        """The sampler for an episode, which may have its own `coalitions`."""
+        if coalitions is None:
+            return self.sampler
+        if isinstance(self.rules.weights, np.ndarray):
+            raise MisfitError(_DECIDED)
+        return StructureSampler(coalitions, self.n_agents)
+
+    def draw_society(self, seed: int, coalitions: Coalitions | None = None) -> Society:
+        sampler = self.sampler_for(coalitions)
+        if isinstance(sampler.coalitions, CoalitionStructure):
+            structure = sampler.coalitions
+        else:
+            structure = sampler.draw(generator(seed, Stream.STRUCTURE))
+        weights = self.rules.draw_weights(structure.labels, seed)
+        memory = LastMeetings(self.n_agents) if "last" in self.rules.observe else None
+        return Society(structure, self.rules.preferences(structure, weights), memory)
+
+    def with_designer(
+        self,
+        designer: DesignerLike | None,
+        flip: float = 0,
+        max_games: int | None = None,
+        wash_out: int = 0,
+        hold: int | None = None,
+        names: Sequence[str] | None = None,
+    ) -> "Setup":
+        """The same setup with a designer to choose the games; by default the paper's."""
+        spec = check_designer(
+            designer, self.rules.kind, self.n_agents, max_games, names or (), wash_out, hold
+        )
+        warn_of_sharing(spec, self.rules)
+        rules = self.rules.with_money(may_offer_money(spec))
+        return replace(self, rules=rules, designer=spec, flip=flip)

@@ -1,0 +1,28 @@
+"""What a step of a Parallel environment returns, and how a population gets to hear of it."""
+
+from collections.abc import Callable
+from typing import Any
+
+Infos = dict[str, dict[str, Any]]
+# The observations, rewards, terminations, truncations and infos, each by agent.
+EnvStep = tuple[dict[str, Any], dict[str, float], dict[str, bool], dict[str, bool], Infos]
+Listener = Callable[[EnvStep], None]
+
+
+class Reporting:
+    """An environment that passes its next step on, so that agents learn without being called."""
+
+    _listeners: tuple[Listener, ...] = ()
+
+    def report_to(self, listener: Listener) -> None:
+        """Have the next step passed on, once it has been played."""
+        if listener not in self._listeners:
+            self._listeners = (*self._listeners, listener)
+
+    def _report(self, step: EnvStep) -> None:
+        listeners, self._listeners = self._listeners, ()
+        for listener in listeners:
+            listener(step)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_listeners": ()}  # a copy's play teaches nobody
