@@ -1,25 +1,28 @@
 """Practice before the designer starts, among the same coalitions."""
 
-from collections.abc import Callable, Iterator
-from itertools import islice
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from csl_agents.behaviour import Behaviour
 from csl_agents.curve import Curve
-from csl_env.arrays import Ints
+from csl_agents.rounds import Progress, no_progress, play_rounds
+from csl_env.arrays import Bools, Ints
 from csl_env.checks import MAX_ENV_AGENTS, InputError, whole_number
 from csl_env.engine import Run
-from csl_env.games.game import Game, Outcome
+from csl_env.games.gadget_kinds import ProductKind
+from csl_env.games.game import Game
 from csl_env.games.items import ItemStream
-from csl_env.games.product import GadgetGame
+from csl_env.games.series import Series, most_games
 from csl_env.seeding import Stream, generator
+from csl_env.setup import Setup
+from csl_env.sources import Source
 
-BLOCK = 4  # rounds, of which one is directed
-SEATS_AT_ONCE = 12_000  # so many are drawn, practised and counted together
+BLOCK = 4  # rounds, of which one may be directed
 
-Progress = Callable[[int, int], None]  # hears how many rounds are done, and of how many
+# From a generator, a count of agents and one of blocks: each round's order, and which are directed.
+Draw = Callable[[np.random.Generator, int, int], tuple[Ints, Bools]]
 
 
 def checked_rounds(rounds: int, n_agents: int) -> int:
@@ -31,65 +34,117 @@ def checked_rounds(rounds: int, n_agents: int) -> int:
 
 
 def warm_up(
-    agents: Behaviour, run: Run, rounds: int, on_progress: Progress = lambda done, total: None
+    agents: Behaviour, run: Run, rounds: int, on_progress: Progress = no_progress
 ) -> Curve | None:
-    """Reset the agents, let them practise, and seat them in the run. Returns the learning curve,
-    or None if they had nothing to learn or to remember."""
+    """Reset the agents, let them practise, and seat them in the run.
+
+    Returns the learning curve, or None if they had nothing to learn or to remember.
+    """
     agents.reset()
     curve = Curve(rounds) if rounds and (agents.learns or run.memory) else None
     if curve:
-        rng = generator(run.seed, Stream.WARM_UP)
-        practice = run.alongside(int(rng.integers(2**63)))
-        practice.listeners.append(curve.outcomes.append)
-        practice.follow(_games(agents, run, rounds, rng, curve, on_progress))
+        games = _practice_games(run, rounds, compiled=agents.plays_series)
+        practice = Run(replace(run.setup, designer=None, flip=0), games.seed, run.society, games)
         agents.join(practice, agents.env_info.agents)
-        while not practice.over:
-            agents.play(practice)
+        for _ in play_rounds(agents, practice, games.per_round, curve, on_progress):
+            pass
     agents.join(run, agents.env_info.agents)
     return curve
 
 
-def _games(
-    agents: Behaviour,
-    run: Run,
-    rounds: int,
-    rng: np.random.Generator,
-    curve: Curve,
-    on_progress: Progress,
-) -> Iterator[Game]:
-    """Those that the agents cannot practise by themselves."""
-    games, counted, at_once = list[Game](), 0, max(1, SEATS_AT_ONCE // run.setup.n_agents**2)
-    for done, own in enumerate(islice(_rounds(run, rng), rounds), 1):
-        games += own
-        if done in curve.ends or done - counted == at_once:
-            alone = games and not run.memory
-            moves = agents.practise(games, done - counted, run.preferences) if alone else None
-            if moves is None:
-                yield from games
-            else:
-                curve.outcomes += _as_outcomes(games, moves, run)
-            curve.count(done)
-            on_progress(done, rounds)
-            games, counted = [], done
-
-
-def _as_outcomes(games: list[Any], moves: Ints, run: Run) -> Iterator[Outcome]:
-    """One for each stage game, with all the pairs that have played it."""
-    for stage in dict.fromkeys(game.stage for game in games):
-        chosen = [place for place, game in enumerate(games) if game.stage is stage]
-        pairs = np.concatenate([games[place].agents for place in chosen])
-        joint = GadgetGame(stage, pairs, run.setup.n_agents)
-        yield Outcome(joint.seats(run.preferences), moves[chosen].reshape(-1, 2), run.ties)
-
-
-def _rounds(run: Run, rng: np.random.Generator) -> Iterator[list[Game]]:
+def _practice_games(run: Run, rounds: int, compiled: bool) -> "Practice":
     setup, kind = run.setup, run.setup.rules.kind
-    items = None if setup.values is None else ItemStream(setup.n_agents, rng, setup.values)
+    rng = generator(run.seed, Stream.WARM_UP)
+    if not isinstance(kind, ProductKind):
+        return AuctionPractice(setup, rng, rounds, per_round=1)
     # Directed rounds would disturb an experiment with another gadget, so they need a reason.
-    needed = run.designer is not None and run.designer.attached_to().poses_directed
+    needed = run.source.dialogue is not None and run.source.dialogue.poses_directed
     mixed = kind.has_directed and (setup.rules.has_own_gadget or needed)
-    while True:
-        directed = int(rng.integers(BLOCK))
-        for place in range(BLOCK):
-            values = items.draw(1)[0] if items else None
-            yield kind.practice_round(setup.n_agents, rng, mixed and place == directed, values)
+    draw: Draw = draw_rounds
+    if compiled:
+        from csl_agents.learners import compiled_draws  # it loads Numba
+
+        draw = compiled_draws.draw_rounds
+    return GadgetPractice(setup, kind, rng, rounds, mixed, draw)
+
+
+def draw_rounds(rng: np.random.Generator, n_agents: int, blocks: int) -> tuple[Ints, Bools]:
+    """A random order of the agents for each round, and one directed round in each block."""
+    orders = np.empty((blocks * BLOCK, n_agents), dtype=int)
+    directed = np.zeros(blocks * BLOCK, dtype=bool)
+    for first in range(0, len(orders), BLOCK):
+        directed[first + rng.integers(BLOCK)] = True
+        for number in range(first, first + BLOCK):
+            orders[number] = rng.permutation(n_agents)
+    return orders, directed
+
+
+class Practice(Source):
+    """The games of so many rounds of a warm-up."""
+
+    def __init__(self, setup: Setup, rng: np.random.Generator, rounds: int, per_round: int) -> None:
+        super().__init__(setup, int(rng.integers(2**63)))
+        self.per_round, self._rng = per_round, rng
+        self._played, self._total = 0, rounds * per_round
+        self.over = not self._total
+
+    def hear(self, deviated: bool | Bools) -> None:
+        self._pass(1)
+
+    def hear_series(self, series: Series, moves: Ints) -> None:
+        self._pass(len(series))
+
+    def _pass(self, games: int) -> None:
+        self._played += games
+        self._game, self.over = None, self._played >= self._total
+
+
+class AuctionPractice(Practice):
+    """A round is one auction with random tested bidders."""
+
+    _items: ItemStream | None = None
+
+    def _next_game(self) -> Game:
+        setup = self._setup
+        if self._played % BLOCK == 0:
+            self._rng.integers(BLOCK)  # no auction is directed, but seeds count on this draw
+        if setup.values is not None and self._items is None:
+            self._items = ItemStream(setup.n_agents, self._rng, setup.values)
+        values = self._items.next_item() if self._items else None
+        return setup.rules.kind.random_game(setup.n_agents, self._rng, values=values)
+
+
+class GadgetPractice(Practice):
+    """In each round, every pair meets once. If the rounds are `mixed`, some are directed."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        kind: ProductKind,
+        rng: np.random.Generator,
+        rounds: int,
+        mixed: bool,
+        draw: Draw,
+    ) -> None:
+        super().__init__(setup, rng, rounds, kind.games_per_round(setup.n_agents))
+        self._kind, self._mixed, self._draw = kind, mixed, draw
+        self._drawn: Series | None = None
+        self._first_drawn = 0  # the number of the first game in `_drawn`
+
+    def series(self, most: int) -> Series:
+        return self._at_hand().part(self._played - self._first_drawn, most)
+
+    def _next_game(self) -> Game:
+        return self._at_hand().game(self._played - self._first_drawn)
+
+    def _at_hand(self) -> Series:
+        """Rounds are drawn many at a time. These hold the next game."""
+        if self._drawn is None or self._played == self._first_drawn + len(self._drawn):
+            n = self._setup.n_agents
+            rounds_left = (self._total - self._played) // self.per_round
+            rounds = min(rounds_left, most_games(n * (n - 1) // 2))
+            orders, directed = self._draw(self._rng, n, -(-rounds // BLOCK))
+            stages = (directed & self._mixed).astype(int).repeat(self.per_round)
+            self._drawn = Series(self._kind.stages, stages, self._kind.practice_pairs(orders), n)
+            self._first_drawn = self._played
+        return self._drawn

@@ -39,10 +39,11 @@ class QLearning(Behaviour):
 
     def learn(self, outcome: Outcome) -> None:
         # An agent may sit in many like seats at once; it learns from their mean reward.
+        seats = outcome.seats
         cells, seat_cell, counts = np.unique(
-            self._cells[outcome.seats.present].ravel(), return_inverse=True, return_counts=True
+            seats.of_present(self._cells).ravel(), return_inverse=True, return_counts=True
         )
-        earned = outcome.seats.rewards(outcome)[outcome.seats.present]
+        earned = seats.of_present(seats.rewards(outcome))
         rewards = np.bincount(seat_cell, earned.ravel()) / counts
         values, visits = self._values.ravel(), self._visits.ravel()
         known = np.where(visits[cells] > 0, values[cells], 0)

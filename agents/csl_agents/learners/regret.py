@@ -67,11 +67,12 @@ class Exp3(_NoRegret):
 
     def learn(self, outcome: Outcome) -> None:
         rewards = outcome.seats.rewards(outcome)
-        losses = np.minimum(1, (self._high - rewards) / (self._high - self._low))  # 1 for a fine
+        # A fine can lie below the game's own range of rewards.
+        losses = np.minimum(1, (self._high - rewards) / (self._high - self._low))
         played = np.take_along_axis(self._probabilities, self._moves[..., None], axis=-1)[..., 0]
-        there = outcome.seats.present
-        self.totals[self._rows[there], self._moves[there]] += (losses / played)[there]
-        self._rounds[self._rows[there]] += 1
+        present = outcome.seats.of_present
+        self.totals[present(self._rows), present(self._moves)] += present(losses / played)
+        self._rounds[present(self._rows)] += 1
 
 
 class RegretMatching(_NoRegret):
@@ -87,5 +88,5 @@ class RegretMatching(_NoRegret):
         actions = np.arange(self.rules.n_actions)
         rewards = known[..., actions * (actions < known.shape[-1])]  # the rest count as the default
         expected = (rewards * self._probabilities).sum(axis=-1, keepdims=True)
-        there = outcome.seats.present
-        self.totals[self._rows[there]] += (rewards - expected)[there]
+        present = outcome.seats.of_present
+        self.totals[present(self._rows)] += present(rewards - expected)

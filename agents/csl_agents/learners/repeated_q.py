@@ -5,18 +5,23 @@ a learning rate of 0.15, a discount of 0.95, and exploration that decays exponen
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.learners.meetings import Meetings, require_gadgets
-from csl_env.arrays import Floats, Ints
+from csl_env.arrays import Bools, Floats, Ints
 from csl_env.checks import InputError, one_of, real_number, whole_number
-from csl_env.games.game import Outcome
-from csl_env.preferences import Preferences, reward
+from csl_env.engine import Run
+from csl_env.games.gadget_kinds import ProductKind
+from csl_env.games.gadget_seats import GadgetSeats
+from csl_env.games.game import Outcome, Seats
+from csl_env.games.series import PlayedSeries, Series
+from csl_env.games.stage import Stage
 
-OPPOSITE = [1, 0, 3, 2]  # for each role, the partner's
+if TYPE_CHECKING:
+    from csl_agents.learners.q_rule import Rule, Stages
 
 
 class RepeatedQ(Behaviour):
@@ -27,7 +32,8 @@ class RepeatedQ(Behaviour):
     with `start=uniform` at the action's mean payoff against a random rival for ever.
     """
 
-    learns, reads = True, frozenset({"last"})
+    learns = plays_series = True
+    reads = frozenset({"last"})
 
     def __init__(
         self,
@@ -51,97 +57,111 @@ class RepeatedQ(Behaviour):
         super().start(env_info, rng)
         require_gadgets("repeated-q", self.rules)
         n, actions = self.layout.n_agents, self.rules.n_actions
-        self._pasts = pasts = actions**self.memory  # the sequences of one side's choices
-        allowed = Meetings("repeated-q", self.rules, n, pasts**2 * actions + 1).allowed
-        self._payoffs, self._counts = self._by_role(), allowed.sum(axis=1)
-        first = self.rules.kind.reward_range(n, self.rules.highest_weight)[1]
-        if self._uniform:
-            first = self._payoffs[0].sum(axis=2) / self._counts[OPPOSITE, None]
-        by_role = np.where(allowed, first / (1 - self.discount), -np.inf).repeat(pasts**2, axis=0)
-        # NumPy finds the best of a long row twice as fast if the row fills whole vector registers.
-        self._width = width = actions if actions < 8 else actions + -actions % 8
-        by_role = np.pad(by_role, ((0, 0), (0, width - actions)), constant_values=-np.inf)
-        # By agent, partner, role and state. Before a first meeting, a spare row takes the update.
-        self.values = np.resize(by_role, (n * n * len(by_role) + 1, width))
-        # Each row's best action is kept, since finding it is the slowest step of a round.
-        self._best = np.resize(by_role.argmax(axis=1).astype(np.int8), len(self.values))
-        # These have an entry for each agent and partner. A state is the own past, then the other's.
-        self._state, self._met = np.zeros((2, n * n), dtype=int)
-        self._waiting = np.full(n * n, self.values.size - width)
-        self._reward: Floats = np.zeros(n * n)
-        # By role, what is left of a state and what two moves add to it. Only choices count.
-        chose, past = (self._counts[:, None] > 1) & (pasts > 1), np.arange(pasts)
-        kept, added = np.where(chose, past * actions % pasts, past), np.arange(actions) * chose
-        self._kept = kept[:, :, None] * pasts + kept[OPPOSITE, None]
-        self._added = added[:, :, None] * pasts + added[OPPOSITE, None]
+        states = actions ** (2 * self.memory)
+        allowed = Meetings("repeated-q", self.rules, n, states * actions + 1).allowed
+        from csl_agents.learners import q_rule  # it loads Numba
 
-    def _by_role(self) -> Floats:
-        """The own payoffs and the partner's, by role, own action and the partner's action."""
-        kind: Any = self.rules.kind
-        table = np.zeros((2, len(OPPOSITE), kind.n_actions, kind.n_actions))
+        self._compiled = q_rule
+        first_values = np.where(allowed, self._first_values(allowed), -np.inf)  # by role and action
+        values = np.tile(first_values[:, None, :], (n, n, 1, states, 1))
+        # Numbers without a sign spare the compiled loops a check of each index.
+        self.tables = q_rule.Tables(
+            values=values,
+            best=values.argmax(axis=-1).astype(np.uint8),
+            meetings=np.zeros((n, n), dtype=np.int64),
+            pasts=np.zeros((n, n, 2), dtype=np.uint32),
+            last=np.full((n, n, 3), q_rule.NOTHING, dtype=np.uint32),
+            last_reward=np.zeros((n, n)),
+            after=_pasts_after(allowed, self.memory).astype(np.uint32),
+        )
+
+    def _first_values(self, allowed: Bools) -> Floats | float:
+        kind = self.rules.kind
+        assert isinstance(kind, ProductKind)
+        if not self._uniform:
+            highest = kind.reward_range(self.layout.n_agents, self.rules.highest_weight)[1]
+            return highest / (1 - self.discount)
+        # The own payoffs, by role, own action and the partner's action.
+        payoffs = np.zeros((len(allowed), kind.n_actions, kind.n_actions))
         for role, stage in zip((0, 2), kind.stages, strict=True):
-            both, (a, b) = stage.payoffs[0].transpose(2, 0, 1), stage.n_actions
-            table[:, role, :a, :b], table[:, role + 1, :b, :a] = both, both[::-1].swapaxes(1, 2)
-        return table
+            a, b = stage.n_actions
+            payoffs[role, :a, :b] = stage.payoffs[0, :, :, 0]
+            payoffs[role + 1, :b, :a] = stage.payoffs[0, :, :, 1].T
+        rival_actions = allowed.sum(axis=1)[list(self._compiled.OPPOSITE), None]
+        return payoffs.sum(axis=2) / rival_actions / (1 - self.discount)
 
-    def choose(self, seats: Any) -> Ints:
-        partners, roles = seats.meetings()
-        pairs, there = seats.agents * self.layout.n_agents + partners, seats.present
-        rows = (pairs * len(OPPOSITE) + roles) * self._pasts**2 + self._state[pairs]
-        own, moves = pairs[there], np.zeros_like(pairs)
-        self._pairs, self._rows = own, rows[there]
-        moves[there] = self._update(self._waiting[own], self._reward[own], self._rows)
-        self._waiting[own] = self.values.size - self._width
-        coins, picks = self.rng.random((2, *pairs.shape))
-        exploring = coins < self._exploration(self._met[pairs])
-        return np.where(exploring, picks * seats.n_actions, moves).astype(int)
+    @property
+    def _rule(self) -> "Rule":
+        settings = self.learning_rate, self.discount, self.decay, self.exploration
+        return self._compiled.Rule(*map(float, settings))
+
+    def choose(self, seats: Seats) -> Ints:
+        assert isinstance(seats, GadgetSeats)
+        stage, agents = seats.stage, seats.agents.astype(np.int64)
+        draws = self.rng.random((2, *agents.shape))
+        return self._compiled.choose_moves(
+            self.tables, self._rule, agents, _present(seats), stage.roles, stage.n_actions, draws
+        )
 
     def learn(self, outcome: Outcome) -> None:
-        seats, moves, pairs = outcome.seats, outcome.moves, self._pairs
-        roles, there = self._rows // self._pasts**2 % len(OPPOSITE), seats.present
-        self._waiting[pairs] = self._rows * self._width + moves[there]
-        self._reward[pairs] = seats.rewards(outcome)[there]
-        self._met[pairs] += 1
-        kept = self._kept.take(roles * self._pasts**2 + self._state[pairs])
-        self._state[pairs] = kept + self._added[roles, moves[there], moves[:, ::-1][there]]
+        seats = outcome.seats
+        assert isinstance(seats, GadgetSeats)
+        agents, moves = seats.agents.astype(np.int64), outcome.moves.astype(np.int64)
+        self._compiled.learn_moves(
+            self.tables, agents, _present(seats), seats.stage.roles, moves, seats.rewards(outcome)
+        )
 
-    def _exploration(self, meetings: Ints) -> Floats:
-        return np.maximum(self.exploration, np.exp(-self.decay * meetings))
+    def join(self, run: Run, agents: Ints) -> None:
+        super().join(run, agents)
+        self._weights = np.array(run.society.preferences.as_matrix())
 
-    def _update(self, cells: Ints, rewards: Floats, rows: Ints) -> Ints:
-        """The last meeting's update, which had to wait for these next states. Returns the best
-        actions in them."""
-        values, best, changed = self.values, self._best, cells // self._width
-        known, future = values.take(cells), values.take(rows * self._width + best.take(rows))
-        values.put(cells, known + self.learning_rate * (rewards + self.discount * future - known))
-        best.put(changed, values.take(changed, axis=0).argmax(axis=-1))
-        return best.take(rows)
+    def play_up_to(self, run: Run, games: int) -> Outcome | PlayedSeries:
+        series = run.series(games)
+        if series is None:
+            return self.play(run)
+        return run.play_series(series, self._play_series(series))
 
-    def practise(self, games: Sequence[Any], rounds: int, preferences: Preferences) -> Ints:
-        """The same play as game by game. Whatever does not depend on it is worked out beforehand,
-        by round, agent and partner."""
-        n, actions, states = self.layout.n_agents, self.rules.n_actions, self._pasts**2
-        agents = np.array([game.agents for game in games])
-        turns = np.arange(len(games)) * rounds // len(games)
-        places = (turns[:, None, None] * n + agents) * n + agents[..., ::-1]
-        roles, (coins, picks) = np.zeros((rounds, n * n), int), np.zeros((2, rounds, n * n))
-        roles.put(places, np.array([game.stage.roles for game in games]).repeat(agents.shape[1], 0))
-        drawn = self.rng.random((len(games), 2, *agents.shape[1:]))
-        coins.put(places, drawn[:, 0])
-        picks.put(places, drawn[:, 1])
-        exploring = coins < self._exploration(self._met + np.arange(rounds)[:, None])
-        played, pairs = (picks * self._counts.take(roles)).astype(int), np.arange(n * n)
-        case, by_case, _ = preferences.between(np.column_stack(divmod(pairs, n)))
-        weights, partners = by_case[:, 0].take(case), pairs.reshape(n, n).T.ravel()
-        offsets, (own, other) = pairs * len(OPPOSITE) * states, self._payoffs
-        for moves, greedy, role, first in zip(
-            played, ~exploring, roles * states, roles * actions**2, strict=True
-        ):
-            rows = offsets + (state := role + self._state)
-            np.putmask(moves, greedy, self._update(self._waiting, self._reward, rows))
-            self._waiting = rows * self._width + moves
-            cells = first + moves * actions + moves.take(partners)
-            self._reward = reward(own.take(cells), weights, other.take(cells))
-            self._state = self._kept.take(state) + self._added.take(cells)
-        self._met += rounds
-        return played.take(places)
+    def _play_series(self, series: Series) -> Ints:
+        games, width, _ = series.agents.shape
+        real = np.ones(width, dtype=bool) if series.real is None else series.real.copy()
+        present = np.column_stack([real & (not series.stages[0].stand_in), np.ones_like(real)])
+        moves, _ = self._compiled.play_series(
+            self.tables,
+            self._rule,
+            self._stacked(series.stages),
+            series.stage_numbers,
+            np.ascontiguousarray(series.agents, dtype=np.uint32),
+            present,
+            real,
+            self._weights,
+            self.rng.random((games, 2, width, 2)),
+        )
+        return moves
+
+    def _stacked(self, stages: Sequence[Stage]) -> "Stages":
+        tables, actions = len(stages[0].payoffs), self.rules.n_actions
+        payoffs = np.zeros((len(stages), tables, actions, actions, 2))
+        for padded, stage in zip(payoffs, stages, strict=True):
+            a, b = stage.n_actions
+            padded[:, :a, :b] = stage.payoffs
+        roles = np.array([stage.roles for stage in stages], dtype=np.uint8)
+        counts = np.array([stage.n_actions for stage in stages])
+        return self._compiled.Stages(roles, counts, payoffs)
+
+
+def _present(seats: GadgetSeats) -> Bools:
+    return (
+        np.ones(seats.agents.shape, dtype=bool) if seats.present is None else seats.present.copy()
+    )
+
+
+def _pasts_after(allowed: Bools, memory: int) -> Ints:
+    """What one side's past becomes, by its role, that past, and its new action.
+
+    A past is the last choices, as the digits of a number. A side without a choice keeps its past.
+    """
+    actions = allowed.shape[1]
+    pasts = np.arange(actions**memory)[:, None]
+    shifted = (pasts * actions + np.arange(actions)) % len(pasts)
+    has_choice = allowed.sum(axis=1) > 1
+    return np.where(has_choice[:, None, None], shifted, pasts)

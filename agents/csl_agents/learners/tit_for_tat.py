@@ -1,7 +1,5 @@
 """The scripted form of tacit collusion, after the strategy in Axelrod's tournaments (1984)."""
 
-from typing import Any
-
 import numpy as np
 
 from csl_agents.behaviour import Behaviour, EnvInfo
@@ -18,7 +16,7 @@ class TitForTat(Behaviour):
     """The best response with allies. With a stranger, it returns what it last got.
 
     Until that stranger has had a choice, it cooperates with probability `opening`. To cooperate
-    is to play as one who shares everything would.
+    is to play as one who shares everything would. It takes money that a designer offers.
     """
 
     learns = True
@@ -38,12 +36,15 @@ class TitForTat(Behaviour):
         pairs = seats.agents
         got = self._got[pairs, pairs[:, ::-1]]
         gives = np.where(got == UNKNOWN, self.rng.random(got.shape) < self.opening, got == 1)
-        return np.where(seats.allied, seats.best_response(), seats.stage.cooperation * gives)
+        best = seats.best_response()
+        takes_money = (best > 0) & seats.stage.priced
+        return np.where(seats.allied | takes_money, best, seats.stage.cooperation * gives)
 
     def learn(self, outcome: Outcome) -> None:
-        seats: Any = outcome.seats
-        told = np.zeros(seats.agents.shape, dtype=bool)  # the seats that have seen a choice
-        told[seats.present] = True
-        told &= seats.stage.chooses[::-1]
+        seats = outcome.seats
+        assert isinstance(seats, GadgetSeats)
+        told = np.broadcast_to(seats.stage.chooses[::-1], seats.agents.shape)  # of a choice
+        if seats.present is not None:
+            told = told & seats.present
         got = outcome.moves[:, ::-1] != 0
         self._got[seats.agents[told], seats.agents[:, ::-1][told]] = got[told]
