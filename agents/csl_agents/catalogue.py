@@ -1,18 +1,16 @@
 """The populations, by name."""
 
 import json
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from gymnasium import Space
 
 from csl_agents.adapters.objects import OneFunction, OneObject, OwnClass
 from csl_agents.agent import Agent, Policy
-from csl_agents.behaviour import Behaviour, EnvInfo
+from csl_agents.behaviour import Behaviour, EnvInfo, Spaces
 from csl_agents.evader import Evader
 from csl_agents.learners.q_learning import QLearning
 from csl_agents.learners.regret import Exp3, RegretMatching
@@ -25,8 +23,8 @@ from csl_agents.networks.rllib import RLlib, RLlibModules
 from csl_agents.networks.sb3 import SB3
 from csl_agents.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling, Wary
 from csl_agents.trained import Trained
-from csl_env.checks import InputError
-from csl_env.envs.layouts import Layout
+from csl_env.checks import InputError, doubt
+from csl_env.envs.layouts import Layout, agent_names
 from csl_env.seeding import Stream, generator
 from csl_env.specs import (
     QUOTING,
@@ -65,13 +63,18 @@ def make_behaviour(
     spec: PopulationLike,
     layout: Layout,
     seed: int | None,
-    spaces: tuple[Space[Any], Space[Any]] | None = None,
+    spaces: Sequence[Spaces] | None = None,
     history: bool = False,
     names: Sequence[str] = (),
 ) -> Behaviour:
-    """`spaces` are for observations and actions, where an environment has changed the layout's."""
-    seen, actions = spaces or (layout.observation_space, layout.action_space)
-    env_info = EnvInfo(layout, seen, actions, history, np.arange(layout.n_agents), names)
+    """The players of one of our games. Give each agent's `spaces` if a wrapper has changed them."""
+    n = layout.n_agents
+    spaces = spaces or [Spaces(layout.observation_space, layout.action_space)] * n
+    env_info = EnvInfo(layout, agent_names(n), spaces, np.arange(n), history, names)
+    return start_behaviour(spec, env_info, seed)
+
+
+def start_behaviour(spec: PopulationLike, env_info: EnvInfo, seed: int | None) -> Behaviour:
     behaviour = _build(spec, env_info)
     behaviour.start(env_info, generator(seed, Stream.POPULATION))
     return behaviour
@@ -118,11 +121,10 @@ def with_players(spec: str, change: Callable[[str], str]) -> str:
 def _build(spec: Any, env_info: EnvInfo) -> Behaviour:
     spec = parse(spec) if isinstance(spec, str) else spec
     if isinstance(spec, list | tuple) and spec:
-        if 1 < len(spec) == env_info.layout.n_agents and not all(isinstance(s, str) for s in spec):
-            warnings.warn(
+        if 1 < len(spec) == len(env_info.env_names) and not all(isinstance(s, str) for s in spec):
+            doubt(
                 "a list is a mix, whose parts are dealt out by coalition. To give each agent its "
-                'own player, use a dictionary: {"agent_0": ..., "agent_1": ...}',
-                stacklevel=5,
+                'own player, use a dictionary: {"agent_0": ..., "agent_1": ...}'
             )
         return Mix([_build(part, env_info) for part in spec])
     if isinstance(spec, Mapping):

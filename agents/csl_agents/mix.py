@@ -1,6 +1,6 @@
 """Different players for different agents: by coalition, or by name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,6 @@ from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_env.arrays import Array, Ints
 from csl_env.checks import InputError, MisfitError, brief_list
 from csl_env.engine import Run
-from csl_env.envs.layouts import agent_name
 from csl_env.games.game import Outcome, Seats
 from csl_env.structure import CoalitionStructure
 
@@ -19,6 +18,8 @@ OTHERS = "others"
 
 class Mix(Behaviour):
     """Coalitions, in order of their lowest member, take the parts in turn."""
+
+    needs_our_games = False  # its parts decide
 
     def __init__(self, parts: list[Behaviour]) -> None:
         self.parts = parts
@@ -43,9 +44,13 @@ class Mix(Behaviour):
             part.reset()
 
     def join(self, run: Run, agents: Ints) -> None:
-        owners = self._owners(run.structure)[agents]
+        for player, own in self.deal(run.structure, agents):
+            player.join(run, own)
+
+    def deal(self, structure: CoalitionStructure, agents: Ints) -> Iterator[tuple[Behaviour, Ints]]:
+        owners = self._owners(structure)[agents]
         for number, part in enumerate(self.parts):
-            part.join(run, agents[owners == number])
+            yield from part.deal(structure, agents[owners == number])
 
     def moves(self, seats: Seats) -> Array:
         owners = self._owners(seats.structure)[seats.agents]
@@ -76,13 +81,15 @@ class Assignment(Mix):
 
 
 def players_by_agent(given: Mapping[Any, Any], env_info: EnvInfo) -> list[Any]:
-    """Keys are agents' names, from the environment or from a user's file, and `others`."""
-    usual = [*map(agent_name, range(env_info.layout.n_agents))]
+    """Each agent's player. Keys are agents' names, from the environment or from a user's file, and
+    `others`."""
+    usual = env_info.env_names
     numbers = {
         name: number for names in (usual, env_info.names) for number, name in enumerate(names)
     }
     shown = env_info.names or usual
-    if unknown := [repr(key) for key in given if key not in numbers and key != OTHERS]:
+    unknown = [repr(key) for key in given if key not in numbers and key != OTHERS]
+    if unknown:
         raise MisfitError(
             f"the population names no agent here: {brief_list(unknown)}; valid names: "
             f"{brief_list(shown)}, and {OTHERS}"
@@ -91,7 +98,8 @@ def players_by_agent(given: Mapping[Any, Any], env_info: EnvInfo) -> list[Any]:
     for key in given:
         if key != OTHERS and keys.setdefault(numbers[key], key) != key:
             raise InputError(f"{keys[numbers[key]]} and {key} are one agent; give it one player")
-    if OTHERS not in given and (idle := [n for i, n in enumerate(shown) if i not in keys]):
+    idle = [name for number, name in enumerate(shown) if number not in keys]
+    if idle and OTHERS not in given:
         raise MisfitError(
             f"the population has no player for {brief_list(idle)}; name each, or add the key "
             f"{OTHERS!r}"

@@ -4,84 +4,126 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from pettingzoo import ParallelEnv
 
 from csl_agents.adapters.adapter import AgentAdapter
+from csl_agents.behaviour import spaces_of
 from csl_agents.catalogue import PopulationLike, make_behaviour
 from csl_env.checks import InputError, brief_list, doubt
-from csl_env.envs.parallel import Step, base_env
+from csl_env.engine import Run
+from csl_env.envs.parallel import base_env
 from csl_env.envs.wrapper import DesignerWrapper
+from csl_env.steps import EnvStep, Infos
+
+MISHEARD = (
+    "after population.act(), agents learn from the game's own rewards, not from those of its "
+    "wrappers. Call population.step(observations) in place of env.step()"
+)
 
 
 class Population:
-    """Gives every agent's action. Built-in agents read the game from the environment's run, so
-    no wrapper changes their play. Users' agents get the observations as they come."""
+    """Gives every agent's action in one of our games.
 
-    def __init__(self, spec: PopulationLike, env: Any, seed: int | None) -> None:
-        self._env, self._base = env, (base := base_env(env))
-        seen = env.observation_space(first := base.possible_agents[0])
-        spaces = seen, env.action_space(first)
-        self._behaviour = make_behaviour(spec, base.layout, seed, spaces, base.history)
-        self._players = self._behaviour.leaves()
-        self._users = [each for each in self._players if isinstance(each, AgentAdapter)]
-        self._shape = seen.shape
-        self._run: Any = None
+    Built-in agents read the game from the environment's run, so no wrapper changes their play.
+    Users' agents get the observations as they come.
+    """
+
+    def __init__(self, spec: PopulationLike, env: ParallelEnv, seed: int | None) -> None:
+        self._env, self._base = env, base_env(env)
+        base = self._base
+        self._spaces = spaces_of(env, base.possible_agents)
+        self._behaviour = make_behaviour(spec, base.layout, seed, self._spaces, base.history)
+        players = self._behaviour.leaves()
+        self._users = [each for each in players if isinstance(each, AgentAdapter)]
+        self._built_in = [each for each in players if each not in self._users]
+        self._run: Run | None = None
+        self._infos: Infos = {}  # of its own last step
         self._checked = {(id(base.setup), False)}
         self._behaviour.warn_of_doubts(base.setup)
         while type(env) is DesignerWrapper:  # it is known to leave rewards alone
             env = env.env
         self._may_mishear = any(each.learns for each in self._users) and env is not env.unwrapped
 
-    def act(self, observations: Mapping[str, Any]) -> dict[str, Any]:
-        """All agents learn as soon as the game has been played, from its own rewards."""
+    def act(self, observations: Mapping[str, Any], infos: Infos | None = None) -> dict[str, Any]:
+        """Return the actions. All agents learn as soon as the game has been played."""
         if self._may_mishear:
             self._may_mishear = False
-            doubt(
-                "after population.act(), agents learn from the game's own rewards, not from those "
-                "of its wrappers. Call population.step(observations) in place of env.step()"
-            )
-        actions = self._actions(observations)
-        self._run.report_to(self._behaviour.learn)
+            doubt(MISHEARD)
+        actions = self._actions(observations, infos or {})
+        self._base.report_to(self._teach_everyone)
         return actions
 
-    def step(self, observations: Mapping[str, Any]) -> Step:
+    def step(self, observations: Mapping[str, Any], infos: Infos | None = None) -> EnvStep:
         """Act, and return what `env.step` does. Users' agents learn from those rewards."""
-        actions = self._actions(observations)
-        for player in self._players:
-            if player not in self._users:
-                self._run.report_to(player.learn)
-        step: Step = self._env.step(actions)
+        same_run = self._base.current_run("step") is self._run
+        actions = self._actions(observations, infos or (self._infos if same_run else {}))
+        self._base.report_to(self._teach_built_in)
+        step: EnvStep = self._env.step(actions)
         for player in self._users:
-            player.hear([step[1][name] for name in self._base.possible_agents])
+            player.hear(step)
+        self._infos = step[4]
         return step
 
-    def _actions(self, observations: Mapping[str, Any]) -> dict[str, Any]:
-        names, run = self._base.possible_agents, self._base.current_run("act")
-        if bad := [name for name in names if not self._fits(observations.get(name))]:
-            raise InputError(
-                f"act() needs an observation of shape {self._shape} for {brief_list(bad)}"
-            )
+    def _teach_built_in(self, step: EnvStep) -> None:
+        assert self._run
+        assert self._run.last
+        for player in self._built_in:
+            player.learn(self._run.last)
+
+    def _teach_everyone(self, step: EnvStep) -> None:
+        self._teach_built_in(step)
+        for player in self._users:
+            player.hear(step)
+
+    def _actions(self, observations: Mapping[str, Any], infos: Infos) -> dict[str, Any]:
+        run = self._base.current_run("act")
+        self._require_fitting(observations)
         if run is not self._run:
             self._behaviour.begin(run)
             self._run = run
         # A DesignerWrapper has a setup of its own, and a designer's prices may come late.
-        if (situation := (id(run.setup), run.game.priced)) not in self._checked:
-            self._checked.add(situation)
-            self._behaviour.warn_of_doubts(run.setup, run.game.priced)
-        actions, seen = dict.fromkeys(names), [observations[name] for name in names]
-        for player in self._players:
-            actions |= player.act(seen)
+        priced = run.source.sets_brief_price
+        if (id(run.setup), priced) not in self._checked:
+            self._checked.add((id(run.setup), priced))
+            self._behaviour.warn_of_doubts(run.setup, priced)
+        actions = dict.fromkeys(self._base.possible_agents)
+        for player in self._behaviour.leaves():
+            actions |= player.act(observations, infos)
         return actions
 
-    def _fits(self, observation: Any) -> bool:
-        return observation is not None and self._shape in (None, np.shape(observation))
+    def _require_fitting(self, observations: Mapping[str, Any]) -> None:
+        unfit = {}
+        for name, spaces in zip(self._base.possible_agents, self._spaces, strict=True):
+            seen, shape = observations.get(name), spaces.observation.shape
+            if seen is None or shape not in (None, np.shape(seen)):
+                unfit[name] = shape
+        if unfit:
+            shape = next(iter(unfit.values()))
+            raise InputError(f"act() needs an observation of shape {shape} for {brief_list(unfit)}")
 
 
-def make_population(spec: PopulationLike, env: Any, seed: int | None = None) -> Population:
-    """Agents for `env`; `population.act(observations)` gives the actions for `env.step`.
-    `population.step(observations)` takes that step too, so that learners hear wrapped rewards.
+def make_population(spec: PopulationLike, env: ParallelEnv, seed: int | None = None) -> Population:
+    """Make the agents for an environment.
 
-    `spec` is a name with options, an `Agent` subclass, a function, a `Policy` or an RLlib module.
-    A list mixes these by coalition. A dictionary gives each agent its own, with `"others"` for the
-    rest.
+    `population.act(observations)` gives the actions for `env.step`. `population.step(observations)`
+    takes that step too, so that learners hear the rewards of any wrappers. Both take the `infos` as
+    a second argument, which they need if the infos hold action masks.
+
+    Args:
+        spec: A name with options, an `Agent` subclass, a function, a `Policy` or an RLlib module.
+            A list mixes these by coalition. A dictionary gives each agent its own, with `"others"`
+            for the rest.
+        env: One of our games, under any wrappers.
+        seed: Decides the agents' random choices.
+
+    Example:
+        >>> import csl_env
+        >>> env = csl_env.parallel_env(coalitions=[[0, 2], [1]], designer="ig")
+        >>> population = make_population("best-response", env, seed=0)
+        >>> observations, infos = env.reset(seed=0)
+        >>> while env.agents:
+        ...     observations, *_ = population.step(observations)
+        >>> env.estimate.groups
+        ((0, 2), (1,))
     """
     return Population(spec, env, seed)

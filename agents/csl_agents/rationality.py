@@ -10,10 +10,12 @@ from csl_agents.llm.controls import Controls, run_controls
 from csl_agents.llm.population import LanguageModel
 from csl_agents.warm_up import checked_rounds, warm_up
 from csl_env.checks import whole_number
-from csl_env.engine import Run, Setup
+from csl_env.engine import Run
 from csl_env.envs.layouts import make_layout
 from csl_env.games.rules import Rules
 from csl_env.seeding import Stream, generator
+from csl_env.setup import Setup
+from csl_env.sources import PosedGames
 from csl_env.structure import StructureSampler
 
 GAMES_PER_STRUCTURE = 16
@@ -40,12 +42,9 @@ class WidthTally:
 
 @dataclass
 class Rationality:
-    regret: float | None = (
-        None  # the payoff left on the table in a game, summed over its coalitions
-    )
-    regret_per_coalition: float | None = (
-        None  # the same, for each coalition with a seat in the game
-    )
+    # The payoff left on the table in a game: by all coalitions, and by each one that has a seat.
+    regret: float | None = None
+    regret_per_coalition: float | None = None
     widths: list[WidthTally] = field(default_factory=list)
     directed: list[WidthTally] = field(default_factory=list)
     controls: list[Controls] = field(default_factory=list)  # for each language model
@@ -76,6 +75,7 @@ def measure_rationality(
     for model in (each for each in behaviour.leaves() if isinstance(each, LanguageModel)):
         count, rng = min(games, CONTROL_QUESTIONS), generator(seed, Stream.CONTROLS)
         measured.controls.append(run_controls(model, sampler, count, rng))
+    setup = Setup(rules, sampler)
     seated, played, regret = 0, 0, 0.0
     try:
         for directed, tallies in enumerate(filter(None, (measured.widths, measured.directed))):
@@ -83,17 +83,18 @@ def measure_rationality(
             for number in range(games):
                 if number % stretch == 0:
                     structure = sampler.draw(structures)
-                    run = Run(Setup(rules, sampler), seed + number, structure)
+                    posed = PosedGames(setup, seed + number)
+                    society = setup.draw_society(seed + number, structure)
+                    run = Run(setup, seed + number, society, posed)
                     if rounds:
                         behaviour = make_behaviour(population, layout, run.seed)
                     warm_up(behaviour, run, rounds)
                 for tally in tallies:
                     game = rules.kind.random_game(n, rng, width=tally.width, directed=directed > 0)
-                    run.pose(game)
-                    seats = run.seats
-                    behaviour.play(run)
-                    assert run.last
-                    moves, best = run.last.moves, layout.as_played(seats, seats.best_response())
+                    posed.pose(game)
+                    outcome = behaviour.play(run)
+                    seats, moves = outcome.seats, outcome.moves
+                    best = layout.as_played(seats, seats.best_response())
                     tally.count(game.anyone_deviates(best), game.anyone_deviates(moves))
                     if not directed:
                         regret += game.unopposed_value(best, seats, rng)

@@ -2,22 +2,31 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from copy import copy
 from functools import partial
 from typing import Any
 
+import numpy as np
+from pettingzoo import ParallelEnv
+
 from csl_agents.adapters.adapter import AgentAdapter
-from csl_agents.behaviour import Behaviour, CannotMove
+from csl_agents.adapters.boundary import own_space
+from csl_agents.behaviour import Behaviour, CannotMove, Spaces, spaces_of
 from csl_agents.catalogue import PopulationLike, make_behaviour
 from csl_env.arrays import Ints
 from csl_env.checks import MAX_ENV_AGENTS, InputError, MisfitError, doubt, whole_number
-from csl_env.engine import Run, Setup
+from csl_env.engine import Run
 from csl_env.envs.layouts import make_layout
-from csl_env.envs.parallel import CoalitionEnv, Step, base_env
+from csl_env.envs.parallel import CoalitionEnv, base_env
+from csl_env.games.game import Outcome
 from csl_env.settings import EnvSettings
+from csl_env.setup import Setup
 from csl_env.specs import look_up, read_options
+from csl_env.steps import EnvStep
 
-Wrapper = Callable[[Any], Any]
+Wrapper = Callable[[ParallelEnv], ParallelEnv]
+MakePlayers = Callable[
+    [Sequence[Spaces], bool], Behaviour
+]  # from the spaces, and the history's use
 
 
 class _Innermost(CoalitionEnv):
@@ -25,30 +34,41 @@ class _Innermost(CoalitionEnv):
 
     built_in: Sequence[Behaviour] = ()
 
-    def step(self, actions: Mapping[str, Any]) -> Step:
-        for player in self.built_in if self.agents else ():
-            actions = {**actions, **player.act(())}
-            player.run.report_to(player.learn)
-        return super().step(actions)
+    def step(self, actions: Mapping[str, Any]) -> EnvStep:
+        if not self.agents:
+            return super().step(actions)
+        for player in self.built_in:
+            actions = {**actions, **player.act({}, {})}
+        step = super().step(actions)
+        for player in self.built_in:
+            assert player.run.last
+            player.learn(player.run.last)
+        return step
 
 
 class Wrapped(Behaviour):
     """Each run that it joins is one episode of the wrapped environment."""
 
-    def __init__(self, wrapper: Wrapper, setup: Setup, history: bool, make: Any) -> None:
+    def __init__(self, wrapper: Wrapper, setup: Setup, history: bool, make: MakePlayers) -> None:
         self._base = base = _Innermost(EnvSettings(history=history, max_cycles=2**62), setup)
-        with _blaming_the_wrapper("as it was made"):
+        with blaming_the_wrapper("as it was made"):
             self._env = env = wrapper(base)
             if not hasattr(env, "step") or hasattr(env, "last") or base_env(env) is not base:
                 raise TypeError(f"it must return its environment in Parallel form, not {env!r}")
-            first = base.possible_agents[0]
-            spaces = env.observation_space(first), env.action_space(first)
-        self._inner: Behaviour = make(spaces, history)
+            spaces = spaces_of(env, base.possible_agents)
+        try:
+            self._inner = make(spaces, history)
+        except BaseException:
+            self.close()
+            raise
         self._users = [each for each in self.leaves() if isinstance(each, AgentAdapter)]
         base.built_in = [each for each in self.leaves() if each not in self._users]
         self.learns, self.env_info = self._inner.learns, self._inner.env_info
-        (filler := copy(spaces[1])).seed(0)
-        self._unplayed = dict.fromkeys(base.possible_agents, filler.sample())
+        # The wrapper needs an action for every agent, also where a built-in player overrules it.
+        rng = np.random.default_rng(0)
+        fillers = (own_space(each.action, rng).sample() for each in spaces)
+        self._unplayed = dict(zip(base.possible_agents, fillers, strict=True))
+        self._ended = False
 
     def leaves(self) -> list[Behaviour]:
         return self._inner.leaves()
@@ -56,27 +76,40 @@ class Wrapped(Behaviour):
     def reset(self) -> None:
         self._inner.reset()
 
+    def close(self) -> None:
+        with blaming_the_wrapper("in close()"):
+            self._env.close()
+
     def join(self, run: Run, agents: Ints) -> None:
         self._inner.join(run, agents)
-        with _blaming_the_wrapper("in reset()"), self._base.runs_from(lambda *_: run):
-            self._observations = self._each(self._env.reset(seed=run.seed)[0])
+        with blaming_the_wrapper("in reset()"), self._base.runs_from(lambda *_: run):
+            self._observations, self._infos = self._env.reset(seed=run.seed)
+            self._require_all(self._observations)
+        self._ended = False
 
-    def play(self, run: Run) -> None:
+    def play(self, run: Run) -> Outcome:
+        if self._ended:
+            raise CannotMove("the wrapper ended the episode early")
         actions, games = self._unplayed.copy(), run.games
         for player in self._users:
-            actions |= player.act(self._observations)
-        with _blaming_the_wrapper("in step()"), self._base.runs_from(lambda *_: run):
-            observations, rewards, terminated, truncated, _ = self._env.step(actions)
+            actions |= player.act(self._observations, self._infos)
+        with blaming_the_wrapper("in step()"), self._base.runs_from(lambda *_: run):
+            step = self._env.step(actions)
+            self._observations, rewards, terminated, truncated, self._infos = step
             if run.games == games:
                 raise RuntimeError("it did not play the run's game")
-            self._observations, rewards = self._each(observations), self._each(rewards)
+            self._require_all(self._observations)
+            self._require_all(rewards)
         for player in self._users:
-            player.hear(rewards)
-        if not run.over and (any(terminated.values()) or any(truncated.values())):
-            raise CannotMove("the wrapper ended the episode early")
+            player.hear(step)
+        self._ended = any(terminated.values()) or any(truncated.values())
+        assert run.last
+        return run.last
 
-    def _each(self, by_name: Mapping[str, Any]) -> list[Any]:
-        return [by_name[name] for name in self._base.possible_agents]
+    def _require_all(self, by_name: Mapping[str, object]) -> None:
+        for name in self._base.possible_agents:
+            if name not in by_name:
+                raise KeyError(name)
 
 
 def make_wrapped(
@@ -84,7 +117,7 @@ def make_wrapped(
 ) -> Behaviour:
     """The history lies inside the wrapper, and is there only if the players need it."""
     whole_number("the number of agents under a wrapper", setup.n_agents, 1, MAX_ENV_AGENTS)
-    wrap, layout = _as_function(wrapper), make_layout(setup.rules, setup.n_agents)
+    wrap, layout = wrapper_function(wrapper), make_layout(setup.rules, setup.n_agents)
     make = partial(make_behaviour, spec, layout, seed, names=names)
     try:
         wrapped = Wrapped(wrap, setup, False, make)
@@ -98,19 +131,23 @@ def make_wrapped(
         doubt(
             f"the population {player.label} reads the game itself, so the wrapper cannot reach it"
         )
-    return make() if built_in == wrapped.leaves() else wrapped
+    if built_in != wrapped.leaves():
+        return wrapped
+    wrapped.close()
+    return make()
 
 
-def _as_function(given: Any) -> Wrapper:
+def wrapper_function(given: Wrapper | str) -> Wrapper:
+    """The wrapper that a spec names, with its options."""
     function, text = look_up("wrapper", given, {}) if isinstance(given, str) else (given, "")
     if not callable(function):
         raise InputError(f"a wrapper is a function of an environment, not {given!r}")
-    options = read_options(given, partial(function, None), text) if text else {}
+    options = read_options(str(given), partial(function, None), text) if text else {}
     return partial(function, **options)
 
 
 @contextmanager
-def _blaming_the_wrapper(when: str) -> Iterator[None]:
+def blaming_the_wrapper(when: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:

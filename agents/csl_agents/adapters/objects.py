@@ -1,9 +1,12 @@
 """Users' classes, objects and functions as players."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
-from csl_agents.adapters.adapter import AgentAdapter, introduced
+from csl_agents.adapters.adapter import AgentAdapter
+from csl_agents.adapters.boundary import introduced, takes_steps
+from csl_agents.adapters.shared_state import class_may_share_state, rule_may_share_state
 from csl_agents.adapters.spaces import Expectation
 from csl_agents.agent import Agent, Policy
 from csl_env.checks import InputError
@@ -14,7 +17,12 @@ class OwnClass(AgentAdapter):
 
     def __init__(self, kind: type[Agent], /, *arguments: Any, **options: Any) -> None:
         self._kind, self._arguments, self._options = kind, arguments, options
-        self.learns = kind.learn is not Agent.learn
+        self.needs_steps = takes_steps(kind)
+        self.learns = self.needs_steps or kind.learn is not Agent.learn
+
+    @cached_property
+    def shares_state(self) -> bool:  # type: ignore[override]
+        return class_may_share_state(self._kind)
 
     def prepare(self) -> Expectation:
         return Expectation(self._kind.__name__, history=self._kind.needs_history)
@@ -46,6 +54,8 @@ class OneObject(OwnClass):
 
 
 class Follower(Agent):
+    """An agent who follows a function."""
+
     def __init__(self, rule: Callable[[Any], Any]) -> None:
         self._rule = rule
 
@@ -60,6 +70,10 @@ class OneFunction(AgentAdapter):
 
     def __init__(self, rule: Callable[[Any], Any]) -> None:
         self._rule = rule
+
+    @cached_property
+    def shares_state(self) -> bool:  # type: ignore[override]
+        return rule_may_share_state(self._rule)
 
     def prepare(self) -> Expectation:
         self._lend_rng()

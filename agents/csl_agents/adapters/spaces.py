@@ -1,18 +1,18 @@
 """The one check of what a player expects against what the game offers, and the ways to bridge
 the two."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from csl_agents.behaviour import EnvInfo, listed
+from csl_agents.behaviour import EnvInfo, Spaces, listed
 from csl_env.arrays import Ints
 from csl_env.checks import MisfitError, doubt
 from csl_env.engine import Run
-from csl_env.envs.layouts import ContinuousLayout, MenuLayout, ProductLayout
+from csl_env.envs.layouts import ContinuousLayout, Layout, MenuLayout, ProductLayout, make_layout
 from csl_env.envs.views import Fields
 from csl_env.games.game import Seats
 from csl_env.history import HISTORY_FEATURES, Tactic, tactic_moves
@@ -25,28 +25,21 @@ SEAT_SPACES: tuple[spaces.Box, spaces.Space[Any]] = (
 
 @dataclass(frozen=True)
 class Expectation:
-    """A space that is None may be any."""
+    """What a player was made for. A space that is None may be any."""
 
     who: str = "the policy"
     observations: spaces.Space[Any] | None = None
     actions: spaces.Space[Any] | None = None
     history: bool = False
+    of_agent: Mapping[str, "Expectation"] = field(default_factory=dict)  # by name, if they differ
 
 
-class SpaceAdapter:
-    """Observations and actions pass as they are, unless one of the bridges is asked for."""
+class Bridge:
+    """Observations and actions pass as they are."""
 
-    def __init__(self, env_info: EnvInfo, seen: spaces.Space[Any], from_menu: bool = False) -> None:
-        self._env_info, self._from_menu = env_info, from_menu
-        layout = env_info.layout
-        self.observation_space = seen
-        self.action_space = (
-            spaces.Discrete(layout.rules.n_actions) if from_menu else env_info.action_space
-        )
-        self._resized = seen is not env_info.observation_space
-        self._adds_history = self._resized and not env_info.history
-        self.fields = layout.fields_with(env_info.history != self._resized)
-        self._idle = np.zeros(self.action_space.shape or (), dtype=int)
+    def __init__(self, offered: Spaces, fields: Fields) -> None:
+        self.observation_space, self.action_space = offered
+        self.fields = fields
 
     @property
     def shows_history(self) -> bool:
@@ -54,35 +47,64 @@ class SpaceAdapter:
 
     def join(self, run: Run) -> None:
         self._run = run
-        if self._adds_history:
-            run.keep_history()
 
     def who_acts(self, seats: Seats, agents: Ints) -> Ints:
         return agents
 
     def show(self, agent: int, observation: Any) -> Any:
+        return observation
+
+    def actions(
+        self, seats: Seats, agents: list[int], answers: list[Any], fillers: list[Any]
+    ) -> list[Any]:
+        """An action for every agent. Those who were not asked keep a filler, which is not
+        played."""
+        for agent, answer in zip(agents, answers, strict=True):
+            fillers[agent] = answer
+        return fillers
+
+
+class GameBridge(Bridge):
+    """In one of our games, it can add or drop the history, and make bids of a choice from the
+    menu."""
+
+    def __init__(
+        self, layout: Layout, shown: Spaces, history: bool, resizes: bool, from_menu: bool
+    ) -> None:
+        super().__init__(shown, layout.fields_with(history))
+        self._layout, self._from_menu = layout, from_menu
+        self._adds_history, self._drops_history = resizes and history, resizes and not history
+
+    def join(self, run: Run) -> None:
+        super().join(run)
+        if self._adds_history:
+            run.keep_history()
+
+    def show(self, agent: int, observation: Any) -> Any:
         if self._adds_history:
             return np.concatenate([observation, self._run.history[agent]])
-        return observation[: -len(HISTORY_FEATURES)] if self._resized else observation
+        return observation[: -len(HISTORY_FEATURES)] if self._drops_history else observation
 
-    def actions(self, seats: Seats, agents: list[int], answers: Sequence[Any]) -> Sequence[Any]:
-        """For all agents. Those who were not asked get a filler, which is never played."""
-        layout = self._env_info.layout
-        actions = [self._idle] * layout.n_agents
-        for agent, answer in zip(agents, answers, strict=True):
-            actions[agent] = answer
-        return listed(layout.actions(seats, np.array(actions))) if self._from_menu else actions
+    def actions(
+        self, seats: Seats, agents: list[int], answers: list[Any], fillers: list[Any]
+    ) -> list[Any]:
+        if not self._from_menu:
+            return super().actions(seats, agents, answers, fillers)
+        choices = super().actions(seats, agents, answers, [0] * len(fillers))
+        return listed(self._layout.actions(seats, np.array(choices)))
 
 
-class TacticAdapter(SpaceAdapter):
+class TacticBridge(Bridge):
     """For a policy of the coalition's seat: one member picks a `Tactic` for its coalition."""
 
-    def __init__(self, env_info: EnvInfo) -> None:
-        self._env_info, self._adds_history = env_info, True
-        self.observation_space, self.action_space = SEAT_SPACES
-        self.fields = Fields(
-            zip(HISTORY_FEATURES, np.arange(len(HISTORY_FEATURES))[:, None], strict=True)
-        )
+    def __init__(self, layout: Layout) -> None:
+        places = np.arange(len(HISTORY_FEATURES))[:, None]
+        super().__init__(Spaces(*SEAT_SPACES), Fields(zip(HISTORY_FEATURES, places, strict=True)))
+        self._layout = layout
+
+    def join(self, run: Run) -> None:
+        super().join(run)
+        run.keep_history()
 
     def who_acts(self, seats: Seats, agents: Ints) -> Ints:
         labels = seats.structure.labels
@@ -94,52 +116,89 @@ class TacticAdapter(SpaceAdapter):
     def show(self, agent: int, observation: Any) -> Any:
         return self._run.history[agent]
 
-    def actions(self, seats: Seats, agents: list[int], answers: Sequence[Any]) -> Sequence[Any]:
-        layout, tactics = self._env_info.layout, np.zeros(len(seats.structure.sizes), dtype=int)
+    def actions(
+        self, seats: Seats, agents: list[int], answers: list[Any], fillers: list[Any]
+    ) -> list[Any]:
+        tactics = np.zeros(len(seats.structure.sizes), dtype=int)
         tactics[seats.structure.labels[agents]] = answers
         moves = tactic_moves(seats, tactics, self._run.lots)
-        return listed(layout.actions(seats, moves))
+        return listed(self._layout.actions(seats, moves))
 
 
-def adapt(expected: Expectation, env_info: EnvInfo) -> SpaceAdapter:
-    """Raises `MisfitError` if no bridge helps."""
-    layout, wanted, answers = env_info.layout, expected.observations, expected.actions
+def find_bridge(expected: Expectation, offered: Spaces, env_info: EnvInfo) -> Bridge:
+    """The bridge from what is offered to what is expected. Raises `MisfitError` if none helps."""
+    if env_info.layout is None:
+        return _outside_bridge(expected, offered)
+    layout, answers = env_info.layout, expected.actions
+    wanted = _with_these_stakes(expected.observations, layout)
     plain, longer = layout.observation_space, layout.space_with_history
-    views = [env_info.observation_space]
-    if env_info.observation_space == (
-        longer if env_info.history else plain
-    ):  # no wrapper is in the way
+    views = [offered.observation]
+    unwrapped = offered.observation == (longer if env_info.history else plain)
+    if unwrapped:
         views.append(plain if env_info.history else longer)
     if expected.history and not env_info.history:
         views, wanted = views[1:], longer
     seen = next((view for view in views if _alike(wanted, view)), None)
-    if (
-        isinstance(wanted, spaces.Box)
-        and isinstance(seen, spaces.Box)
-        and seen.is_bounded() > wanted.is_bounded()
-    ):
+    if seen is not None:
+        _warn_if_normalised(expected, seen)
+        resizes = seen is not offered.observation
+        history = env_info.history != resizes
+        menu: spaces.Space[Any] = spaces.Discrete(layout.rules.n_actions)
+        if answers in (None, offered.action):
+            return GameBridge(layout, Spaces(seen, offered.action), history, resizes, False)
+        if isinstance(layout, ContinuousLayout) and answers == menu:
+            return GameBridge(layout, Spaces(seen, menu), history, resizes, True)
+    is_seat_policy = wanted is not None and _alike(wanted, SEAT_SPACES[0])
+    if is_seat_policy and answers == SEAT_SPACES[1] and offered.action == layout.action_space:
+        return TacticBridge(layout)
+    where = f"the {layout.rules.kind.name} game of {layout.n_agents} agents"
+    raise _misfit(expected, wanted, offered, where, _way_out(expected, layout, views))
+
+
+def _outside_bridge(expected: Expectation, offered: Spaces) -> Bridge:
+    if expected.history:
+        raise MisfitError(f"{expected.who} needs the history, which only our own games have")
+    wanted = expected.observations
+    if not (_alike(wanted, offered.observation) and expected.actions in (None, offered.action)):
+        way_out = "Give the environment and the wrappers of its training."
+        raise _misfit(expected, wanted, offered, "the environment", way_out)
+    _warn_if_normalised(expected, offered.observation)
+    return Bridge(offered, Fields())
+
+
+def _misfit(
+    expected: Expectation, wanted: spaces.Space[Any] | None, offered: Spaces, where: str, hint: str
+) -> MisfitError:
+    shape = None if wanted is None else wanted.shape
+    return MisfitError(
+        f"{expected.who} takes observations of shape {shape} and acts in "
+        f"{expected.actions or 'any space'}, but {where} has the shape {offered.observation.shape} "
+        f"and {offered.action}. {hint}"
+    )
+
+
+def _warn_if_normalised(expected: Expectation, seen: spaces.Space[Any]) -> None:
+    wanted = expected.observations
+    if not (isinstance(wanted, spaces.Box) and isinstance(seen, spaces.Box)):
+        return
+    if seen.is_bounded() and not wanted.is_bounded():
         doubt(
             f"{expected.who} was trained on observations without bounds, as a wrapper or a filter "
             "that normalises them would give. Here it gets the raw ones: give the same --wrapper"
         )
-    menu: spaces.Space[Any] = spaces.Discrete(layout.rules.n_actions)
-    if seen is not None and answers in (None, env_info.action_space):
-        return SpaceAdapter(env_info, seen)
-    if seen is not None and isinstance(layout, ContinuousLayout) and answers == menu:
-        return SpaceAdapter(env_info, seen, from_menu=True)
-    if (
-        wanted is not None
-        and _alike(wanted, SEAT_SPACES[0])
-        and answers == SEAT_SPACES[1]
-        and env_info.action_space == layout.action_space
-    ):
-        return TacticAdapter(env_info)
-    raise MisfitError(
-        f"{expected.who} takes observations of shape {wanted and wanted.shape} and acts in "
-        f"{answers or 'any space'}, but the {layout.rules.kind.name} game of {layout.n_agents} "
-        f"agents has the shape {env_info.observation_space.shape} and {env_info.action_space}. "
-        + _way_out(expected, env_info, views)
-    )
+
+
+def _with_these_stakes(
+    wanted: spaces.Space[Any] | None, layout: Layout
+) -> spaces.Space[Any] | None:
+    """A designer that offers money widens some bounds, but the observations mean the same."""
+    if wanted is None or not isinstance(wanted, spaces.Box):
+        return wanted
+    rules = layout.rules
+    other = make_layout(rules.with_money(not rules.offers_money), layout.n_agents)
+    if wanted == other.observation_space:
+        return layout.observation_space
+    return layout.space_with_history if wanted == other.space_with_history else wanted
 
 
 def _alike(wanted: Any, offered: Any) -> bool:
@@ -153,8 +212,8 @@ def _alike(wanted: Any, offered: Any) -> bool:
     )
 
 
-def _way_out(expected: Expectation, env_info: EnvInfo, views: list[spaces.Space[Any]]) -> str:
-    wanted, answers, layout = expected.observations, expected.actions, env_info.layout
+def _way_out(expected: Expectation, layout: Layout, views: list[spaces.Space[Any]]) -> str:
+    wanted, answers = expected.observations, expected.actions
     in_wrappers = "give the same with --wrapper"
     if wanted is None:
         return "Make the environment with history=True."

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from csl_agents.adapters.adapter import AgentAdapter, introduced
+from csl_agents.adapters.adapter import AgentAdapter
+from csl_agents.adapters.boundary import introduced
 from csl_agents.adapters.spaces import Expectation
 from csl_agents.agent import Agent
 from csl_agents.behaviour import CannotMove
@@ -23,6 +24,7 @@ from csl_env.arrays import Floats, Ints
 from csl_env.checks import real_number, whole_number
 from csl_env.engine import Run
 from csl_env.envs.layouts import Layout, MenuLayout, agent_name
+from csl_env.games.product import GadgetGame
 
 COUNTS = ("prompt_tokens", "completion_tokens", "unreadable")
 
@@ -98,6 +100,8 @@ class LanguageModel(AgentAdapter):
         self._counts, self._run_key = Counter(dict.fromkeys(COUNTS, 0)), ""
         self.learns = recall > 0
 
+    needs_our_games = True
+
     @property
     def knows(self) -> set[str]:
         return {*self.rules.observe, "stakes", *["weight"] * (self.rules.weights is None)}
@@ -122,11 +126,15 @@ class LanguageModel(AgentAdapter):
         super().join(run, agents)
         setup, checked = run.setup, run.setup.designer
         designer = checked and (checked.type.__name__, checked.options)
-        self._run_key = repr([designer, setup.flip + 0.0, setup.fine + 0.0, run.structure])
+        held = [checked.hold] if checked and checked.hold else []
+        self._run_key = repr([designer, setup.flip + 0.0, setup.fine + 0.0, run.structure, *held])
 
     def gifts_of(self, name: str) -> dict[int, Floats]:
-        game: Any = self.run.game
-        seats = zip(game.pairs.tolist(), game.stage.payoffs, strict=True) if game.priced else ()
+        """The payoffs of each gift that this agent can make in the next game, by its receiver."""
+        game = self.run.game
+        if not (isinstance(game, GadgetGame) and game.priced):
+            return {}
+        seats = zip(game.agents.tolist(), game.stage.payoffs, strict=True)
         return {x: payoffs for (x, y), payoffs in seats if agent_name(y) == name}
 
     def usage(self) -> dict[str, int]:

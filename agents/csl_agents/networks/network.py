@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from csl_agents.adapters.adapter import AgentAdapter, introduced
+from csl_agents.adapters.adapter import AgentAdapter
+from csl_agents.adapters.boundary import introduced
 from csl_agents.agent import Agent
+from csl_agents.behaviour import EnvInfo
 from csl_env.arrays import Array, Floats, Ints
 from csl_env.checks import InputError, MisfitError, doubt, real_number
 from csl_env.seeding import softmax_sample
@@ -32,7 +34,7 @@ class NetworkAgent(Agent):
 
 
 class Network(AgentAdapter):
-    """Greedy, unless it samples its own distribution, or the softmax of its scores over a
+    """It is greedy, unless it samples its own distribution, or the softmax of its scores over a
     `temperature`. A subclass decides for all agents in one batch."""
 
     def __init__(self, who: str, sample: bool = False, temperature: float | None = None) -> None:
@@ -46,17 +48,30 @@ class Network(AgentAdapter):
         return introduced(NetworkAgent(), given)
 
     def ask(self, agents: Sequence[Any], observations: Sequence[Any]) -> Sequence[Any]:
-        space = agents[0].action_space
         with failing_as(f"{self.who} cannot play"):
-            actions = np.reshape(self.decide(agents, observations), (len(agents), *space.shape))
-        self.check_actions(actions, space)
-        return list(actions)
+            decided = zip(agents, self.decide(agents, observations), strict=True)
+            actions = [np.reshape(action, agent.action_space.shape) for agent, action in decided]
+        if self._spaces_differ:
+            for agent, action in zip(agents, actions, strict=True):
+                self.check_actions(action[None], agent.action_space)
+        else:
+            self.check_actions(np.array(actions), agents[0].action_space)
+        return [action[()] for action in actions]
 
-    def check_actions(self, actions: Array, space: Any) -> None:
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        super().start(env_info, rng)
+        offered = [env_info.spaces[number].action for number in env_info.agents.tolist()]
+        self._spaces_differ = any(space != offered[0] for space in offered)
+
+    def end_episode(self) -> None:
+        self.reset()
+
+    def check_actions(self, actions: Array, space: spaces.Space[Any]) -> None:
         if not np.isfinite(actions).all():
             raise InputError(f"{self.who} gives an action that is NaN or infinite")
         if not isinstance(space, spaces.Box):
-            if bad := [action for action in np.unique(actions, axis=0) if action not in space]:
+            bad = [action for action in np.unique(actions, axis=0) if action not in space]
+            if bad:
                 raise InputError(f"{self.who} gives the action {bad[0]}, outside {space}")
         elif (actions < space.low).any() or (actions > space.high).any():
             doubt(
@@ -84,7 +99,8 @@ class Network(AgentAdapter):
 
 
 def existing(path: str, what: str) -> Path:
-    if not (found := located(path)).exists():
+    found = located(path)
+    if not found.exists():
         raise InputError(f"there is no {what} at {path}")
     return found
 

@@ -1,5 +1,6 @@
 """An ONNX network as a population. It needs no torch, and unpickles nothing."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,7 +13,8 @@ from csl_agents.adapters.spaces import SEAT_SPACES, Expectation
 from csl_agents.networks.network import Network, existing, failing_as, load_once
 from csl_agents.plumbing.extras import require_extra
 from csl_env.arrays import Array
-from csl_env.checks import InputError, doubt, one_of, real_number
+from csl_env.checks import InputError, MisfitError, doubt, one_of, real_number
+from csl_env.masks import choice_counts
 
 OUTPUTS = ("action_dist_inputs", "(action_)?logits?", "actions?")  # names, by preference
 TRIALS = 256  # observations on which a network shows what it gives
@@ -62,7 +64,10 @@ class ONNX(Network):
             trial, again = (self._session(seen, self._output) for _ in range(2))
         if not np.array_equal(trial, again, equal_nan=True):
             doubt(f"{self.who} samples inside, so a seed does not decide a run: export its logits")
-        self._scores = trial.dtype.kind == "f" and trial[0].size > 1
+        offered = self.env_info.spaces[self.env_info.agents[0] if len(self.env_info.agents) else 0]
+        self._offered = offered.action
+        names_actions = self.env_info.layout is None and isinstance(offered.action, spaces.Box)
+        self._scores = trial.dtype.kind == "f" and trial[0].size > 1 and not names_actions
         self._space = space = self._action_space(trial)
         if not self._scores and self.temperature:
             raise InputError(
@@ -78,6 +83,8 @@ class ONNX(Network):
         return Expectation(self.who, spaces.Space(shape), space)
 
     def _action_space(self, trial: Array) -> Any:
+        if self.env_info.layout is None:
+            return self._outside_action_space(trial)
         size, choices = trial[0].size, self.rules.n_actions
         if self._scores and size % choices == 0 and size > choices:
             return spaces.MultiDiscrete([choices] * (size // choices))
@@ -89,6 +96,16 @@ class ONNX(Network):
             return spaces.MultiDiscrete([choices] * size)
         sees_history = self._session.shape == SEAT_SPACES[0].shape
         return SEAT_SPACES[1] if sees_history else spaces.Discrete(choices)
+
+    def _outside_action_space(self, trial: Array) -> spaces.Space[Any]:
+        """The environment's own, if the network's output has the size that it calls for."""
+        space, counts = self._offered, choice_counts(self._offered)
+        needed = math.prod(space.shape or ())
+        if self._scores and counts is not None:
+            needed = int(counts.sum()) if len(set(counts.tolist())) == 1 else 0
+        if trial[0].size != needed:
+            raise MisfitError(f"{self.who} has {trial[0].size} outputs, which do not fit {space}")
+        return space
 
     def decide(self, agents: Sequence[Any], observations: Sequence[Any]) -> Array:
         output = self._session(np.array(observations), self._output)

@@ -9,6 +9,7 @@ from typing import Any
 from gymnasium import spaces
 
 from csl_agents.adapters.spaces import Expectation
+from csl_agents.behaviour import Spaces
 from csl_agents.networks import rllib_checkpoint as saved
 from csl_agents.networks.network import (
     Network,
@@ -20,7 +21,6 @@ from csl_agents.networks.network import (
 )
 from csl_agents.plumbing.extras import require_extra
 from csl_env.checks import InputError, MisfitError, brief_list, doubt, one_of
-from csl_env.envs.layouts import agent_name
 
 LOOKBACK = 256  # steps of an episode that connectors can read
 
@@ -40,13 +40,17 @@ class RLlibModules(Network):
 
     def prepare(self) -> Expectation:
         self._checkpoint = checkpoint = self.load()
-        if not (names := [*map(agent_name, self.env_info.agents.tolist())]):
+        names = [self.env_info.env_names[number] for number in self.env_info.agents.tolist()]
+        if not names:
             return Expectation()
         module, multi = checkpoint.module, checkpoint.multi_agent
         self._modules = dict(module.items()) if multi else {"default_policy": module}
         self._module_of = self._assign(names)
-        seen, actions = self._trained_spaces(names)
-        given = [spaces.Dict(dict.fromkeys(names, s)) if multi else s for s in (seen, actions)]
+        self._shared = NetworkAgent()  # in a multi-agent setting, it holds everyone's episode
+        trained = {name: self._trained_spaces(name) for name in names}
+        given = list(trained[names[0]])
+        if multi:
+            given = [spaces.Dict({name: trained[name][k] for name in names}) for k in (0, 1)]
         with failing_as(f"the connectors of {self.who} cannot be built"):
             if checkpoint.pipelines:
                 self._require_statistics(names if multi else [None])
@@ -57,30 +61,39 @@ class RLlibModules(Network):
                     "filter, and normalize_actions. For its own, give rllib:path= its checkpoint"
                 )
                 self._pipelines = saved.default_pipelines(checkpoint, *given)
-        return Expectation(self.who, seen, actions)
+        of_agent = {name: Expectation(self.who, *own) for name, own in trained.items()}
+        return Expectation(self.who, of_agent=of_agent)
+
+    def reset(self) -> None:
+        super().reset()
+        self._shared = NetworkAgent()
 
     def _assign(self, names: list[str]) -> dict[str, str]:
         modules = list(self._modules)
         if self._chosen or len(modules) == 1:
             return dict.fromkeys(names, one_of("module", self._chosen or modules[0], modules))
-        if missing := [name for name in names if name not in modules]:
+        missing = [name for name in names if name not in modules]
+        if missing:
             raise InputError(
                 f"{self.who} has the modules {brief_list(sorted(modules))}, and none is named "
                 f"after {brief_list(missing, 3)}. {self._how_to_choose}"
             )
         return dict(zip(names, names, strict=True))
 
-    def _trained_spaces(self, names: list[str]) -> tuple[Any, Any]:
-        """Those of the environment that it was trained in, as far as they are known."""
-        modules = [self._modules[self._module_of[name]] for name in names]
-        listed = [(module.observation_space, module.action_space) for module in modules]
-        for pipeline in self._checkpoint.pipelines[:1]:
-            own = pipeline.input_observation_space, pipeline.input_action_space
-            multi = self._checkpoint.multi_agent
-            listed = list(zip(*(each.values() for each in own), strict=True)) if multi else [own]
-        if any(each != listed[0] for each in listed):
-            raise InputError(f"the agents of {self.who} differ in their spaces")
-        return listed[0]
+    def _trained_spaces(self, name: str) -> Spaces:
+        """An agent's spaces in the environment of the training, as far as they are known."""
+        module = self._modules[self._module_of[name]]
+        if not self._checkpoint.pipelines:
+            return Spaces(module.observation_space, module.action_space)
+        incoming = self._checkpoint.pipelines[0]
+        seen, actions = incoming.input_observation_space, incoming.input_action_space
+        if not self._checkpoint.multi_agent:
+            return Spaces(seen, actions)
+        of_agent = {each: Spaces(seen[each], actions[each]) for each in seen.spaces}
+        first, *others = of_agent.values()
+        if name not in of_agent and any(each != first for each in others):
+            raise InputError(f"the agents of {self.who} differ in their spaces, and none is {name}")
+        return of_agent.get(name, first)
 
     def _require_statistics(self, names: Sequence[str | None]) -> None:
         from ray.rllib.connectors.env_to_module import MeanStdFilter
@@ -88,7 +101,8 @@ class RLlibModules(Network):
         for scale in self._checkpoint.pipelines[0][MeanStdFilter]:
             state = scale.get_state()
             known = [name for name in state if state[name]["running_stats"][0]["num_pushes"]]
-            if new := [name or "any agent" for name in names if name not in known]:
+            new = [name or "any agent" for name in names if name not in known]
+            if new:
                 raise MisfitError(
                     f"{self.who} normalises each agent's observations by that agent's own means, "
                     f"and has none for {brief_list(new)}"
@@ -97,9 +111,10 @@ class RLlibModules(Network):
     def decide(self, agents: Sequence[NetworkAgent], observations: Sequence[Any]) -> list[Any]:
         module, multi = self._checkpoint.module, self._checkpoint.multi_agent
         seen = dict(zip((agent.name for agent in agents), map(deepcopy, observations), strict=True))
-        holders, (incoming, outgoing) = agents[:1] if multi else agents, self._pipelines
+        holders = [self._shared] if multi else agents
+        incoming, outgoing = self._pipelines
         rewards = {agent.name: agent.reward for agent in agents}
-        for holder in holders:  # in a multi-agent setting, all share one episode
+        for holder in holders:
             news = (seen, rewards) if multi else (seen[holder.name], holder.reward)
             self._extend(holder, *news)
         episodes = [holder.episode for holder in holders]

@@ -1,5 +1,6 @@
 """A model that Stable-Baselines3 saved, as a population."""
 
+import inspect
 import pickle
 from collections.abc import Sequence
 from copy import copy
@@ -10,6 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_agents.adapters.spaces import Expectation
+from csl_agents.agent import Agent
 from csl_agents.networks.network import Network, existing, load_once, located, torch_following
 from csl_agents.plumbing.extras import require_extra
 from csl_env.arrays import Array
@@ -56,28 +58,51 @@ class SB3(Network):
                 f"{self.who} was trained under VecNormalize, whose means it does not hold: add "
                 "normalize=FILE, with the file that VecNormalize.save() wrote"
             )
+        self._takes_masks = "action_masks" in inspect.signature(policy.predict).parameters
         stochastic = hasattr(getattr(policy, "actor", policy), "action_dist")
         self.require_choices(policy.action_space, stochastic)
         return Expectation(self.who, seen, policy.action_space)
 
-    def decide(self, agents: Sequence[Any], observations: Sequence[Any]) -> Array:
-        policy, seen = self._policy, np.array(observations)
+    def decide(self, agents: Sequence[Agent], observations: Sequence[Any]) -> Array:
+        policy, space, seen = self._policy, self._policy.action_space, _stacked(observations)
         for scale in self._scales:
             seen = scale.normalize_obs(seen)
+        masks = self._masks(agents)
         with torch_following(self.rng if self.sample else None):
-            if not isinstance(space := policy.action_space, spaces.Box):
-                sampled = self.tempered(self._scores(policy.obs_to_tensor(seen)[0]), space)
+            if not isinstance(space, spaces.Box):
+                sampled = self.tempered(self._scores(policy.obs_to_tensor(seen)[0], masks), space)
                 if sampled is not None:
                     return sampled
-            return np.asarray(policy.predict(seen, deterministic=not self.sample)[0])
+            return np.asarray(policy.predict(seen, deterministic=not self.sample, **masks)[0])
 
-    def _scores(self, seen: Any) -> Array:
-        if hasattr(self._policy, "q_net"):
-            return np.asarray(self._policy.q_net(seen))
-        choices = self._policy.get_distribution(seen).distribution
-        return np.hstack(
-            [each.logits for each in (choices if isinstance(choices, list) else [choices])]
-        )
+    def _masks(self, agents: Sequence[Agent]) -> dict[str, Array]:
+        """The argument with which a policy that was trained on masks takes them."""
+        if not self._takes_masks:
+            return {}
+        if any(agent.action_mask is None for agent in agents):
+            doubt(
+                f"{self.who} was trained with action masks, but gets none. Give the wrapper that "
+                "puts action_mask into the infos, and hand those infos to the population"
+            )
+            return {}
+        return {"action_masks": np.array([agent.action_mask for agent in agents])}
+
+    def _scores(self, seen: object, masks: dict[str, Array]) -> Array:
+        """The Q-values or the logits."""
+        policy = self._policy
+        if hasattr(policy, "q_net"):
+            return np.asarray(policy.q_net(seen))
+        if hasattr(policy, "quantile_net"):
+            return np.asarray(policy.quantile_net(seen).mean(dim=1))
+        chances = policy.get_distribution(seen, **masks)
+        parts = getattr(chances, "distributions", None) or chances.distribution
+        return np.hstack([each.logits for each in (parts if isinstance(parts, list) else [parts])])
+
+
+def _stacked(observations: Sequence[Any]) -> Array | dict[str, Array]:
+    if isinstance(observations[0], dict):
+        return {key: np.array([each[key] for each in observations]) for key in observations[0]}
+    return np.array(observations)
 
 
 def _read_policy(file: Path) -> tuple[Any, bool]:

@@ -1,0 +1,109 @@
+"""The one place where observations, spaces, masks and actions pass to and from a user's agent.
+
+Either side may write into what it has handed over, as wrappers and policies that reuse a buffer do.
+So everything that crosses is a copy.
+"""
+
+import inspect
+from copy import copy, deepcopy
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from csl_agents.agent import Agent, Step
+from csl_env.arrays import Bools
+from csl_env.checks import doubt
+from csl_env.envs.views import Fields
+from csl_env.masks import allows, find_mask
+
+_NUMBERS = (int, float, np.generic)
+
+
+def copied(value: Any) -> Any:
+    """A copy of an observation, an action or an info that shares no array with it."""
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    if isinstance(value, _NUMBERS):
+        return value
+    if type(value) is dict:
+        return {key: copied(each) for key, each in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(copied, value))
+    if isinstance(value, dict):
+        return deepcopy(value)
+    return value.clone() if hasattr(value, "clone") else value  # a tensor
+
+
+def own_space(space: spaces.Space[Any], rng: np.random.Generator) -> spaces.Space[Any]:
+    """An agent's own copy of a space, whose `sample()` follows the run's seed."""
+    own = deepcopy(space) if isinstance(space, spaces.Dict | spaces.Tuple) else copy(space)
+    own.seed(int(rng.integers(2**31 if isinstance(own, spaces.Dict | spaces.Tuple) else 2**63)))
+    return own
+
+
+def introduced(agent: Agent, given: dict[str, Any]) -> Agent:
+    """The agent, with the attributes that `Agent` promises."""
+    for name, value in given.items():
+        # A class may be older than `fields`, and use that name for something else.
+        if name != "fields" or isinstance(getattr(agent, name, value), Fields):
+            setattr(agent, name, value)
+    return agent
+
+
+def takes_steps(kind: type[Agent]) -> bool:
+    """Whether it has its own `learn_from(step)`. An older class may mean another by that name."""
+    if kind.learn_from is Agent.learn_from or not callable(kind.learn_from):
+        return False
+    try:
+        inspect.signature(kind.learn_from).bind("self", "step")
+    except TypeError:
+        return False
+    return True
+
+
+class Boundary:
+    """Stands between one agent and the environment, and keeps the agent's last turn."""
+
+    def __init__(self, agent: Agent, action_space: spaces.Space[Any], label: str) -> None:
+        self.agent, self._action_space, self._label = agent, action_space, label
+        self._takes_steps = takes_steps(type(agent))
+        # A class may be older than `action_mask`, and use that name for something else.
+        self._takes_masks = getattr(agent, "action_mask", None) is None
+        self._mask: Bools | None = None
+        self._observation: Any = None
+        self._action: Any = None
+
+    def show(self, observation: object, info: object = None) -> Any:
+        """The agent's own copy of the observation. It is given any mask, too."""
+        had_mask = self._mask is not None
+        self._mask = find_mask(observation, info, self._action_space)
+        if self._takes_masks and (had_mask or self._mask is not None):
+            self.agent.action_mask = copied(self._mask)
+        self._observation = copied(observation)
+        return self._observation
+
+    def take(self, action: Any) -> Any:
+        """The environment's own copy of the agent's action."""
+        self._action = action
+        if self._mask is not None and not allows(self._mask, action, self._action_space).all():
+            doubt(
+                f"the population {self._label} plays actions that the mask forbids. An Agent finds "
+                "the mask in self.action_mask"
+            )
+        return copied(action)
+
+    def tell_reward(self, reward: float) -> None:
+        self.agent.learn(self._observation, self._action, reward)
+
+    def tell_step(
+        self, reward: float, following: object, terminated: bool, truncated: bool, info: object
+    ) -> None:
+        """`following` is the next observation. If there is none, the last one stands in for it."""
+        if not self._takes_steps:
+            self.tell_reward(reward)
+            return
+        following = copied(self._observation if following is None else following)
+        ending = bool(terminated), bool(truncated)
+        turn = self._observation, self._action, reward
+        self.agent.learn_from(Step(*turn, following, *ending, copied(info)))
