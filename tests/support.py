@@ -12,7 +12,9 @@ import csl_env
 from csl_env import CoalitionStructure
 from csl_env.designers import DESIGNERS
 from csl_env.games.kinds import KINDS
-from csl_lab.experiment import Experiment, Settings
+from csl_lab.arenas.arena import Audience
+from csl_lab.experiment import Experiment
+from csl_lab.settings import Settings
 
 ROOT = Path(__file__).parent.parent
 GAMES = list(KINDS)
@@ -49,7 +51,9 @@ def structures(low=1, high=8):
 def run(seed=0, watcher=None, **settings):
     if isinstance(settings.get("coalitions"), list | tuple):
         settings["coalitions"] = json.dumps(settings["coalitions"])
-    return Experiment(Settings(**settings)).run(seed, watcher)
+    audience = Audience()
+    audience.watcher = watcher
+    return Experiment(Settings(**settings)).run(seed, audience)
 
 
 def runs(count, **settings):

@@ -11,7 +11,7 @@ import typer
 
 from csl_lab import run_study
 from csl_lab.cli import app
-from csl_lab.experiment import Settings
+from csl_lab.settings import Settings
 from csl_lab.study.plan import load_study
 from record_fields import FIELDS
 from support import ROOT, csl, execute

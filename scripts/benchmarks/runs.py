@@ -13,7 +13,8 @@ import numpy as np
 
 from benchmarks.measure import ROUNDS, seconds_per_game, show
 from csl_lab import learn, run_study
-from csl_lab.experiment import Experiment, Settings
+from csl_lab.experiment import Experiment
+from csl_lab.settings import Settings
 
 STUDY_SECONDS = 140  # on one worker, so that even two take over a minute
 STUDY = """

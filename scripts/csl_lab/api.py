@@ -12,8 +12,9 @@ from csl_env.designers import DesignerLike
 from csl_env.games.rules import GadgetLike
 from csl_env.seeding import settle_seed
 from csl_env.structure import Coalitions
-from csl_lab.experiment import DRAWN, Experiment, Settings
+from csl_lab.experiment import run_once
 from csl_lab.notes import note
+from csl_lab.settings import DRAWN, Settings
 
 
 def learn(
@@ -42,6 +43,9 @@ def learn(
     weights: ArrayLike | str | PathLike[str] | None = None,
     wrapper: Callable[[Any], Any] | str | None = None,
     seed: int = 0,
+    hold: int | None = None,
+    payment: float | None = None,
+    n_agents: int | None = None,
     **unknown: Never,
 ) -> dict[str, Any]:
     """Play one run and return its record. The options are those of `csl learn`, with `_` for `-`.
@@ -50,10 +54,11 @@ def learn(
     groups. Any other option raises `InputError`.
     """
     options = {key: value for key, value in locals().items() if key not in ("seed", "unknown")}
-    experiment = Experiment(Settings.from_python(options | unknown))
-    if experiment.settings.draws_among_real_names:
+    settings = Settings.from_python(options | unknown)
+    record = run_once(settings, settle_seed(seed))
+    if settings.draws_among_real_names:
         note(DRAWN)
-    return experiment.run(settle_seed(seed))
+    return record
 
 
 def run_study(

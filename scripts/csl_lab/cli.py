@@ -17,8 +17,9 @@ from typer.core import TyperCommand
 from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import InputError
 from csl_env.designers import FAMILIES
-from csl_lab.experiment import Settings
 from csl_lab.notes import FileNote, note
+from csl_lab.settings import Settings
+from csl_lab.users_code.isolation import ProcessDied, UsersError
 
 app = typer.Typer(
     help="Learn hidden coalitions by posing games.",
@@ -84,7 +85,8 @@ def command(*names: str) -> Callable[[Callable[..., None]], None]:
     def option(name: str) -> Parameter:
         each = declared[name]
         kind = str | None if name == "coalitions" else each.type  # a count comes as text, too
-        told = Option(f"--{name.replace('_', '-')}", **each.metadata)
+        flags = ["--agents", "--n-agents"] if name == "agents" else [f"--{name.replace('_', '-')}"]
+        told = Option(*flags, **each.metadata)
         return Parameter(
             name, Parameter.KEYWORD_ONLY, default=each.default, annotation=Annotated[kind, told]
         )
@@ -281,11 +283,15 @@ def main() -> None:
     except (InputError, OSError) as error:
         _complain(f"error: {error}")
         sys.exit(2)
+    except ProcessDied as death:
+        _complain(f"error: a run's process died ({death})")
+        sys.exit(1)
     except MemoryError:
         _complain("error: out of memory; try fewer agents")
         sys.exit(1)
     except Exception as error:  # most likely from a user's own designer or policy
         if os.environ.get("CSL_TRACEBACK"):
             raise
-        _complain(f"error: {type(error).__name__}: {error} (CSL_TRACEBACK=1 shows where)")
+        cause = error if isinstance(error, UsersError) else f"{type(error).__name__}: {error}"
+        _complain(f"error: {cause} (CSL_TRACEBACK=1 shows where)")
         sys.exit(1)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from csl_env.checks import brief_list
-from csl_lab.trial import Record
+from csl_lab.records import Record
 
 SHOWN = 8  # entries of a list; the record has them all
 
@@ -11,7 +11,8 @@ SHOWN = 8  # entries of a list; the record has them all
 def finding_lines(record: Record) -> list[tuple[str, str]]:
     """A label and a text for each finding. The sentences under `claims` count one by one."""
     found = dict(record.get("findings") or {})
-    found.pop("weights_found", None)  # they get a table or a figure
+    for key in ("weights_found", "responses"):  # they get a table or a figure
+        found.pop(key, None)
     if isinstance(found.get("claims"), dict):
         found = found.pop("claims") | found
     false = record["outcome"] == "wrong" if "certificate" in found else record.get("accused")

@@ -2,6 +2,8 @@
 
 import warnings
 
+from csl_env.checks import keep_doubt
+
 
 class FileNote(UserWarning):
     """What was read, or was assumed in order to go on."""
@@ -12,6 +14,7 @@ class TableWarning(UserWarning):
 
 
 def warn(text: str) -> None:
+    keep_doubt(text)
     warnings.warn_explicit(text, TableWarning, "csl", 0, module=__name__)
 
 

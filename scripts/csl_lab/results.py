@@ -2,20 +2,18 @@
 
 import inspect
 import json
-import math
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from csl_agents.catalogue import POPULATIONS, parse
 from csl_env.designers import DESIGNERS
-from csl_env.specs import split_spec
+from csl_env.specs import literal, split_spec
 from csl_env.structure import CoalitionStructure, accused
-from csl_lab.experiment import Settings
+from csl_lab.records import Record, outcome_of
+from csl_lab.settings import Settings
 from csl_lab.study import store
-from csl_lab.trial import Record, outcome_of
 
 _SPECS: dict[str, Mapping[str, Any]] = {"designer": DESIGNERS, "population": POPULATIONS}
 _NESTED = ("certificate", "usage", "versions", "claims")
@@ -26,14 +24,15 @@ def records(folder: Path) -> Iterator[Record]:
     usual, seen = Settings().as_dict(), set()
     for name in (store.RESULTS_FILE, store.SHIPPED_FILE):
         for record in store.read_results(folder, name):
-            if (run := (record["cell"], record["run"])) in seen:
+            run = record["cell"], record["run"]
+            if run in seen:
                 continue
             seen.add(run)
             if "outcome" not in record:
                 record["outcome"] = outcome_of(record["status"], record["exact"])
             if "accused" not in record:
                 record["accused"] = record["truth"] and _accused(record)
-            yield usual | record
+            yield usual | record | {"doubts": record.get("doubts")}
 
 
 def _accused(record: Record) -> float:
@@ -75,16 +74,8 @@ def _columns(key: str, spec: str) -> dict[str, Any]:
         known = _SPECS[key].get(name)
         listed = inspect.signature(known).parameters.values() if known else []
         defaults = {each.name: each.default for each in listed if each.default is not each.empty}
-        return defaults | {option: _typed(text) for option, text in given.items()} | {"name": name}
+        return defaults | {option: literal(text) for option, text in given.items()} | {"name": name}
     named = parsed.items() if isinstance(parsed, dict) else enumerate(parsed, 1)
     parts = {label: _columns(key, part) for label, part in named}
     columns = {f"{label}.{k}": v for label, part in parts.items() for k, v in part.items()}
     return {"name": "+".join(part["name"] for part in parts.values()), **columns}
-
-
-def _typed(text: str) -> object:
-    for number in (int, float):
-        with suppress(ValueError, OverflowError):
-            if math.isfinite(value := number(text)):
-                return value
-    return {"true": True, "false": False, "none": None}.get(text.lower(), text)

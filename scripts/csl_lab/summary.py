@@ -1,19 +1,21 @@
 """Means and shares over runs, with 95% intervals."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from csl_lab.trial import Record
+from csl_lab.records import Record, all_games
 
 OUTCOMES = ("right", "wrong", "undetermined")
 BRIEF = (*OUTCOMES, "accused", "games")
 OUTCOMES_KEY = (
     "Right: done, with the true coalitions. Wrong: done, with others. Undetermined: gave up. "
-    "Accused: the agents who are put with a stranger. Games: the mean."
+    "Accused: the agents who are put with a stranger. Games: the mean, with those of "
+    "any wash-out. Doubted: the runs that have a warning."
 )
 
 
@@ -34,7 +36,7 @@ UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
 def share(count: int, total: int) -> Estimate:
-    """With Wilson's interval."""
+    """The share, with Wilson's interval."""
     if not total:
         return UNKNOWN
     z = float(special.ndtri(0.975))
@@ -46,7 +48,7 @@ def share(count: int, total: int) -> Estimate:
 
 
 def mean(samples: Sequence[float], low: float = 0, high: float = math.inf) -> Estimate:
-    """With Student's interval, cut to the range that a sample can have."""
+    """The mean, with Student's interval, cut to the range that a sample can have."""
     if len(samples) < 2:
         return UNKNOWN._replace(value=samples[0]) if samples else UNKNOWN
     centre = float(np.mean(samples))
@@ -57,14 +59,12 @@ def mean(samples: Sequence[float], low: float = 0, high: float = math.inf) -> Es
 
 
 def percentages(counts: Sequence[int]) -> list[str]:
-    """They add up to exactly 100%, and have enough decimals to show a single run."""
-    if not (total := sum(counts)):
+    """Each count's share, with enough decimals to show a single run. Equal counts print alike."""
+    total = sum(counts)
+    if not total:
         return ["-"] * len(counts)
     decimals = max(0, len(str(total - 1)) - 2)
-    whole = 100 * 10**decimals
-    units, remainders = np.divmod(np.array(counts) * whole, total)
-    units[np.argsort(-remainders, kind="stable")[: whole - units.sum()]] += 1
-    return [f"{unit / 10**decimals:.{decimals}f}%" for unit in units]
+    return [f"{count / total:.{decimals}%}" for count in counts]
 
 
 def percent(part: float) -> str:
@@ -81,13 +81,17 @@ class Summary:
         self._ran = ran = [record for record in records if record["status"] != "failed"]
         self.runs, self.failed = len(ran), len(records) - len(ran)
         self.counts = {name: sum(r["outcome"] == name for r in ran) for name in OUTCOMES}
-        self.game_counts = [record["games"] for record in ran]
+        self.game_counts = [all_games(record) for record in ran]
+        self.doubts = Counter(text for record in ran for text in record.get("doubts") or ())
+        self.doubted = sum(bool(record.get("doubts")) for record in ran)
 
     def share(self, outcome: str) -> Estimate:
         return share(self.counts[outcome], self.runs)
 
     def mean(self, field: str) -> Estimate:
-        """Over the runs that have the field; old records lack some."""
+        """The mean over the runs that have the field. Old records lack some."""
+        if field == "games":
+            return mean(self.game_counts)
         samples = [record[field] for record in self._ran if record.get(field) is not None]
         return mean(samples, *_RANGES.get(field, (0, 1)))
 
@@ -104,4 +108,8 @@ class Summary:
         return [*self.outcomes(), percent(self.mean("accused").value), games]
 
 
-_RANGES = {"games": (0, math.inf), "gain": (-math.inf, math.inf), "adjusted_rand": (-1, 1)}
+_RANGES = (
+    {"adjusted_rand": (-1.0, 1.0)}
+    | dict.fromkeys(("gain", "payoff_before", "payoff_after"), (-math.inf, math.inf))
+    | {"weight_error": (0, math.inf)}
+)

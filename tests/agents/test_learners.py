@@ -9,11 +9,12 @@ from csl_agents import Agent
 from csl_agents.catalogue import make_behaviour
 from csl_agents.learners.regret import exp3_policy, matching_policy
 from csl_env import CoalitionStructure, InputError
-from csl_env.engine import Run, Setup
+from csl_env.engine import Run
 from csl_env.envs.layouts import make_layout
 from csl_env.games.game import Outcome
 from csl_env.games.kinds import KINDS
 from csl_env.games.rules import Rules
+from csl_env.setup import Setup
 from csl_env.structure import accused
 from support import GADGET_GAMES, GAMES, csl, runs
 

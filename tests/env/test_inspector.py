@@ -13,10 +13,11 @@ import csl_env
 import csl_lab
 import oracles
 from csl_env import CoalitionStructure, InputError
-from csl_env.designers.earlier.inspector import proof
-from csl_env.designers.earlier.inspector.proof import Ledger, Offers, Pools, toss
+from csl_env.designers.provers.inspector import proof
+from csl_env.designers.provers.inspector.proof import Ledger, Offers, Pools, toss
 from csl_env.preferences import Preferences
-from csl_lab.experiment import Experiment, Settings
+from csl_lab.experiment import Experiment
+from csl_lab.settings import Settings
 from support import csl
 
 GROUPS = [[0, 1, 3], [2, 5], [4]]

@@ -12,7 +12,8 @@ from csl_agents.learners.repeated_q import RepeatedQ
 from csl_env import Designer, InputError
 from csl_env.designers import DESIGNERS
 from csl_env.games.gadget import BERTRAND
-from csl_lab.experiment import Experiment, Settings
+from csl_lab.experiment import Experiment
+from csl_lab.settings import Settings
 from support import FITTING, GADGET_GAMES, csl, play_episode, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:the population .* is frozen")

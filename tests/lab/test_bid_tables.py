@@ -18,10 +18,10 @@ import csl_lab
 from csl_env import InputError
 from csl_env.drawing import picture
 from csl_env.drawing.lettering import lettering
-from csl_lab.experiment import Settings
 from csl_lab.files.bids import offers_as_values
 from csl_lab.files.delimited import Delimited
 from csl_lab.files.inputs import read_inputs
+from csl_lab.settings import Settings
 from support import ROOT, csl
 
 pytestmark = pytest.mark.filterwarnings("ignore::csl_lab.notes.FileNote")

@@ -12,7 +12,7 @@ import csl_lab
 from csl_env import InputError
 from csl_env.settings import EnvSettings
 from csl_lab.cli import app
-from csl_lab.experiment import Settings
+from csl_lab.settings import Settings
 from csl_lab.study.schema import Grid
 
 

@@ -12,8 +12,8 @@ import xlsxwriter
 import csl_lab
 from csl_env import InputError
 from csl_lab import TableWarning
-from csl_lab.experiment import Settings
 from csl_lab.files.inputs import read_inputs
+from csl_lab.settings import Settings
 from csl_lab.study.plan import load_study
 from support import ROOT, csl
 

@@ -9,7 +9,7 @@ from csl_lab.bounds import paper_bound
 from csl_lab.commands.terminal import print_table, say
 from csl_lab.findings import finding_lines
 from csl_lab.notes import counted
-from csl_lab.trial import Record, paired_weights
+from csl_lab.records import Record, paired_weights
 
 LISTED = 40  # agents; with more, a structure is summarised
 SHOWN = 8  # groups of a summary, and names in each
@@ -36,7 +36,8 @@ def print_run(record: Record, names: list[str], drawn: bool) -> None:
         "Exact": "yes" if record["exact"] else "no",
         "Scores": ", ".join(f"{label} {record[key]:.3f}" for key, label in SCORES.items()),
     }
-    if (curve := record["wash_out_curve"]) and curve["rounds"]:
+    curve = record["wash_out_curve"]
+    if curve and curve["rounds"]:
         rates = (
             f"{who} deviated in {curve[who][0]:.0%} at first and {curve[who][-1]:.0%} at the end"
             for who in ("strangers", "allies")
@@ -64,7 +65,7 @@ def print_run(record: Record, names: list[str], drawn: bool) -> None:
         both = paired_weights(record["true_weights"], record["weights_found"])
         say(
             f"Weights:    {len(both):,}, with a largest error of {record['weight_error']:.3f}"
-            + " (--json lists all)" * (len(both) > LISTED)
+            + (" (--json lists all)" if len(both) > LISTED else "")
         )
         rows = [(*pair, f"{found:.3f}", f"{true:.3f}") for pair, (true, found) in both.items()]
         print_table(["agent", "other", "found", "true"], rows[:LISTED])
@@ -82,6 +83,8 @@ def print_summary(records: list[Record]) -> None:
         ("chances taken", summary.mean("chances_taken").text(".0%")),
         *((label, summary.mean(key).text(".3f")) for key, label in SCORES.items()),
     ]
+    if summary.doubted:
+        rows.append(("runs with a doubt", f"{summary.doubted} of {summary.runs}"))
     if first["weight_error"] is not None:
         rows.append(("largest error of a weight", summary.mean("weight_error").text(".3f")))
     if first["fine"]:
@@ -99,8 +102,16 @@ def print_comparison(rivals: Sequence[list[Record]]) -> None:
     keys = [k for k in ("designer", "population") if any(r[0][k] != first[k] for r in rivals)]
     same = "".join(f", {first[key]}" for key in ("designer", "population") if key not in keys)
     say(f"{first['agents']} agents, {first['game']} game{same}, {_seeds(rivals[0])}")
-    rows = [[*(runs[0][key] for key in keys), *Summary(runs).brief()] for runs in rivals]
-    print_table([*keys, *BRIEF], rows)
+    summaries = [*map(Summary, rivals)]
+    header = [*keys, *BRIEF]
+    rows = [[runs[0][key] for key in keys] for runs in rivals]
+    for row, summary in zip(rows, summaries, strict=True):
+        row += summary.brief()
+    if any(summary.doubted for summary in summaries):
+        header.append("doubted")
+        for row, summary in zip(rows, summaries, strict=True):
+            row.append(summary.doubted)
+    print_table(header, rows)
     say(OUTCOMES_KEY)
 
 

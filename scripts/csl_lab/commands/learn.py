@@ -2,35 +2,31 @@
 
 import json
 import sys
-from contextlib import nullcontext
-from functools import cache
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache, partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+from csl_agents.rounds import Progress, no_progress
 from csl_env.checks import InputError, whole_number
+from csl_lab.arenas.arena import Audience
 from csl_lab.commands.describe import print_comparison, print_run, print_summary
 from csl_lab.commands.terminal import json_output, progress_bar, say, status_line
 from csl_lab.commands.watch import Spectator
-from csl_lab.experiment import DRAWN, Experiment, Settings
-from csl_lab.files.inputs import read_inputs
+from csl_lab.experiment import Experiment, run_once
+from csl_lab.files.inputs import Files, Inputs, read_inputs
 from csl_lab.notes import note
-from csl_lab.trial import Interrupted, Record
-from csl_lab.users_code.modules import FreshModules
-from csl_lab.users_code.sources import SourceReader
+from csl_lab.records import Interrupted, Record
+from csl_lab.settings import DRAWN, Settings
+from csl_lab.users_code.isolation import alone
+from csl_lab.users_code.plugins import plugins_of
+from csl_lab.users_code.sources import SourceReader, Sources
 
 MAX_RUNS = 1_000_000
-_NO_BAR = nullcontext(lambda *_: None)
-_BULKY = dict.fromkeys(
-    (
-        "truth",
-        "estimate",
-        "unsettled",
-        "confidence",
-        "learning",
-        "favours",
-        "findings",
-        "true_weights",
-        "weights_found",
-    )
+_BULKY = (
+    *("truth", "estimate", "unsettled", "confidence", "learning", "favours", "findings"),
+    *("true_weights", "weights_found", "curves"),
 )
 
 
@@ -40,63 +36,118 @@ def run(
     """The rivals differ in designer or population, and meet the same structures."""
     whole_number("runs", runs, 1, MAX_RUNS)
     whole_number("seed", seed)
-    total = runs * len(rivals)
-    if animate and total > 1:
+    if runs * len(rivals) == 1:
+        _run_one(rivals[0], seed, Terminal(trace, animate, as_json))
+    elif animate:
         raise InputError("--animate records one run: leave out --runs, and compare nothing")
-    read = cache(read_inputs)
-    experiments = [Experiment(settings, read) for settings in rivals]
-    for experiment in experiments[1:]:  # the first is about to run
-        experiment.check_population()
-    first = experiments[0]
-    names = first.names or [str(agent) for agent in range(first.sampler.n_agents)]
-    if drawn := first.settings.draws_among_real_names:
-        (note if as_json else say)(DRAWN)
-    trace_to = (sys.stderr if as_json else sys.stdout) if trace else None
+    else:
+        with TemporaryDirectory(prefix="csl-", ignore_cleanup_errors=True) as scratch:
+            _run_many(rivals, range(seed, seed + runs), trace, as_json, Path(scratch))
 
-    def show(record: Record) -> None:
-        if as_json:
-            print(json.dumps(record), file=json_output(), flush=True)
+
+class Tracer(Audience):
+    """Follows each game, if `--trace` or `--animate` asks for that."""
+
+    def __init__(self, trace: bool, animate: Path | None, as_json: bool) -> None:
+        self.trace, self.animate, self.as_json = trace, animate, as_json
+
+    def begin(self, settings: Settings, names: Sequence[str]) -> None:
+        self.names, self.drawn = list(names), settings.draws_among_real_names
+        trace_to = sys.stderr if self.as_json else sys.stdout
+        self.spectator = Spectator(
+            self.names, self.drawn, trace_to if self.trace else None, self.animate
+        )
+        if self.trace or self.animate:
+            self.watcher = self.spectator
+
+
+class Terminal(Tracer):
+    """Shows the progress of a single run, too."""
+
+    def begin(self, settings: Settings, names: Sequence[str]) -> None:
+        super().begin(settings, names)
+        _say_if_drawn(settings, self.as_json)
+
+    def progress(self, label: str) -> AbstractContextManager[Progress]:
+        return progress_bar(label)
+
+    def status(self, describe: Callable[[], str]) -> AbstractContextManager[None]:
+        return nullcontext() if self.trace else status_line(describe)
+
+    def show(self, record: Record) -> None:
+        if self.as_json:
+            _print_json(record)
         else:
-            print_run(record, names, drawn)
+            print_run(record, self.names, self.drawn)
 
-    if total == 1:
-        spectator = Spectator(names, drawn, trace_to, animate)
-        trial = first.trial(seed)
-        with progress_bar("Warm-up") if first.settings.warm_up else _NO_BAR as update:
-            trial.warm_up(update)
-        with progress_bar("Wash-out") if first.settings.wash_out else _NO_BAR as update:
-            trial.wash_out(update)
-        try:
-            with nullcontext() if trace else status_line(trial.progress):
-                record = trial.play(spectator if trace or animate else None)
-        except Interrupted as interruption:
-            show(interruption.record)
-            raise
-        show(record)
-        spectator.save_animation()
-        return
 
-    sources = [SourceReader().code_of(settings) for settings in rivals]
-    modules = [FreshModules(each.modules) for each in sources]
+def _run_one(settings: Settings, seed: int, terminal: Terminal) -> None:
+    try:
+        record = run_once(settings, seed, audience=terminal)
+    except Interrupted as interruption:
+        terminal.show(interruption.record)
+        raise
+    terminal.show(record)
+    terminal.spectator.save_animation(record)
+
+
+def _run_many(
+    rivals: list[Settings], seeds: range, trace: bool, as_json: bool, scratch: Path
+) -> None:
+    """This process imports none of the user's code. Each run of it has a process of its own."""
+    read, reader = cache(partial(_read_for, rivals[0])), SourceReader()
+    jobs = [Job(each, read(each.files), reader.code_of(each), scratch) for each in rivals]
+    plugins = [*map(plugins_of, rivals)]
+    for job, own in zip(jobs, plugins, strict=True):
+        alone(job.check, own)
+    _say_if_drawn(rivals[0], as_json)
     played: list[list[Record]] = [[] for _ in rivals]
     quiet = trace or (as_json and (json_output().isatty() or not sys.stderr.isatty()))
+    total = len(seeds) * len(rivals)
     try:
-        with _NO_BAR if quiet else progress_bar("Runs") as update:
+        with nullcontext(no_progress) if quiet else progress_bar("Runs") as update:
             for done in range(total):
                 update(done, total)
                 number, rival = divmod(done, len(rivals))
-                tracer = Spectator(names, drawn, trace_to, None) if trace else None
-                with sources[rival].fresh(modules[rival]):
-                    record = Experiment(rivals[rival], read).run(seed + number, tracer)
+                tracer = Tracer(trace, None, as_json) if trace else None
+                record = alone(partial(jobs[rival].play, seeds[number], tracer), plugins[rival])
                 if as_json:
-                    show(record)
+                    _print_json(record)
                 else:
-                    played[rival].append(record | _BULKY)
+                    played[rival].append(record | dict.fromkeys(_BULKY))
             update(total, total)
     finally:  # after Ctrl-C or an error too, with the seeds that all rivals have finished
-        if finished := len(played[-1]):
-            played = [records[:finished] for records in played]
-            if len(rivals) > 1:
-                print_comparison(played)
-            else:
-                print_summary(played[0])
+        finished = [records[: len(played[-1])] for records in played]
+        if finished[0] and len(rivals) > 1:
+            print_comparison(finished)
+        elif finished[0]:
+            print_summary(finished[0])
+
+
+def _read_for(settings: Settings, files: Files) -> Inputs:
+    alone(partial(Experiment.check_before_reading, settings), plugins_of(settings))
+    return read_inputs(files)
+
+
+class Job:
+    """One rival's settings, with its files and code as they were at the start."""
+
+    def __init__(self, settings: Settings, inputs: Inputs, code: Sources, scratch: Path) -> None:
+        self._settings, self._inputs, self._code, self._scratch = settings, inputs, code, scratch
+
+    def check(self) -> None:
+        self._code.make_importable(self._scratch)
+        Experiment(self._settings, lambda _: self._inputs).check_population()
+
+    def play(self, seed: int, audience: Audience | None) -> Record:
+        self._code.make_importable(self._scratch)
+        return run_once(self._settings, seed, lambda _: self._inputs, audience)
+
+
+def _say_if_drawn(settings: Settings, as_json: bool) -> None:
+    if settings.draws_among_real_names:
+        (note if as_json else say)(DRAWN)
+
+
+def _print_json(record: Record) -> None:
+    print(json.dumps(record), file=json_output(), flush=True)

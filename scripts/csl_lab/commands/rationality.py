@@ -8,7 +8,7 @@ from csl_agents.llm.controls import Controls
 from csl_agents.rationality import WidthTally, measure_rationality
 from csl_env.structure import StructureSampler
 from csl_lab.commands.terminal import json_output, print_table, say
-from csl_lab.experiment import Settings, parse_coalitions
+from csl_lab.settings import Settings, parse_coalitions
 from csl_lab.summary import share
 
 

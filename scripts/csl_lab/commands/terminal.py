@@ -1,5 +1,6 @@
 """Text, tables and progress that fit the terminal, and in which users' text is never markup."""
 
+import math
 import os
 import re
 import shutil
@@ -18,6 +19,13 @@ from rich.table import Table
 from rich.text import Text
 
 PATIENCE = 2  # seconds before a run counts as long
+REFRESH = 0.1  # seconds between two drawings of a bar
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def as_text(text: str) -> str:
+    """The text with its control characters spelled out, so that the terminal does not obey them."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def _width() -> int:
@@ -27,7 +35,7 @@ def _width() -> int:
 def say(text: str, file: TextIO | None = None, indent: int = 0) -> None:
     """Print with lines broken between words. A path is never broken, so that it can be copied."""
     width = _width()
-    for paragraph in text.split("\n"):
+    for paragraph in as_text(text).split("\n"):
         line = ""
         for word in re.findall(r" *[^ ]+", paragraph):
             if line.strip() and cell_len(line + word) > width and len(line) >= indent:
@@ -57,12 +65,12 @@ def complain(text: str) -> None:
     if sys.stderr.isatty():
         say(text, sys.stderr, 2)
     else:
-        print(text, file=sys.stderr)
+        print(as_text(text), file=sys.stderr)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """No word is broken. A table that cannot fit like that is printed row by row."""
-    lines = [list(header), *([*map(str, row)] for row in rows)]
+    lines = [[as_text(str(cell)) for cell in row] for row in (header, *rows)]
     least = [
         max(map(cell_len, " ".join(column).split()), default=0)
         for column in zip(*lines, strict=True)
@@ -125,24 +133,29 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
         disable=not console.is_terminal,
         redirect_stdout=False,
         speed_estimate_period=300,
+        auto_refresh=False,  # a thread that holds a lock must not be forked
     )
-    tenth = 0
+    tenth, shown_at, shown = 0, -math.inf, -1
 
     def update(done: int, total: int, note: str = "") -> None:
-        nonlocal tenth
-        if not total:
+        nonlocal tenth, shown_at, shown
+        now = time.monotonic()
+        waited = now - shown_at > REFRESH or 10 * done // max(1, total) > tenth
+        if not total or not (waited or done == total) or (done == shown and not note):
             return
+        shown_at, shown = now, done
         if not bar.tasks:  # what was done before a resumed job says nothing of its speed
+            bar.start()
             bar.add_task(label, total=total, completed=done)
         task = bar.tasks[0]
-        bar.update(task.id, completed=done, description=f"{label}{note}")
-        if (
-            not console.is_terminal
-            and 10 * done // total > tenth
-            and task.time_remaining is not None
-        ):
+        bar.update(task.id, completed=done, description=f"{label}{note}", refresh=True)
+        if 10 * done // total > tenth and task.time_remaining is not None:
             tenth = 10 * done // total
-            console.out(f"{label}{note}: {done}/{total}, {task.time_remaining:.0f} s left")
+            if not console.is_terminal:
+                console.out(f"{label}{note}: {done}/{total}, {task.time_remaining:.0f} s left")
 
-    with bar:
+    try:
         yield update
+    finally:
+        if bar.tasks:
+            bar.stop()

@@ -1,14 +1,15 @@
 """`csl train`."""
 
+import shlex
 from pathlib import Path
 
 from csl_agents.plumbing.extras import require_extra, require_tested_ray
 from csl_agents.trained import Trained
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env.checks import whole_number
-from csl_lab.commands.terminal import complain, progress_bar, say
-from csl_lab.experiment import Settings
+from csl_lab.commands.terminal import as_text, complain, progress_bar, say
 from csl_lab.folders import exclusive
+from csl_lab.settings import Settings
 
 
 def run(settings: TrainingSettings, out: Path, workers: int, address: str | None) -> None:
@@ -32,11 +33,30 @@ def run(settings: TrainingSettings, out: Path, workers: int, address: str | None
     if settings.against is None:
         from csl_lab.commands import rationality  # SciPy is slow to load, so bad input comes first
 
-        rounds = 8 * ("last" in settings.observe)
+        rounds = _rounds_to_remember(settings)
         judged = Settings(game=settings.game, agents=16, warm_up=rounds, **settings.rule_options)
         rationality.run(judged, Trained(str(out)))
-    player, seeing = "evader" if settings.against else "trained", settings.observe != "allies"
-    say(
-        f"Play it with --population {player}:path={out}" + f" --observe {settings.observe}" * seeing
-    )
+    print(f"Play it with: {as_text(shlex.join(_playing_command(settings, out)))}")
     say(f"TensorBoard logs: {out / 'tensorboard'}")
+
+
+def _playing_command(settings: TrainingSettings, out: Path) -> list[str]:
+    """The `csl learn` that plays the policy under the rules of its training."""
+    player = "evader" if settings.against else "trained"
+    path = f'"{out}"' if set(str(out)) & set(",+") else out
+    options = {
+        "game": settings.game,
+        "population": f"{player}:path={path}",
+        **settings.rule_options,
+    }
+    options |= {"designer": settings.against, "warm_up": _rounds_to_remember(settings)}
+    usual, command = Settings().as_dict(), ["csl", "learn"]
+    for name, value in options.items():
+        if value != usual[name]:
+            command += [f"--{name.replace('_', '-')}", str(value)]
+    return command
+
+
+def _rounds_to_remember(settings: TrainingSettings) -> int:
+    """A policy that sees its last meetings needs a short warm-up."""
+    return 8 if "last" in settings.observe else 0

@@ -13,6 +13,7 @@ from csl_env.designers.machinery.findings import pair_evidence
 from csl_env.drawing.scene import Scene
 from csl_env.engine import Run
 from csl_lab.commands.terminal import say
+from csl_lab.records import Record
 
 MAX_FRAMES = 240
 PLOTTED_AGENTS = 40  # evidence is drawn for the pairs among the first so many
@@ -35,18 +36,20 @@ class Spectator:
         self._stride = 1
 
     def __call__(self, run: Run) -> None:
-        scene, seen, designer = Scene.of(run, names=self._names), run.seen, run.designer
+        scene, seen, designer = Scene.of(run, names=self._names), run.source.seen, run.designer
         deviated = scene.deviated
         assert designer
         assert deviated is not None
         if self._trace_to:
-            flipped = not np.array_equal(seen, deviated if designer.per_agent else deviated.any())
+            flipped = not np.array_equal(seen, deviated if np.ndim(seen) else deviated.any())
             play = scene.describe_play() + (" (observed wrongly)" if flipped else "")
             say(f"{scene.title()}: {scene.describe_game()}; {play}", self._trace_to, 5)
             say(f"  -> {self._conclusion(scene, seen, designer)}", self._trace_to, 5)
         if self._gif and (designer.done or designer.games % self._stride == 0):
             self._scenes.append(replace(scene, truth_title=self._truth_title))
-            if found := pair_evidence(designer):
+            assert run.source.dialogue
+            found = pair_evidence(run.source.dialogue)
+            if found:
                 shown = found[0][:PLOTTED_AGENTS, :PLOTTED_AGENTS].flatten()
                 self._evidence[scene.number] = shown
                 self._labels, self._threshold = run.structure.labels, found[1]
@@ -66,7 +69,7 @@ class Spectator:
         self._groups, self._unsettled = groups, unsettled
         return "; ".join(notes)
 
-    def save_animation(self) -> None:
+    def save_animation(self, record: Record) -> None:
         if not self._gif:
             return
         if not self._scenes:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csl_env.arrays import Floats
-from csl_env.checks import InputError, MisfitError, brief_list
+from csl_env.checks import InputError, MisfitError, brief_list, keeping_doubts
 from csl_env.structure import CoalitionStructure
 from csl_lab.files import structure_file, values_file
 from csl_lab.files.headers import parse_columns
@@ -30,13 +30,23 @@ class Files(NamedTuple):
 
 
 class Inputs(NamedTuple):
+    """What the files say."""
+
     names: list[str] | None = None
     structure: CoalitionStructure | None = None
     values: Floats | None = None
     weights: Floats | None = None
+    doubts: tuple[str, ...] = ()  # the warnings about how the files were read
 
 
 def read_inputs(files: Files, folder: Path = Path()) -> Inputs:
+    doubts: list[str] = []
+    with keeping_doubts(doubts):
+        inputs = _read(files, folder)
+    return inputs._replace(doubts=tuple(doubts))
+
+
+def _read(files: Files, folder: Path) -> Inputs:
     columns, names, structure = parse_columns(files.columns), None, None
     if not isinstance(files.lowest_wins, bool):
         raise InputError(f"lowest_wins must be true or false, not {files.lowest_wins!r}")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from csl_agents.plumbing.storage import write_atomically
 from csl_lab import results
-from csl_lab.experiment import RELEASED, Settings
+from csl_lab.settings import RELEASED, Settings
 
 _FIELDS = [
     *RELEASED,
@@ -17,6 +17,7 @@ _FIELDS = [
     *("adjusted_rand", "seconds", "truth", "estimate", "unsettled", "certificate", "gain"),
     *("exposed", "outcome", "accused", "chances_taken", "favours", "usage", "bids", "warm_up"),
     *("findings", "exact_since", "wash_out_games", "true_weights", "weights_found", "weight_error"),
+    *("observe", "wash_out", "weights", "wrapper", "doubts", "payoff_before", "payoff_after"),
 ]
 COLUMNS = [*dict.fromkeys(_FIELDS) | Settings().as_dict()]  # new ones last: the old keep places
 

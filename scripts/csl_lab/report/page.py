@@ -10,7 +10,6 @@ import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from csl_agents.plumbing.storage import write_atomically
-from csl_lab.experiment import DRAWN, Settings
 from csl_lab.report import sections
 from csl_lab.report.curve_figures import curve_figures
 from csl_lab.report.evasion_figures import evasion_figures
@@ -20,8 +19,9 @@ from csl_lab.report.paper_figures import PaperResults
 from csl_lab.report.scorecard_figure import scorecard_figure, scorecard_table
 from csl_lab.report.style import RC, Picture, file_name
 from csl_lab.report.weight_figures import weight_figures
+from csl_lab.settings import DRAWN, Settings
 from csl_lab.study import scorecard
-from csl_lab.study.player import mixed_versions
+from csl_lab.study.run_maker import mixed_versions
 from csl_lab.summary import OUTCOMES_KEY
 
 
@@ -33,6 +33,7 @@ def write(folder: Path) -> Path:
         parts = _parts(results, folder)
     manifest, records = results.manifest, results.records
     versions = {f"{name} {v}" for record in records for name, v in record["versions"].items()}
+    among_real_names = any(Settings(**c.settings).draws_among_real_names for c in results.cells)
     templates = Environment(
         loader=PackageLoader("csl_lab.report", "."), autoescape=True, undefined=StrictUndefined
     )
@@ -41,7 +42,7 @@ def write(folder: Path) -> Path:
         finished=len(records),
         planned=manifest["runs"] * len(manifest["cells"]),
         failures=Counter(r["reason"] for r in records if r["status"] == "failed").most_common(20),
-        drawn=DRAWN * any(Settings(**c.settings).draws_among_real_names for c in results.cells),
+        drawn=DRAWN if among_real_names else "",
         mixed=mixed_versions(records),
         parts=parts,
         key=OUTCOMES_KEY,
@@ -61,11 +62,12 @@ def _parts(results: sections.Results, folder: Path) -> list[dict[str, Any]]:
             {"title": title, "notes": notes, "figures": figures, "table": table, "name": name}
         )
 
-    if is_paper := results.is_built_in("paper"):
+    is_paper, is_scorecard = results.is_built_in("paper"), results.is_built_in(scorecard.NAME)
+    if is_paper:
         paper = PaperResults(results.cells)
         note = "The table gives the auctions within which a share of the runs finish, at n = 1000."
         add("The paper's figure and Table 2", [note], [paper.figure()], paper.table(), "paper")
-    if is_scorecard := results.is_built_in(scorecard.NAME):
+    if is_scorecard:
         note = "A cell counts right/wrong/undetermined runs, and then gives the agents accused."
         title = f"Scorecard, version {results.manifest.get('version', 1)}"
         table = scorecard_table(results)
@@ -82,7 +84,7 @@ def _parts(results: sections.Results, folder: Path) -> list[dict[str, Any]]:
             pictures += weight_figures(section, number)
         notes = [section.fixed_text, *(f"Does not fit: {reason}." for reason in section.misfits)]
         add(section.title, notes, pictures, section.table(), file_name(number, section.title, ""))
-        parts[-1]["findings"] = section.findings()
+        parts[-1] |= {"findings": section.findings(), "doubts": section.doubts()}
     return parts
 
 

@@ -55,7 +55,9 @@ def scorecard_figure(results: Results) -> Picture:
     """It leaves out the earlier provers, whom the table has."""
     columns, rows = _grid(results)
     columns = {
-        name: sees for name, sees in columns.items() if name not in FAMILIES["the earlier provers"]
+        name: sees
+        for name, sees in columns.items()
+        if name not in FAMILIES["for proofs in auctions"]
     }
     size = 1.4 + 0.86 * len(columns), 1.2 + 0.42 * len(rows)
     figure = Figure(figsize=size, layout="constrained")

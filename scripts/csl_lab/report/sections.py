@@ -1,7 +1,7 @@
 """A study's results, arranged for tables and figures."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,11 +9,12 @@ from typing import Any
 
 from csl_env.specs import split_spec
 from csl_lab import results
-from csl_lab.experiment import Settings
 from csl_lab.findings import finding_lines
+from csl_lab.notes import counted
+from csl_lab.records import Record
+from csl_lab.settings import Settings
 from csl_lab.study import store
 from csl_lab.summary import BRIEF, OUTCOMES, Summary
-from csl_lab.trial import Record
 
 _BULKY = ("truth", "estimate", "unsettled", "confidence", "favours", "claims", "findings")
 _USUAL = {**Settings().as_dict(), "game": None, "population": None}  # these two are always named
@@ -88,19 +89,28 @@ class Section:
 
     def _table(self, header: list[str], figures: Callable[[Summary], list[object]]) -> Table:
         """A row for each combination, so that none averages over a setting."""
-        keys, rows = self.varying, []
-        sees = len({cell.sees for cell in self.cells}) > 1
-        failed = any(cell.summary.failed for cell in self.cells)
-        for cell in self.cells:
-            settings = ["-" if cell.settings[k] is None else cell.settings[k] for k in keys]
-            settings += [
-                f"{of.get(cell.settings['population'], math.nan):.12g}"
-                for of in self.labels.values()
-            ]
-            extra = [cell.summary.failed] * failed
-            rows.append([*settings, *[cell.sees] * sees, *figures(cell.summary), *extra])
-        names = [*keys, *self.labels, *["sees"] * sees, *header, *["failed"] * failed]
-        return [name.replace("_", " ") for name in names], rows
+        columns: dict[str, list[object]] = {}
+        for key in self.varying:
+            values = (cell.settings[key] for cell in self.cells)
+            columns[key] = ["-" if value is None else value for value in values]
+        for name, numbers in self.labels.items():
+            populations = (cell.settings["population"] for cell in self.cells)
+            columns[name] = [f"{numbers.get(each, math.nan):.12g}" for each in populations]
+        if len({cell.sees for cell in self.cells}) > 1:
+            columns["sees"] = [cell.sees for cell in self.cells]
+        shown = [figures(cell.summary) for cell in self.cells]
+        listed = [*columns.items(), *zip(header, zip(*shown, strict=True), strict=True)]
+        if any(cell.summary.failed for cell in self.cells):
+            listed.append(("failed", [cell.summary.failed for cell in self.cells]))
+        if any(cell.summary.doubted for cell in self.cells):
+            listed.append(("doubted", [cell.summary.doubted for cell in self.cells]))
+        rows = zip(*(cells for _, cells in listed), strict=True)
+        return [name.replace("_", " ") for name, _ in listed], [*map(list, rows)]
+
+    def doubts(self) -> list[str]:
+        """Each doubt of its runs, with the count of the runs that have it."""
+        counts = sum((cell.summary.doubts for cell in self.cells), Counter[str]())
+        return [f"In {counted(count, 'run')}: {text}." for text, count in counts.most_common(20)]
 
     def side_by_side(self) -> list[list[object]]:
         """A heading, and then a row for each setting with a column for each designer."""

@@ -8,16 +8,15 @@ from typing import Any
 
 from csl_env.checks import InputError
 from csl_lab.notes import note
-from csl_lab.study.player import Player, Task
+from csl_lab.records import Record
+from csl_lab.study.run_maker import TRIES, RunMaker, Task
 from csl_lab.study.workers import Worker
-from csl_lab.trial import Record
 
-TRIES = 2  # a run's first loss of its process may have had another cause
 RECOUNT_SECONDS = 5
 
 
 def dispatch(
-    tasks: list[Task], player: Player, new_worker: Callable[[], Worker], room: Callable[[], int]
+    tasks: list[Task], maker: RunMaker, new_worker: Callable[[], Worker], room: Callable[[], int]
 ) -> Generator[Record, None, None]:
     """Yields each task's record as it comes. `room` says how many workers there may be."""
     waiting, losses, unfinished = deque(tasks), Counter[Task](), len(tasks)
@@ -36,7 +35,7 @@ def dispatch(
                 places, counted_at = room(), time.monotonic()
             while waiting and len(busy) < min(places - len(unfit), unfinished):
                 worker = new_worker()
-                busy[worker.start(player)] = worker, None
+                busy[worker.start(maker)] = worker, None
                 workers.append(worker)
             if not busy:
                 raise InputError(f"no worker can run the study: {unfit[0]}")
@@ -53,7 +52,7 @@ def dispatch(
                     if losses[task] < TRIES:
                         waiting.appendleft(task)
                     else:
-                        record = player.failure(task, f"its process died ({worker.cause(loss)})")
+                        record = maker.failure(task, f"its process died ({worker.cause(loss)})")
                 if waiting and not loss:
                     task = waiting.popleft()
                     busy[worker.play(task)] = worker, task

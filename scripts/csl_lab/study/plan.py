@@ -7,19 +7,23 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cache, partial
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from csl_env.checks import InputError, MisfitError, SettingWarning, whole_number
-from csl_lab.experiment import DRAWN, Experiment, Settings
-from csl_lab.files.inputs import Inputs, read_inputs
+from csl_lab.experiment import Experiment
+from csl_lab.files.inputs import Files, Inputs, read_inputs
 from csl_lab.notes import TableWarning, note
+from csl_lab.records import Record
+from csl_lab.settings import DRAWN, Settings
 from csl_lab.study.schema import StudyFile, read_study_file
-from csl_lab.trial import Record
-from csl_lab.users_code.sources import SourceReader, Sources
+from csl_lab.users_code.fileless import Description
+from csl_lab.users_code.isolation import ProcessDied, alone
+from csl_lab.users_code.plugins import Plugin, plugins_of
+from csl_lab.users_code.sources import SourceReader, Sources, fileless_digests
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
 MAX_COMBINATIONS = 10_000
@@ -39,6 +43,14 @@ class Cell:
     fingerprint: str  # of the inputs
     sources: Sources
     sees: str
+
+    @cached_property
+    def plugins(self) -> list[Plugin]:
+        return plugins_of(self.settings)
+
+    def read(self, files: Files) -> Inputs:
+        """What its files said when the study began."""
+        return self.inputs
 
     @property
     def key(self) -> str:
@@ -73,7 +85,7 @@ def _noting_doubts(study: Study) -> Iterator[None]:
     """Each is shown once, however many combinations raise it, and the report repeats it."""
     try:
         with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+            warnings.simplefilter("always", UserWarning)
             yield
     finally:
         for each in {str(each.message): each for each in caught}.values():
@@ -102,35 +114,34 @@ def plan(
     whole_number(f"the number of runs x combinations in {path}", size * file.runs, 1, MAX_RUNS)
 
     study = Study(path.stem, built_in, file.seed, file.runs)
-    read, reader = cache(partial(read_inputs, folder=path.parent)), SourceReader()
     sections: dict[str, dict[str, Cell]] = {}
     misfits: dict[str, dict[str, None]] = defaultdict(dict)
     labels: dict[str, dict[str, dict[str, float]]] = defaultdict(dict)
+    titles, combinations = [], []
+    for number, grid in enumerate(file.grid, 1):
+        title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
+        for name, numbers in grid.labels.items():
+            labels[title].setdefault(name, {}).update(zip(grid.population, numbers, strict=True))
+        for combination in product(*grid.axes.values()):
+            titles.append(title)
+            combinations.append(Settings(**dict(zip(grid.axes, combination, strict=True))))
     with _noting_doubts(study):
-        for number, grid in enumerate(file.grid, 1):
-            title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
-            for name, numbers in grid.labels.items():
-                labelled = zip(grid.population, numbers, strict=True)
-                labels[title].setdefault(name, {}).update(labelled)
-            for combination in product(*grid.axes.values()):
-                settings = Settings(**dict(zip(grid.axes, combination, strict=True)))
-                try:
-                    experiment = Experiment(settings, read)
-                    check(experiment)
-                except MisfitError as misfit:
-                    study.skipped[reason := str(misfit).partition("; these do")[0]] += 1
-                    misfits[title][reason] = None
-                    continue
-                except InputError as error:
-                    raise InputError(str(error) if built_in else f"{path}: {error}") from None
-                cell = Cell(
-                    experiment.settings,
-                    experiment.inputs,
-                    experiment.fingerprint,
-                    reader.of(settings),
-                    experiment.sees,
-                )
-                study.cells[cell.key] = sections.setdefault(title, {})[cell.key] = cell
+        try:
+            # Checking runs users' code, which must leave nothing behind in this process.
+            plugins = [plugin for settings in combinations for plugin in plugins_of(settings)]
+            checked = alone(partial(_check_all, combinations, path.parent, check), plugins)
+        except ProcessDied as death:
+            raise InputError(f"checking {path} killed its process ({death})") from None
+        except InputError as error:
+            raise InputError(str(error) if built_in else f"{path}: {error}") from None
+    reader = SourceReader()
+    for title, cell in zip(titles, checked, strict=True):
+        if isinstance(cell, str):
+            study.skipped[cell] += 1
+            misfits[title][cell] = None
+        else:
+            cell = replace(cell, sources=reader.of(cell.settings))
+            study.cells[cell.key] = sections.setdefault(title, {})[cell.key] = cell
     if not study.cells:
         raise InputError(f"{path}: no combination fits: {'; '.join(study.skipped)}")
     if any(cell.settings.draws_among_real_names for cell in study.cells.values()):
@@ -145,3 +156,38 @@ def plan(
         for title, cells in sections.items()
     ]
     return study
+
+
+def _check_all(
+    combinations: list[Settings], folder: Path, check: Callable[[Experiment], None]
+) -> list[Cell | str]:
+    """For each combination, its cell without the sources, or why it does not fit."""
+    read = cache(partial(read_inputs, folder=folder))
+    checked: list[Cell | str] = []
+    for settings in combinations:
+        try:
+            experiment = Experiment(settings, read)
+            check(experiment)
+        except MisfitError as misfit:
+            checked.append(str(misfit).partition("; these do")[0])
+            continue
+        known = experiment.settings, experiment.inputs, experiment.fingerprint
+        checked.append(Cell(*known, Sources(), experiment.sees))
+    return checked
+
+
+def earlier_digests(study: Study) -> dict[str, dict[str, str]]:
+    """By cell, the digests that release 0.4 took of code without a file."""
+    plugins = [plugin for cell in study.cells.values() for plugin in cell.plugins]
+    with warnings.catch_warnings(action="ignore"):
+        return alone(partial(_digests_after_checking, study.cells), plugins)
+
+
+def _digests_after_checking(cells: dict[str, Cell]) -> dict[str, dict[str, str]]:
+    digests: dict[str, dict[str, str]] = {key: {} for key in cells}
+    for key, cell in cells.items():
+        for plugin in (each for each in cell.plugins if each.is_fileless):
+            if not digests[key]:  # that release took them after it had made the agents
+                Experiment(cell.settings, cell.read).check_population()
+            digests[key] |= fileless_digests(plugin, Description(plugin.load(), spelled_out=True))
+    return digests

@@ -5,19 +5,18 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from loky import cpu_count
-
 from csl_agents.plumbing.extras import require_extra
 from csl_agents.plumbing.ray_session import ray_session
-from csl_env.checks import InputError, whole_number
+from csl_env.checks import InputError, doubt, whole_number
 from csl_lab.folders import exclusive
 from csl_lab.notes import note
+from csl_lab.records import Record
 from csl_lab.study import store
+from csl_lab.study.cores import usable_cores
 from csl_lab.study.dispatch import dispatch
 from csl_lab.study.plan import Study
-from csl_lab.study.player import Player, Task, mixed_versions
-from csl_lab.study.workers import LocalWorker, RayWorker
-from csl_lab.trial import Record
+from csl_lab.study.run_maker import RunMaker, Task, mixed_versions
+from csl_lab.study.workers import ForkingWorker, LocalWorker, RayWorker
 
 MAX_WORKERS = 1024
 
@@ -33,7 +32,9 @@ def run(
         if workers is not None:
             raise InputError("choose either a number of workers or a Ray cluster, not both")
         require_extra("a study on Ray", "ray")
-    workers = cpu_count() if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+    workers = (
+        usable_cores() if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+    )
     shipped = {record["cell"] for record in study.shipped}
     total = study.runs * len(study.cells.keys() - shipped)
     with exclusive(out):
@@ -57,21 +58,27 @@ def run(
         records = sorted(done.values(), key=lambda r: (position.get(r["cell"], -1), r["run"]))
         store.rewrite_results(out, records)
     records = [record for record in records if record["cell"] in study.cells]
-    if warning := mixed_versions(records):
+    warning = mixed_versions(records)
+    if warning:
         note(warning)
+    for text in dict.fromkeys(text for record in records for text in record.get("doubts") or ()):
+        if text not in study.warnings:  # those were shown before the runs
+            doubt(text)
     return records
 
 
 def _play(
     study: Study, tasks: list[Task], workers: int, address: str | None
 ) -> Generator[Record, None, None]:
-    """Code that has no file runs in this process."""
+    """Code that has no file cannot be sent to a worker, so its runs start from this process."""
     sent = {key: cell for key, cell in study.cells.items() if not cell.sources.fileless}
+    away = [task for task in tasks if task.cell in sent]
+    here = [task for task in tasks if task.cell not in sent]
     with TemporaryDirectory(prefix="csl-", ignore_cleanup_errors=True) as scratch:
-        player, here = Player(sent, scratch), Player(study.cells, scratch)
-        if (away := [task for task in tasks if task.cell in sent]) and address is None:
-            yield from dispatch(away, player, LocalWorker, lambda: workers)
+        maker = RunMaker(sent, scratch)
+        if away and address is None:
+            yield from dispatch(away, maker, LocalWorker, lambda: workers)
         elif away:
             with ray_session(address) as cluster:
-                yield from dispatch(away, player, lambda: RayWorker(cluster), cluster.count_cpus)
-        yield from map(here.play, (task for task in tasks if task.cell not in sent))
+                yield from dispatch(away, maker, lambda: RayWorker(cluster), cluster.count_cpus)
+        yield from dispatch(here, RunMaker(study.cells, scratch), ForkingWorker, lambda: workers)

@@ -22,9 +22,9 @@ from pydantic import (
 )
 
 from csl_env.checks import InputError
-from csl_lab.experiment import Settings
 from csl_lab.files.headers import columns_as_text
 from csl_lab.files.text import keyword, read_text
+from csl_lab.settings import Settings
 
 FORMAT_VERSION = 1
 MAX_STUDY_BYTES = 2**20

@@ -4,13 +4,14 @@ import gzip
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from csl_env.checks import InputError, MisfitError
 from csl_lab.experiment import Experiment
+from csl_lab.records import Record
 from csl_lab.study.plan import BUILT_IN, Study, plan
 from csl_lab.study.schema import read_study_file
-from csl_lab.trial import Record
 
 NAME = "scorecard"
 VERSION = 2  # of the scenarios. A version never changes; another set gets the next number.
@@ -37,24 +38,32 @@ def load_scorecard(designers: Sequence[str] = (), populations: Sequence[str] = (
     changes = {"designer": list(designers), "population": list(populations)}
     changes = {key: specs for key, specs in changes.items() if specs}
     theirs = [grid.model_copy(update=changes) for grid in ours] if changes else []
-    checked: dict[tuple[str, str], str | None] = {}
-
-    def check(experiment: Experiment) -> None:
-        game, population = experiment.settings.game, experiment.settings.population
-        if population in populations or experiment.settings.designer in designers:
-            experiment.check_population()
-        if population in populations:
-            if (game, population) not in checked:
-                checked[game, population] = _first_games_fault(experiment)
-            if fault := checked[game, population]:
-                raise MisfitError(f"{population} cannot play the {game} game: {fault}")
-
+    check = partial(_check, designers, populations, {})
     study = plan(file.model_copy(update={"grid": [*ours, *theirs]}), BUILT_IN[NAME], True, check)
     shipped = map(json.loads, gzip.decompress(SHIPPED.read_bytes()).splitlines())
     study.shipped = [record for record in shipped if record["cell"] in study.cells]
     if study.skipped and len(study.shipped) == study.runs * len(study.cells) and populations:
         raise InputError(f"no scenario fits: {'; '.join(study.skipped)}")
     return study
+
+
+def _check(
+    designers: Sequence[str],
+    populations: Sequence[str],
+    faults: dict[tuple[str, str], str | None],
+    experiment: Experiment,
+) -> None:
+    """Check only what the user has added. `faults` keeps what is known of each population."""
+    game, population = experiment.settings.game, experiment.settings.population
+    if population in populations or experiment.settings.designer in designers:
+        experiment.check_population()
+    if population in populations:
+        if (game, population) not in faults:
+            faults[game, population] = _first_games_fault(experiment)
+        if faults[game, population]:
+            raise MisfitError(
+                f"{population} cannot play the {game} game: {faults[game, population]}"
+            )
 
 
 def _first_games_fault(experiment: Experiment) -> str | None:

@@ -3,15 +3,16 @@
 import json
 import os
 from collections.abc import Iterable, Iterator
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from csl_agents.plumbing.storage import read_json, write_atomically, write_json
 from csl_env.checks import InputError, brief_list
-from csl_lab.experiment import Settings
 from csl_lab.notes import note
-from csl_lab.study.plan import Study
-from csl_lab.trial import FORMAT_VERSION, Record
+from csl_lab.records import FORMAT_VERSION, Record
+from csl_lab.settings import Settings
+from csl_lab.study.plan import Study, earlier_digests
 from csl_lab.users_code.sources import changed
 
 MANIFEST_FILE = "study.json"
@@ -90,12 +91,17 @@ def _require_same_sources(
     """Only cells with finished runs count, so a plugin that always failed can be mended."""
     edited: set[str] = set()
     unknown: set[str] = set()
+    as_taken_earlier = cache(partial(earlier_digests, study))
     for key in begun & set(study.cells):
-        now = study.cells[key].sources
-        if (before := found.get("sources", {}).get(key)) is None:
+        now, before = study.cells[key].sources, found.get("sources", {}).get(key)
+        if before is None:
             unknown |= set(now.digests)
-        else:
-            edited |= changed(before, now)
+            continue
+        differing = changed(before, now)
+        if differing and now.fileless:
+            earlier = as_taken_earlier()[key]
+            differing = {name for name in differing if earlier.get(name) != before[name]}
+        edited |= differing
     if edited:
         raise InputError(
             f"{folder} holds a different study: {brief_list(sorted(edited, reverse=True))} changed "
@@ -148,7 +154,8 @@ def append_results(folder: Path, records: Iterable[Record]) -> Iterator[Record]:
     with (folder / RESULTS_FILE).open("ab") as file:
         for record in records:
             known, loaded = manifest["sources"][record["cell"]], record.pop("loaded", {})
-            if edited := [name for name in loaded if known.get(name, loaded[name]) != loaded[name]]:
+            edited = [name for name in loaded if known.get(name, loaded[name]) != loaded[name]]
+            if edited:
                 raise InputError(f"{brief_list(edited)} changed while the study ran")
             if loaded.keys() - known:
                 known |= loaded

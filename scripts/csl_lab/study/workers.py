@@ -1,9 +1,8 @@
-"""Processes that hold a `Player`: on this machine, or on a Ray cluster. Each is new, so that no
+"""Processes that hold a `RunMaker`: on this machine, or on a Ray cluster. Each is new, so that no
 code of an earlier study lingers, and plays one run at a time, so that a crash has one culprit."""
 
 import os
 import pickle
-import signal
 import subprocess
 import sys
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,9 +10,10 @@ from contextlib import suppress
 from typing import Any, Protocol
 
 from csl_agents.plumbing.ray_session import Cluster
+from csl_lab.records import Record
 from csl_lab.study.host import GREETING, Host
-from csl_lab.study.player import Player, Task
-from csl_lab.trial import Record
+from csl_lab.study.run_maker import RunMaker, Task
+from csl_lab.users_code.isolation import Child, describe_exit, python_running
 
 PATIENCE = 5  # seconds for a process that has stopped answering to end
 
@@ -21,7 +21,7 @@ PATIENCE = 5  # seconds for a process that has stopped answering to end
 class Worker(Protocol):
     """A future raises only if the process is lost."""
 
-    def start(self, player: Player) -> Future[str | None]: ...
+    def start(self, maker: RunMaker) -> Future[str | None]: ...
 
     def play(self, task: Task) -> Future[Record]: ...
 
@@ -30,23 +30,18 @@ class Worker(Protocol):
     def cause(self, loss: BaseException) -> str: ...
 
 
-# Ctrl-C is left to the parent. Unlike multiprocessing, this does not run the user's script again.
-_PROGRAM = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
-    "del sys.argv[1:]; from csl_lab.study.host import serve; serve()"
-)
-
-
 class LocalWorker:
-    def start(self, player: Player) -> Future[str | None]:
+    """A new Python on this machine."""
+
+    def start(self, maker: RunMaker) -> Future[str | None]:
         self._process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM, *map(os.path.abspath, sys.path)],
+            python_running("csl_lab.study.host", "serve"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={"OMP_NUM_THREADS": "1", **os.environ},
         )
         self._caller = ThreadPoolExecutor(1)
-        return self._caller.submit(self._call, "start", player)
+        return self._caller.submit(self._call, "start", maker)
 
     def play(self, task: Task) -> Future[Record]:
         return self._caller.submit(self._call, "play", task)
@@ -62,10 +57,7 @@ class LocalWorker:
             code = self._process.wait(PATIENCE)
         except subprocess.TimeoutExpired:
             return f"{type(loss).__name__}: {loss}"
-        if code >= 0:
-            return f"EXIT({code})"
-        name = next((each.name for each in signal.Signals if each == -code), "signal")
-        return f"{name}({code})" + ", perhaps for lack of memory" * (name == "SIGKILL")
+        return describe_exit(code)
 
     def _call(self, method: str, argument: object) -> Any:
         self._process.stdin.write(pickle.dumps((method, argument)))
@@ -77,15 +69,41 @@ class LocalWorker:
         return pickle.load(self._process.stdout)
 
 
+class ForkingWorker:
+    """Starts each run from this very process, for code that has no file to import it from."""
+
+    _child: Child[Record] | None = None
+
+    def start(self, maker: RunMaker) -> Future[str | None]:
+        self._maker, self._waiter = maker, ThreadPoolExecutor(1)
+        return self._waiter.submit(lambda: None)
+
+    def play(self, task: Task) -> Future[Record]:
+        if self._child:
+            self._child.load_libraries()
+        self._child = child = self._maker.start_child(task)
+        return self._waiter.submit(child.finish)
+
+    def stop(self) -> None:
+        if self._child:
+            self._child.kill()
+        self._waiter.shutdown()
+
+    def cause(self, loss: BaseException) -> str:
+        return str(loss)
+
+
 class RayWorker:
+    """An actor on a Ray cluster."""
+
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
 
-    def start(self, player: Player) -> Future[str | None]:
+    def start(self, maker: RunMaker) -> Future[str | None]:
         import ray
 
         self._actor = self._cluster.ask(ray.remote(Host).options(num_cpus=1).remote)
-        return self._actor.start.remote(player).future()
+        return self._actor.start.remote(maker).future()
 
     def play(self, task: Task) -> Future[Record]:
         return self._actor.play.remote(task).future()

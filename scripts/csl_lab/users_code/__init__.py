@@ -1,1 +1,1 @@
-"""Users' code and networks, kept as they were at the start, and fresh for each run."""
+"""Users' code and networks: noticing edits, seeding them, and keeping their runs apart."""

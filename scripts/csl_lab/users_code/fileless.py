@@ -1,50 +1,77 @@
-"""Code that has no file of its own, such as a notebook's or the main script's."""
+"""Digests of code that has no file of its own, such as a notebook's or the main script's."""
 
-import io
-import sys
+import hashlib
+from collections.abc import Iterable
 from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import cloudpickle
+import numpy as np
 
-from csl_env.checks import doubt
+from csl_lab.users_code.generators import global_generators
+from csl_lab.users_code.plugins import has_no_file
+from csl_lab.users_code.reach import names_in
 
-
-def has_no_file(module: str) -> bool:
-    return module == "__main__" or getattr(sys.modules.get(module), "__spec__", None) is None
+MOST_NUMBERS = 1000  # of an array that is spelled out. A larger one is hashed
 
 
 class Description:
-    """All that a function or class does: its code, and the values that the code can reach. It has
-    no line numbers, so remarks do not count. `modules` are those with a file that it refers to."""
+    """All that a function or class does: its code, and the values that the code can reach.
 
-    def __init__(self, thing: Any) -> None:
+    It has no line numbers, so remarks do not count. `modules` are those with a file that it refers
+    to. Folders of release 0.4 have a digest of the description that is `spelled_out`, which is slow
+    for large arrays and changes with the state of the global generators.
+    """
+
+    def __init__(self, thing: object, spelled_out: bool = False) -> None:
         self.modules: set[str] = set()
-        self._seen: dict[int, Any] = {}
+        self._spelled_out = spelled_out
+        self._seen: dict[int, object] = {}
+        if not spelled_out:  # each run seeds these anew
+            self._seen = {id(each): each for each in global_generators().values()}
         self.text = repr(self._of(thing))
 
-    def _of(self, thing: Any) -> object:
+    def _of(self, thing: object) -> object:
         if isinstance(thing, str | bytes | int | float | None):
             return thing
         if isinstance(thing, ModuleType):
             self.modules.add(thing.__name__)
             return thing.__name__
-        if isinstance(thing, type | FunctionType) and not has_no_file(thing.__module__):
+        if isinstance(thing, type | FunctionType) and not _is_fileless(thing):
             self.modules.add(thing.__module__)
             return thing.__qualname__
         if id(thing) in self._seen:
             return getattr(thing, "__qualname__", "again")
         self._seen[id(thing)] = thing
-        return [*map(self._of, _parts(thing))]
+        shorter = None if self._spelled_out else _short_parts(thing)
+        return [*map(self._of, shorter or _parts(thing))]
 
 
-def _parts(thing: Any) -> Any:
+def _is_fileless(definition: type | FunctionType) -> bool:
+    return has_no_file(definition.__module__, if_not_loaded=True)
+
+
+def _short_parts(thing: Any) -> list[object] | None:
+    if hasattr(type(thing), "cache_info"):  # a cached function
+        return [thing.__wrapped__]
+    if hasattr(type(thing), "tolist") and np.prod(getattr(thing, "shape", ())) > MOST_NUMBERS:
+        with suppress(TypeError, ValueError, RuntimeError):  # not all arrays hold plain numbers
+            array = np.ascontiguousarray(thing.detach().cpu() if hasattr(thing, "cpu") else thing)
+            return [
+                str(array.dtype),
+                array.shape,
+                hashlib.sha256(array.view(np.uint8).data).hexdigest(),
+            ]
+    return None
+
+
+def _parts(thing: Any) -> Iterable[object]:
     if isinstance(thing, type):
         own = [(k, v) for k, v in vars(thing).items() if k[:2] != "__" or callable(v)]
         return thing.__bases__, own
     if isinstance(thing, FunctionType):
-        used = [(k, thing.__globals__[k]) for k in _names(thing.__code__) if k in thing.__globals__]
+        scope = thing.__globals__
+        used = [(name, scope[name]) for name in names_in(thing.__code__) if name in scope]
         cells = [cell.cell_contents for cell in thing.__closure__ or ()]
         return thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used
     if isinstance(thing, CodeType):
@@ -61,38 +88,12 @@ def _parts(thing: Any) -> Any:
     return type(thing).__name__, *(getattr(thing, name, None) for name in inner)
 
 
-def _names(code: CodeType) -> list[str]:
-    inner = (_names(each) for each in code.co_consts if isinstance(each, CodeType))
-    return [*code.co_names, *(name for names in inner for name in names)]
-
-
-class _Copier(cloudpickle.Pickler):
-    def reducer_override(self, thing: Any) -> Any:
-        """cloudpickle gives a class an id, by which loading would find the original again."""
-        reduced = super().reducer_override(thing)
-        if isinstance(thing, type) and isinstance(reduced, tuple) and len(reduced) > 2:
-            return reduced[0], (*reduced[1][:-2], None, reduced[1][-1]), *reduced[2:]
-        return reduced
-
-
-def pickled(module: str, name: str) -> bytes | None:
-    """Each load gives a new copy, with the values that it has now."""
-    cloudpickle.register_pickle_by_value(home := sys.modules[module])
-    try:
-        _Copier(buffer := io.BytesIO()).dump(getattr(home, name))
-    except Exception as error:
-        doubt(f"{name} cannot be copied ({error}), so what it keeps from a run reaches the next")
-        return None
-    finally:
-        cloudpickle.unregister_pickle_by_value(home)
-    return buffer.getvalue()
-
-
-def own_code(thing: Any) -> object:
+def own_code(thing: object) -> object:
     """The part of a `Description` that studies of release 0.3 have a digest of."""
     if isinstance(thing, type):
         return [(k, own_code(v)) for k, v in vars(thing).items() if k[:2] != "__" or callable(v)]
-    if isinstance(code := getattr(thing, "__code__", thing), CodeType):
+    code = getattr(thing, "__code__", thing)
+    if isinstance(code, CodeType):
         return code.co_code, code.co_names, [*map(own_code, code.co_consts)]
     if isinstance(thing, list | tuple):
         return [*map(own_code, thing)]

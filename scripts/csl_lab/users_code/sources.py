@@ -1,11 +1,11 @@
 """The users' modules and files that runs depend on, as they were at the start."""
 
 import hashlib
+import importlib.util
 import os
-import pickle
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -15,12 +15,12 @@ from csl_agents.catalogue import POPULATIONS, players, with_players
 from csl_agents.networks.network import located
 from csl_agents.plumbing.storage import write_atomically
 from csl_agents.trained import SavedPolicy
-from csl_env.designers import DESIGNERS
-from csl_env.games.rules import GADGETS
-from csl_env.specs import as_plugin, look_up, read_options
-from csl_lab.experiment import Settings
-from csl_lab.users_code.fileless import Description, has_no_file, own_code, pickled
-from csl_lab.users_code.modules import FreshModules, Module, collect, find
+from csl_env.specs import as_plugin, look_in_working_directory, look_up, read_options
+from csl_lab.settings import Settings
+from csl_lab.users_code.fileless import Description, own_code
+from csl_lab.users_code.modules import Module, collect, find
+from csl_lab.users_code.plugins import Plugin, plugins_of
+from csl_lab.users_code.reach import OURS, is_installed, is_library
 
 FILE_OPTIONS = ("path", "normalize", "template")
 MODULE = "the module "
@@ -28,10 +28,12 @@ MODULE = "the module "
 
 @dataclass
 class Sources:
+    """What one combination of settings depends on."""
+
     modules: dict[str, Module] = field(default_factory=dict)
     files: dict[str, dict[Path, bytes]] = field(default_factory=dict)  # by a player's spec
     paths: dict[str, dict[str, Path]] = field(default_factory=dict)  # its options that name them
-    fileless: dict[tuple[str, str], bytes | None] = field(default_factory=dict)  # as pickles
+    fileless: bool = False  # whether some of the code has no file
     digests: dict[str, str] = field(default_factory=dict)  # by what a message calls each
 
     def unpacked(self, settings: Settings, folder: Path) -> Settings:
@@ -50,22 +52,57 @@ class Sources:
 
         return replace(settings, population=with_players(settings.population, moved))
 
-    @contextmanager
-    def fresh(self, modules: FreshModules) -> Iterator[None]:
-        """Meanwhile, users' code is as it was before any run."""
-        with modules.serving(), ExitStack() as undo:
-            for (module, name), copy in self.fileless.items():
-                home = sys.modules[module]
-                undo.callback(setattr, home, name, own := getattr(home, name))
-                setattr(home, name, pickle.loads(copy) if copy else own)
-            yield
+    def make_importable(self, folder: Path) -> set[str]:
+        """Have this process import the users' modules as they were at the start.
+
+        They come from their own place, so that they find their data. If one has been edited since,
+        or this is another machine, they come from copies under the folder. Returns the names of
+        the modules that are already loaded.
+        """
+        if not self.modules:
+            return set(sys.modules) if self.fileless else set()
+        look_in_working_directory()
+        if all(find(name) == module for name, module in self.modules.items()):
+            for module in self.modules.values():
+                if not is_installed(module.path):
+                    _drop_stale_bytecode(module)
+        else:
+            copies = folder / _digest(repr(sorted(self.digests.items())).encode())
+            for name, module in self.modules.items():
+                file = copies.joinpath(*name.split("."))
+                file = file / "__init__.py" if module.folders else file.with_name(f"{file.name}.py")
+                if not file.exists():
+                    write_atomically(file, module.source)
+            sys.path.insert(0, str(copies))
+            importlib.invalidate_caches()
+        return {*sys.modules, *self.modules}
+
+
+def _drop_stale_bytecode(module: Module) -> None:
+    """Python takes a cache for current if the file has its old size, and its old second."""
+    with suppress(OSError):
+        cached = Path(importlib.util.cache_from_source(module.path))
+        if cached.stat().st_mtime < Path(module.path).stat().st_ctime + 1:
+            cached.unlink()
+
+
+def loaded_modules(known: set[str], plugins: Sequence[Plugin]) -> dict[str, str]:
+    """The digests of the users' modules that a run has imported, though nobody could foresee it."""
+    if not plugins:
+        return {}
+    packages = {plugin.module.partition(".")[0] for plugin in plugins}
+    new = [name for name in list(sys.modules) if name not in known]
+    own = [name for name in new if name.partition(".")[0] in packages or not is_library(name)]
+    found = {name: find(name) for name in own if name.partition(".")[0] not in OURS}
+    return module_digests({name: module for name, module in found.items() if module})
 
 
 class SourceReader:
-    """Reads each module and file once."""
+    """Reads each module and file once. It imports none of them."""
 
     def __init__(self) -> None:
         self._collect, self._read = cache(collect), cache(Path.read_bytes)
+        self._describe = cache(lambda plugin: Description(plugin.load()))
 
     def of(self, settings: Settings) -> Sources:
         sources = self.code_of(settings)
@@ -76,35 +113,22 @@ class SourceReader:
 
     def code_of(self, settings: Settings) -> Sources:
         sources = Sources()
-        self._add_plugin(sources, settings.designer, DESIGNERS)
-        self._add_plugin(sources, settings.gadget, GADGETS)
-        self._add_plugin(sources, settings.wrapper, {})
-        for spec in players(settings.population):
-            self._add_plugin(sources, spec, POPULATIONS)
+        for plugin in plugins_of(settings):
+            if plugin.is_fileless:
+                sources.fileless = True
+                description = self._describe(plugin)
+                sources.digests |= fileless_digests(plugin, description)
+                for used in description.modules:
+                    sources.modules |= self._collect(used)
+            else:
+                sources.modules |= self._collect(plugin.module, plugin.module.partition(".")[0])
         sources.digests |= module_digests(sources.modules)
         return sources
 
-    def _add_plugin(self, sources: Sources, spec: str | None, catalogue: Mapping[str, Any]) -> None:
-        if spec is None or (plugin := as_plugin(spec, catalogue)) is None:
-            return
-        (module, attribute, _), thing = plugin, look_up("plugin", spec, catalogue)[0]
-        if not has_no_file(module):
-            sources.modules |= self._collect(module, module.partition(".")[0])
-            return
-        name, top, described = (
-            f"{module}:{attribute}",
-            attribute.partition(".")[0],
-            Description(thing),
-        )
-        sources.fileless[module, top] = pickled(module, top)
-        sources.digests[name] = _digest(repr(own_code(thing)).encode())
-        sources.digests[f"the code or values that {name} uses"] = _digest(described.text.encode())
-        for used in described.modules:
-            sources.modules |= self._collect(used)
-
     def _add_files(self, sources: Sources, spec: str) -> None:
         options = _options(spec)
-        if not (paths := {key: located(options[key]) for key in FILE_OPTIONS if key in options}):
+        paths = {key: located(options[key]) for key in FILE_OPTIONS if key in options}
+        if not paths:
             return
         player = look_up("population", spec, POPULATIONS)[0](**options)
         files, more = player.files(), player.more_files()
@@ -120,12 +144,21 @@ class SourceReader:
             sources.digests[f"the file {os.path.normpath(name)}"] = _digest(self._read(path))
 
 
+def fileless_digests(plugin: Plugin, description: Description) -> dict[str, str]:
+    return {
+        plugin.name: _digest(repr(own_code(plugin.load())).encode()),
+        f"the code or values that {plugin.name} uses": _digest(description.text.encode()),
+    }
+
+
 def module_digests(modules: Mapping[str, Module]) -> dict[str, str]:
     return {MODULE + name: _digest(module.source) for name, module in modules.items()}
 
 
 def changed(before: Mapping[str, str], sources: Sources) -> set[str]:
-    """Modules that a run imported, but that nobody could foresee, are looked up now."""
+    """What no longer has the digest that it had before.
+
+    Modules that a run imported, but that nobody could foresee, are looked up now."""
     others = [
         key.removeprefix(MODULE)
         for key in before.keys() - sources.digests

@@ -1,0 +1,1 @@
+"""Where a run is played: in one of our games, or in an outside environment."""

@@ -1,0 +1,110 @@
+"""The record of a run: its settings, its answer, and how that compares with the truth."""
+
+from dataclasses import asdict
+from typing import Any
+
+from csl_env.checks import doubt
+from csl_env.designers.machinery.dialogue import Dialogue
+from csl_env.designers.machinery.findings import findings_of
+from csl_env.preferences import Preferences
+from csl_env.structure import accused, score
+from csl_lab.settings import Settings
+
+FORMAT_VERSION = 1
+MOST_WEIGHTS_LISTED = 500  # in a record whose designer has found none to compare them with
+
+Record = dict[str, Any]
+WeightRows = list[list[Any]]  # each has an agent, another, and a weight
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. The `record` has the estimate so far."""
+
+    def __init__(self, record: Record) -> None:
+        self.record = record
+
+
+def outcome_of(status: str, exact: bool) -> str:
+    """`right`, `wrong` or `undetermined`; in a study, also `failed`."""
+    if status != "done":
+        return status
+    return "right" if exact else "wrong"
+
+
+def make_record(
+    settings: Settings,
+    dialogue: Dialogue,
+    preferences: Preferences,
+    stopped: str | None,
+    measures: Record,
+) -> Record:
+    """`stopped` says why the agents could not go on, and `measures` are what the arena counted."""
+    designer, names = dialogue.designer, dialogue.names
+    truth, estimate, found = preferences.structure, designer.estimate, findings_of(dialogue)
+    ended = designer.status != "running"
+    confidence = designer.confidence if ended else None  # it may be half updated
+    status, scores = designer.status if ended else "undetermined", score(truth, estimate)
+    return {
+        "format_version": FORMAT_VERSION,
+        **settings.as_record(),
+        "seed": dialogue.seed,
+        "status": status,
+        "reason": designer.reason if ended else stopped,
+        "outcome": outcome_of(status, scores.exact),
+        "games": designer.games,
+        **asdict(scores),
+        "exact_since": measures["exact_since"] if scores.exact else None,
+        "accused": accused(truth, estimate),
+        "gain": measures.get("gain"),
+        "exposed": scores.recall if truth.sizes.max() > 1 else 0.0,
+        "chances_taken": measures.get("chances_taken"),
+        "seconds": measures["seconds"],
+        "truth": [[names[agent] for agent in group] for group in truth.groups],
+        "estimate": [[names[agent] for agent in group] for group in estimate.groups],
+        "unsettled": [names[agent] for agent in designer.unsettled],
+        "confidence": None if confidence is None else confidence.round(6).tolist(),
+        "certificate": found.get("certificate"),
+        "favours": found.get("favours", []),
+        "claims": found.get("claims"),
+        "findings": found,
+        **_weight_fields(settings, dialogue, preferences, found),
+        "learning": measures.get("learning"),
+        "wash_out_games": measures.get("wash_out_games", 0),
+        "wash_out_curve": measures.get("wash_out_curve"),
+        "usage": measures["usage"],
+        "payoff_before": measures.get("payoff_before"),
+        "payoff_after": measures.get("payoff_after"),
+        "curves": measures.get("curves"),
+    }
+
+
+def _weight_fields(
+    settings: Settings, dialogue: Dialogue, preferences: Preferences, findings: Record
+) -> Record:
+    found, names = findings.get("weights_found"), dialogue.names
+    few = settings.weights is not None and preferences.count_weights() <= MOST_WEIGHTS_LISTED
+    if found is None and not few:
+        return dict.fromkeys(("true_weights", "weights_found", "weight_error"))
+    true = [[names[i], names[j], weight] for i, j, weight in preferences.listed()]
+    error = None
+    if found is not None:
+        error = max((abs(a - b) for a, b in paired_weights(true, found).values()), default=0.0)
+        precision = findings.get("precision")
+        if isinstance(precision, float) and error > precision + 1e-9:
+            doubt(
+                f"a weight that was found is further from the truth than the precision of "
+                f"{precision:g}, which holds only for best responses and weights up to 1"
+            )
+    return {"true_weights": true, "weights_found": found, "weight_error": error}
+
+
+def paired_weights(true: WeightRows, found: WeightRows) -> dict[Any, tuple[float, float]]:
+    """By agent and other, the true weight and the one found, where either is positive."""
+    first, second = ({(agent, other): w for agent, other, w in each} for each in (true, found))
+    return {pair: (first.get(pair, 0), second.get(pair, 0)) for pair in first | second}
+
+
+def all_games(record: Record) -> int:
+    """All that the designer had the agents play, with any wash-out."""
+    games: int = record["games"] + (record.get("wash_out_games") or 0)
+    return games
