@@ -8,18 +8,24 @@ from csl_env.designers import Designer, make_designer
 from csl_env.envs import registration as _registration
 from csl_env.envs.designer_seat import DesignerPolicy
 from csl_env.envs.registration import env, parallel_env, register_rllib, vector_env
+from csl_env.envs.rllib_callback import log_to_rllib
 from csl_env.envs.wrapper import DesignerWrapper
 from csl_env.games.gadget import Gadget
+from csl_env.outside.wrapper import CoalitionWrapper
+from csl_env.sealed_bid import SealedBid
 from csl_env.structure import CoalitionStructure, score
 
 __all__ = [
     "CoalitionStructure",
+    "CoalitionWrapper",
     "Designer",
     "DesignerPolicy",
     "DesignerWrapper",
     "Gadget",
     "InputError",
+    "SealedBid",
     "env",
+    "log_to_rllib",
     "make_designer",
     "parallel_env",
     "register_rllib",

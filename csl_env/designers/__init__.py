@@ -1,6 +1,7 @@
 """The designers, by name."""
 
-from collections.abc import Sequence
+import copyreg
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from csl_env.checks import InputError, MisfitError, whole_number
@@ -134,11 +135,22 @@ def check_designer(
     )
 
 
-def _save(dialogue: Dialogue) -> tuple[Any, ...]:
-    names = {designer: name for name, designer in DESIGNERS.items()}
-    return restore, (state_of(dialogue, names),)
+def _state_of(dialogue: Dialogue) -> State:
+    return state_of(dialogue, {designer: name for name, designer in DESIGNERS.items()})
+
+
+def _save(dialogue: Dialogue) -> tuple[Callable[[State], Designer], tuple[State]]:
+    return restore, (_state_of(dialogue),)
 
 
 def restore(state: State) -> Designer:
     """Rebuild a pickled designer. Users' pickles name this function, so it must stay here."""
+    return _rebuild(state).designer
+
+
+def _rebuild(state: State) -> Dialogue:
     return replay(state, check_designer)
+
+
+# Trainers copy environments, and with them the dialogues of their designers.
+copyreg.pickle(Dialogue, lambda dialogue: (_rebuild, (_state_of(dialogue),)))

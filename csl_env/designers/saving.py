@@ -5,7 +5,6 @@ Users keep such pickles, so they name no class of ours, and only one function:
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -56,8 +55,8 @@ def state_of(dialogue: Dialogue, names: Mapping[type[Designer], str]) -> State:
     }
 
 
-def replay(state: State, check: Callable[..., DesignerSpec]) -> Designer:
-    """A new designer that has heard the same news. `check` is `check_designer`."""
+def replay(state: State, check: Callable[..., DesignerSpec]) -> Dialogue:
+    """A new dialogue that has heard the same news. `check` is `check_designer`."""
     if state["format_version"] > FORMAT_VERSION:
         raise InputError("this designer was saved by a newer release: upgrade csl-env")
     settings = (state[key] for key in ("n_agents", "max_games", "names", "wash_out", "hold"))
@@ -73,12 +72,12 @@ def replay(state: State, check: Callable[..., DesignerSpec]) -> Designer:
             f"{spec.type.__name__} comes to another estimate than when it was saved. Its code has "
             "changed, or it uses other randomness than self.rng"
         )
-    return dialogue.designer
+    return dialogue
 
 
 def _kind_of(state: State) -> Kind:
-    options = {key: state[key] for key in ("gadget", "switching_cost", "bids")}
-    return replace(Rules(state["game"], **options).kind, side_payments=state["side_payments"])
+    options = {key: state[key] for key in ("gadget", "switching_cost", "bids", "side_payments")}
+    return Rules(state["game"], **options).kind
 
 
 def _plain(news: News) -> object:

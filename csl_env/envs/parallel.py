@@ -183,10 +183,18 @@ class BeforeReset(RuntimeError, AttributeError):
     """Also an AttributeError, so that `hasattr` and `inspect` can look at a new environment."""
 
 
-def base_env(env: Any) -> CoalitionEnv:
-    """Our environment underneath any wrappers."""
+def find_base_env(env: object) -> CoalitionEnv | None:
+    """Our environment underneath any wrappers, or None for an outside one."""
     base = getattr(env, "unwrapped", None)
     base = getattr(base, "parallel_env", base)
-    if not isinstance(base, CoalitionEnv):
-        raise InputError(f"expected one of the csl/ environments, not {env!r}")
+    return base if isinstance(base, CoalitionEnv) else None
+
+
+def base_env(env: object) -> CoalitionEnv:
+    base = find_base_env(env)
+    if base is None:
+        raise InputError(
+            f"expected one of the csl/ environments that pose games, not {env!r}. For a designer "
+            "on top of any other environment, use csl_env.CoalitionWrapper"
+        )
     return base

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from functools import partial
+from inspect import signature
 from os import PathLike
 from typing import Any, Never
 
@@ -10,8 +11,10 @@ import gymnasium
 import pettingzoo
 from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
+from pettingzoo import AECEnv
+from pettingzoo.utils import parallel_to_aec
 
-from csl_env.checks import InputError
+from csl_env.checks import InputError, agent_count
 from csl_env.designers import DesignerLike
 from csl_env.envs.aec import CoalitionAECEnv
 from csl_env.envs.layouts import BID_TOLERANCE
@@ -19,9 +22,12 @@ from csl_env.envs.parallel import CoalitionEnv
 from csl_env.envs.vector import CoalitionVectorEnv
 from csl_env.games.kinds import KINDS
 from csl_env.games.rules import GadgetLike
+from csl_env.outside.wrapper import CoalitionWrapper
+from csl_env.sealed_bid import SealedBid
 from csl_env.settings import EnvSettings, described
 from csl_env.structure import Coalitions
 
+SEALED_BID = "csl/sealed_bid-v0"
 SEATS = {
     "csl/Designer-v0": "csl_env.envs.designer_seat:DesignerEnv",
     "csl/Designer-v1": "csl_env.envs.designer_seat:LabelledDesignerEnv",
@@ -130,11 +136,30 @@ def vector_env(
     return CoalitionVectorEnv(settings, tables, autoreset_mode)
 
 
+def sealed_bid_env(agents: int | None = None, **arguments: Any) -> CoalitionWrapper:
+    """`SealedBid` inside a `CoalitionWrapper`. It takes the arguments of both."""
+    own = {key: arguments.pop(key) for key in signature(SealedBid).parameters if key in arguments}
+    n_agents = agent_count(own.get("n_agents"), agents)
+    if n_agents is not None:
+        own["n_agents"] = n_agents
+    elif isinstance(arguments.get("coalitions"), list | tuple):
+        own["n_agents"] = sum(map(len, arguments["coalitions"]))
+    if arguments.pop("render_mode", None) is not None:
+        raise InputError("the sealed-bid auction has no render modes")
+    return CoalitionWrapper(SealedBid(**own), **arguments)
+
+
+def sealed_bid_aec_env(**arguments: Any) -> AECEnv:
+    return parallel_to_aec(sealed_bid_env(**arguments))
+
+
 def register_environments() -> None:
     if hasattr(pettingzoo, "register"):  # older releases have no registry; the factories work
         for kind in KINDS.values():
             pettingzoo.register("parallel", kind.env_id, parallel_env, kwargs={"game": kind.name})
             pettingzoo.register("aec", kind.env_id, env, kwargs={"game": kind.name})
+        pettingzoo.register("parallel", SEALED_BID, sealed_bid_env)
+        pettingzoo.register("aec", SEALED_BID, sealed_bid_aec_env)
     for env_id, entry_point in SEATS.items():
         gymnasium.register(env_id, entry_point)
     # It has its own id, as `make_vec` would stop taking wrappers for an id with a vector form.
@@ -151,15 +176,22 @@ def register_rllib() -> None:
     # A worker imports this module to call a creator, and so registers the ids itself.
     for kind in KINDS.values():
         register_env(kind.env_id, partial(_game_for_rllib, kind.name))
+    register_env(SEALED_BID, _sealed_bid_for_rllib)
     for env_id in SEATS:
         register_env(env_id, partial(_seat_for_rllib, env_id))
 
 
-def _game_for_rllib(game: str, config: Mapping[str, Any]) -> Any:
+def _game_for_rllib(game: str, config: Mapping[str, Any]) -> object:
     from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
 
     return ParallelPettingZooEnv(parallel_env(**{"game": game, **config}))
 
 
-def _seat_for_rllib(env_id: str, config: Mapping[str, Any]) -> Any:
+def _sealed_bid_for_rllib(config: Mapping[str, object]) -> object:
+    from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
+
+    return ParallelPettingZooEnv(sealed_bid_env(**config))  # type: ignore[arg-type]
+
+
+def _seat_for_rllib(env_id: str, config: Mapping[str, Any]) -> object:
     return gymnasium.make(env_id, **config)

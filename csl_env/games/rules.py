@@ -38,10 +38,12 @@ class Rules:
         reward_sharing: float = 1,
         bids: str = "discrete",
         observe: str | Sequence[str] = "allies",
-        weights: Any = None,
+        weights: ArrayLike | None = None,
+        side_payments: bool = False,
     ) -> None:
         cost = real_number("switching_cost", switching_cost)
-        self.kind: Kind = replace(KINDS[one_of("game", game, KINDS)], switching_cost=cost)
+        kind = KINDS[one_of("game", game, KINDS)]
+        self.kind: Kind = replace(kind, switching_cost=cost, side_payments=side_payments)
         self.reward_sharing = real_number("reward_sharing", reward_sharing)
         if gadget is not None:
             self.kind = self.kind.with_gadget(_as_gadget(gadget))
@@ -55,7 +57,9 @@ class Rules:
         if weights is not None and self.reward_sharing != 1:
             raise MisfitError("give either weights or reward_sharing, not both")
         drawn = isinstance(weights, str) and weights == "random"
-        self.weights = weights if drawn or weights is None else checked_weights(weights)
+        self.weights: Floats | str | None = None
+        if weights is not None:
+            self.weights = "random" if drawn else checked_weights(weights)
 
     @property
     def highest_weight(self) -> float:
@@ -85,7 +89,7 @@ class Rules:
         return WeightMatrix(structure, matrix)
 
 
-def _observed_words(given: Any, kind: Kind) -> tuple[str, ...]:
+def _observed_words(given: str | Sequence[str], kind: Kind) -> tuple[str, ...]:
     listed = given if isinstance(given, list | tuple) else str(given).replace(",", " ").split()
     words = {one_of("word of observe", word, WORDS) for word in listed}
     if not kind.gadgets and words != {"allies"}:

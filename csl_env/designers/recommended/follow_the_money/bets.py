@@ -20,7 +20,7 @@ class Bets:
 
     @property
     def to_prove(self) -> float:
-        """Theorem 1. Each dropped suspect raises it, so that all risks add up to the one allowed."""
+        """Theorem 1. Each dropped suspect raises it, so that the risks have a bounded sum."""
         return (self._dropped + 1) * (self._dropped + 2) / self._risk
 
     @property

@@ -150,7 +150,8 @@ class FollowTheMoney(Designer):
         the same learners face, do not toss the same coins for different trials.
         """
         trial = zlib.crc32(repr((seats, other)).encode(), self._past)
-        coins = np.random.default_rng([self.rng.integers(2**63), trial]).random(len(seats)) < 0.5
+        rng = np.random.default_rng([int(self.rng.integers(2**63)), trial])
+        coins = rng.random(len(seats)) < 0.5
         return [GIFT if heads else other for heads in coins]
 
     def _trial(self, seats: Sequence[Seat], arms: Sequence[Arm], hold: int) -> Trials[Bools]:

@@ -1,0 +1,73 @@
+"""Who shares whose payoffs in an outside environment, by the agents' numbers or names."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from os import PathLike
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csl_env.arrays import Floats
+from csl_env.checks import InputError, MisfitError, brief_list
+from csl_env.games.rules import Rules
+from csl_env.preferences import read_table, table_to_read
+from csl_env.setup import Setup
+from csl_env.structure import Coalitions
+
+NamedCoalitions = Coalitions | Iterable[Iterable[Hashable]]
+Weights = ArrayLike | str | PathLike[str]
+
+
+def shared_setup(
+    names: Sequence[Hashable],
+    coalitions: NamedCoalitions,
+    reward_sharing: float,
+    weights: Weights | None,
+) -> Setup:
+    """The setup of a game of gifts among these agents. Its gifts become side payments."""
+    table = table_to_read(weights)
+    matrix = (
+        cast(ArrayLike, weights) if table is None else in_order(*read_table(table, None), names)
+    )
+    rules = Rules("normal-form", reward_sharing=reward_sharing, weights=matrix, side_payments=True)
+    return Setup.of(rules, _numbered(coalitions, names), len(names))
+
+
+def places_among(listed: Sequence[str], names: Sequence[Hashable]) -> list[int]:
+    """The environment's number for each agent that a file lists."""
+    numbers = {str(name): number for number, name in enumerate(names)}
+    unknown = [name for name in listed if name not in numbers]
+    if unknown:
+        raise MisfitError(
+            f"the environment has no agents {brief_list(unknown)}; it has {brief_list(names)}"
+        )
+    return [numbers[name] for name in listed]
+
+
+def in_order(listed: Sequence[str] | None, matrix: Floats, names: Sequence[Hashable]) -> Floats:
+    """A file's weights in the environment's order. Agents whom it leaves out share nothing."""
+    places = list(range(len(matrix))) if listed is None else places_among(listed, names)
+    if len(places) > len(names):
+        raise MisfitError(f"the weights are for {len(places)} agents, but there are {len(names)}")
+    ordered = np.zeros((len(names), len(names)))
+    ordered[np.ix_(places, places)] = matrix
+    return ordered
+
+
+def _numbered(coalitions: NamedCoalitions, names: Sequence[Hashable]) -> Coalitions:
+    """A member is taken for a name if an agent has that name, and otherwise for a number."""
+    if isinstance(coalitions, str) or not isinstance(coalitions, Iterable):
+        return coalitions
+    numbers = {name: number for number, name in enumerate(names)}
+
+    def number_of(member: Hashable) -> int:
+        if isinstance(member, str) and member not in numbers:
+            raise InputError(f"the environment has no agent {member!r}; it has {brief_list(names)}")
+        return numbers.get(member, member)  # type: ignore[arg-type]
+
+    try:
+        return [[*map(number_of, group)] for group in coalitions]
+    except TypeError:
+        raise InputError(
+            f"coalitions must be groups of agents, such as [[0, 1], [2]], not {coalitions!r}"
+        ) from None
