@@ -11,10 +11,12 @@ import numpy as np
 from csl_agents.adapters.objects import OneFunction, OneObject, OwnClass
 from csl_agents.agent import Agent, Policy
 from csl_agents.behaviour import Behaviour, EnvInfo, Spaces
+from csl_agents.deep.population import PPO
 from csl_agents.evader import Evader
 from csl_agents.learners.q_learning import QLearning
 from csl_agents.learners.regret import Exp3, RegretMatching
 from csl_agents.learners.repeated_q import RepeatedQ
+from csl_agents.learners.tabular_q import TabularQ
 from csl_agents.learners.tit_for_tat import TitForTat
 from csl_agents.llm.population import LanguageModel
 from csl_agents.mix import Assignment, Mix, players_by_agent
@@ -34,7 +36,7 @@ from csl_env.specs import (
     split_spec,
 )
 
-POPULATIONS: dict[str, type[Behaviour]] = {
+POPULATIONS: dict[str, type[Behaviour | Agent]] = {
     "best-response": BestResponse,
     "logit": Logit,
     "trembling": Trembling,
@@ -43,6 +45,8 @@ POPULATIONS: dict[str, type[Behaviour]] = {
     "wary": Wary,
     "q-learning": QLearning,
     "repeated-q": RepeatedQ,
+    "tabular-q": TabularQ,
+    "ppo": PPO,
     "exp3": Exp3,
     "regret-matching": RegretMatching,
     "tit-for-tat": TitForTat,

@@ -1,11 +1,9 @@
 """Example agents for normal-form games, whom the scorecard uses: `csl_agents.examples:Cover`."""
 
-from typing import Any
-
 import numpy as np
 
 from csl_agents.agent import Agent
-from csl_env.arrays import Bools
+from csl_env.arrays import Bools, Floats
 
 
 class Cover(Agent):
@@ -15,7 +13,7 @@ class Cover(Agent):
     def __init__(self, seats: int = 3, feints: float = 0.7) -> None:
         self.seats, self.feints = seats, feints
 
-    def act(self, observation: Any) -> Bools:
+    def act(self, observation: Floats) -> Bools:
         own, allies = choices(self, observation)
         if own.sum() < self.seats:
             return own & False
@@ -28,12 +26,27 @@ class Fond(Agent):
     def reset(self) -> None:
         self.likes = self.rng.random(len(self.fields["ally"])) < 0.2
 
-    def act(self, observation: Any) -> Bools:
+    def act(self, observation: Floats) -> Bools:
         own, allies = choices(self, observation)
         return allies | (own & self.likes & (self.rng.random() < 0.5))
 
 
-def choices(agent: Agent, observation: Any) -> tuple[Bools, Bools]:
+class Mindful(Agent):
+    """It remembers its allies, and gives to them in a `share` of all games, also in placebos."""
+
+    def __init__(self, share: float = 0.8) -> None:
+        self.share = share
+
+    def reset(self) -> None:
+        self.known = np.zeros(len(self.fields["ally"]), dtype=bool)
+
+    def act(self, observation: Floats) -> Bools:
+        own, allies = choices(self, observation)
+        self.known |= allies
+        return own & self.known & (self.rng.random() < self.share)
+
+
+def choices(agent: Agent, observation: Floats) -> tuple[Bools, Bools]:
     """The seats in which it has a choice, and those of them that are opposite an ally."""
     seen = {name: observation[places] > 0 for name, places in agent.fields.items()}
     own = seen["playing"] & (seen["second"] | ~seen["directed"])

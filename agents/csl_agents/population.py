@@ -9,10 +9,12 @@ from pettingzoo import ParallelEnv
 from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.behaviour import spaces_of
 from csl_agents.catalogue import PopulationLike, make_behaviour
+from csl_agents.outside import OutsidePopulation
 from csl_env.checks import InputError, brief_list, doubt
 from csl_env.engine import Run
-from csl_env.envs.parallel import base_env
+from csl_env.envs.parallel import base_env, find_base_env
 from csl_env.envs.wrapper import DesignerWrapper
+from csl_env.outside.wrapper import coalition_wrapper_in
 from csl_env.steps import EnvStep, Infos
 
 MISHEARD = (
@@ -102,7 +104,9 @@ class Population:
             raise InputError(f"act() needs an observation of shape {shape} for {brief_list(unfit)}")
 
 
-def make_population(spec: PopulationLike, env: ParallelEnv, seed: int | None = None) -> Population:
+def make_population(
+    spec: PopulationLike, env: ParallelEnv, seed: int | None = None
+) -> Population | OutsidePopulation:
     """Make the agents for an environment.
 
     `population.act(observations)` gives the actions for `env.step`. `population.step(observations)`
@@ -113,7 +117,7 @@ def make_population(spec: PopulationLike, env: ParallelEnv, seed: int | None = N
         spec: A name with options, an `Agent` subclass, a function, a `Policy` or an RLlib module.
             A list mixes these by coalition. A dictionary gives each agent its own, with `"others"`
             for the rest.
-        env: One of our games, under any wrappers.
+        env: One of our games, or any other Parallel environment, under any wrappers.
         seed: Decides the agents' random choices.
 
     Example:
@@ -126,4 +130,7 @@ def make_population(spec: PopulationLike, env: ParallelEnv, seed: int | None = N
         >>> env.estimate.groups
         ((0, 2), (1,))
     """
-    return Population(spec, env, seed)
+    wrapper = coalition_wrapper_in(env)
+    if wrapper is None and (find_base_env(env) or not isinstance(env, ParallelEnv)):
+        return Population(spec, env, seed)
+    return OutsidePopulation(spec, env, wrapper, seed)

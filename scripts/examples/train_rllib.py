@@ -25,6 +25,7 @@ def train(env_id: str, designer: str | None, iterations: int, runners: int) -> N
         .env_runners(num_env_runners=runners)
         .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
         .training(gamma=0, lr=1e-3, train_batch_size_per_learner=256, num_epochs=2)
+        .callbacks(on_episode_end=csl_env.log_to_rllib)
         .debugging(seed=0)
         .build_algo()
     )
@@ -39,11 +40,14 @@ def train(env_id: str, designer: str | None, iterations: int, runners: int) -> N
         observations, *_ = env.step(population.act(observations))
     reward = result["env_runners"].get("episode_return_mean", 0)
     print(f"{env_id}, designer {designer}: return {reward:.1f}, estimate {env.estimate.groups}")
+    if designer:
+        print(f"  logged: {sorted(result['env_runners'].get('designer', {}))}")
     algorithm.stop()
 
 
-def train_in_a_seat(env_id: str) -> None:
-    config = PPOConfig().environment(env_id).env_runners(num_env_runners=1).debugging(seed=0)
+def train_in_a_seat(env_id: str, runners: int) -> None:
+    config = PPOConfig().environment(env_id).env_runners(num_env_runners=runners).debugging(seed=0)
+    config.callbacks(on_episode_end=csl_env.log_to_rllib)
     algorithm = config.training(train_batch_size_per_learner=256, num_epochs=2).build_algo()
     print(f"{env_id}: return {algorithm.train()['env_runners']['episode_return_mean']:.2f}")
     algorithm.stop()
@@ -57,6 +61,6 @@ if __name__ == "__main__":
             # A remote runner is slow to start, so only the first game shows that it works.
             remote = game == GAMES[0] and designer is not None
             train(f"csl/{game}-v0", designer, int(sys.argv[1]) if sys.argv[1:] else 1, int(remote))
-    for seat in ("csl/Designer-v0", "csl/Coalition-v0"):
-        train_in_a_seat(seat)
+    train_in_a_seat("csl/Designer-v0", runners=1)
+    train_in_a_seat("csl/Coalition-v0", runners=0)
     ray.shutdown()

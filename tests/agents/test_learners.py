@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 import csl_lab
-from csl_agents import Agent
+from csl_agents import Agent, warm_up
 from csl_agents.catalogue import make_behaviour
+from csl_agents.learners import compiled_draws
 from csl_agents.learners.regret import exp3_policy, matching_policy
+from csl_agents.plumbing.compiling import compiled
 from csl_env import CoalitionStructure, InputError
 from csl_env.engine import Run
 from csl_env.envs.layouts import make_layout
@@ -15,7 +17,11 @@ from csl_env.games.game import Outcome
 from csl_env.games.kinds import KINDS
 from csl_env.games.rules import Rules
 from csl_env.setup import Setup
+from csl_env.sources import PosedGames
 from csl_env.structure import accused
+from csl_lab.arenas.arena import Audience
+from csl_lab.experiment import Experiment
+from csl_lab.settings import Settings
 from support import GADGET_GAMES, GAMES, csl, runs
 
 BOTH = np.array([True, True])
@@ -26,12 +32,13 @@ class Table:
 
     def __init__(self, spec, groups=((0,), (1,)), seed=0):
         self.rules = Rules("normal-form")
-        self.run = Run(Setup.of(self.rules, groups, None), seed)
+        setup = Setup.of(self.rules, groups, None)
+        self.run = Run(setup, seed, setup.draw_society(seed), PosedGames(setup, seed))
         self.agents = make_behaviour(spec, make_layout(self.rules, 2), seed)
         self.agents.begin(self.run)
 
     def meet(self, second=None, directed=False):
-        self.run.pose(self.rules.kind.product([(0, 1)], 2, directed))
+        self.run.source.pose(self.rules.kind.product([(0, 1)], 2, directed))
         moves = self.agents.choose(self.run.seats).copy()
         if second is not None:
             moves[0, 1] = second
@@ -41,18 +48,19 @@ class Table:
 
 def test_repeated_q_by_hand():
     table = Table("repeated-q:discount=0.5,learning_rate=0.5,decay=1e9,exploration=0", seed=1)
-    table.agents._met += 1  # the first meeting would be played at random
-    values = table.agents.values[:-1].reshape(2, 2, 4, 4, 2)[0, 1]  # by role, state and action
+    table.agents.tables.meetings[:] = 1  # the first meeting would be played at random
+    values = table.agents.tables.values[0, 1]  # by role, state and action
     assert values[0].tolist() == [[12, 12]] * 4  # the highest reward, 6, over 1 - 0.5
     assert table.meet() == [0, 0]  # both earn 1
     assert values[0, 0].tolist() == [12, 12]  # the update waits
+    table.run.source.pose(table.rules.kind.product([(0, 1)], 2))
     table.agents.choose(table.run.seats)  # choosing twice updates once
     table.meet()
     assert values[0, 0, 0] == 12 + 0.5 * (1 + 0.5 * 12 - 12)
     # Both have now cooperated for 3. The state carries over into the directed gadget.
     assert table.meet(second=0, directed=True) == [0, 0]
     assert values[0, 0, 1] == 12 + 0.5 * (3 + 0.5 * 12 - 12)
-    assert table.agents._state.reshape(2, 2).tolist() == [[0, 2], [1, 0]]
+    assert table.agents.tables.pasts[[0, 1], [1, 0]].tolist() == [[1, 0], [0, 1]]
 
 
 def test_exp3_by_hand():
@@ -124,8 +132,8 @@ def test_tit_for_tat_returns_what_it_got_in_either_gadget():
 @pytest.mark.parametrize("game", GADGET_GAMES)
 @pytest.mark.parametrize("n", [2, 5, 6])
 def test_every_pair_meets_once_in_a_round(game, n):
-    games = KINDS[game].practice_round(n, np.random.default_rng(0), False, None)
-    met = sorted(tuple(sorted(pair)) for each in games for pair in each.pairs.tolist())
+    games = KINDS[game].practice_pairs(np.random.default_rng(0).permutation(n)[None])
+    met = sorted(tuple(sorted(pair)) for each in games.tolist() for pair in each)
     assert met == list(combinations(range(n), 2))
 
 
@@ -158,12 +166,40 @@ def test_regret_learners_learn_what_pays(game, learner):
     assert game not in GADGET_GAMES or allies > 2 * strangers
 
 
-def test_strangers_trade_favours_only_with_a_memory_and_a_discount():
-    def strangers(spec):
-        record = csl_lab.learn(population=spec, agents=8, coalitions=3, warm_up=8000)
+def test_strangers_cooperate_with_a_discount_whether_or_not_they_have_a_memory():
+    def strangers(options):
+        record = csl_lab.learn(
+            population=f"repeated-q:{options}", agents=8, coalitions=3, warm_up=8000
+        )
         return record["learning"]["strangers"][-1]
 
-    assert strangers("repeated-q:discount=0,memory=0") < 0.02 < 0.2 < strangers("repeated-q")
+    assert min(strangers("memory=0"), strangers("memory=1")) > 0.2
+    assert max(strangers("discount=0,memory=0"), strangers("discount=0,memory=1")) < 0.02
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 9, 40])
+def test_compiled_draws_are_numpys_and_the_directed_round_moves_about(n):
+    rngs = np.random.default_rng(n), np.random.default_rng(n)
+    orders, directed = warm_up.draw_rounds(rngs[0], n, 50)
+    again = compiled_draws.draw_rounds(rngs[1], n, 50)
+    assert (orders.tolist(), directed.tolist()) == (again[0].tolist(), again[1].tolist())
+    assert rngs[0].random() == rngs[1].random()
+    assert (directed.reshape(50, 4).sum(axis=1) == 1).all()
+    assert directed.reshape(50, 4).any(axis=0).all()
+
+
+def test_the_kept_best_action_is_the_first_with_the_highest_value():
+    settings = Settings(population="repeated-q:decay=0.01", gadget="bertrand", warm_up=3000)
+    session = Experiment(settings).arena.start(0)
+    session.prepare(Audience())
+    tables = session.agents.tables
+    assert np.array_equal(tables.best, tables.values.argmax(axis=-1))
+
+
+def test_a_rule_is_compiled_even_where_no_cache_can_be_written():
+    scope = {}
+    exec("def double(x):\n    return 2 * x", scope)  # without a file, it has no place for a cache
+    assert compiled(scope["double"])(4) == 8
 
 
 def test_tables_that_would_not_fit_are_refused_at_once():

@@ -87,6 +87,7 @@ def test_an_unfinished_folder_in_format_1_resumes(tmp_path):
     assert regret(out, "final") < regret(out, "early") / 2
 
 
+@pytest.mark.slow
 def test_a_lost_worker_changes_nothing(tmp_path):
     command = ["train", "--game", "auction", "--steps", "8192"]  # with a falling cost
     process = start(tmp_path / "hit", *command, "--workers", "1")
@@ -98,6 +99,7 @@ def test_a_lost_worker_changes_nothing(tmp_path):
     assert weights(tmp_path / "hit") == weights(tmp_path / "calm")
 
 
+@pytest.mark.slow
 def test_a_worker_that_is_lost_for_good_stops_the_training(tmp_path):
     process = start(tmp_path, "train", "--game", "auction", "--workers", "1")
     while process.poll() is None:

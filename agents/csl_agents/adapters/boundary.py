@@ -18,6 +18,7 @@ from csl_env.envs.views import Fields
 from csl_env.masks import allows, find_mask
 
 _NUMBERS = (int, float, np.generic)
+_PLAIN = frozenset({bool, int, float, str})
 
 
 def copied(value: Any) -> Any:
@@ -27,6 +28,8 @@ def copied(value: Any) -> Any:
     if isinstance(value, _NUMBERS):
         return value
     if type(value) is dict:
+        if _PLAIN.issuperset(map(type, value.values())):  # as most infos are
+            return value.copy()
         return {key: copied(each) for key, each in value.items()}
     if type(value) in (list, tuple):
         return type(value)(map(copied, value))

@@ -1,0 +1,1 @@
+"""The population `ppo`: deep learners who keep learning under a designer."""
