@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Never
 
 from numpy.typing import ArrayLike
+from pettingzoo import ParallelEnv
 
 from csl_agents.catalogue import PopulationLike
 from csl_env.designers import DesignerLike
@@ -19,7 +20,7 @@ from csl_lab.settings import DRAWN, Settings
 
 def learn(
     *,
-    game: str = "normal-form",
+    game: str | Callable[[], ParallelEnv] = "normal-form",
     designer: DesignerLike | None = None,
     population: PopulationLike = "best-response",
     agents: int | None = None,
@@ -41,7 +42,7 @@ def learn(
     observe: str = "allies",
     wash_out: int = 0,
     weights: ArrayLike | str | PathLike[str] | None = None,
-    wrapper: Callable[[Any], Any] | str | None = None,
+    wrapper: Callable[[ParallelEnv], ParallelEnv] | str | None = None,
     seed: int = 0,
     hold: int | None = None,
     payment: float | None = None,
@@ -51,7 +52,13 @@ def learn(
     """Play one run and return its record. The options are those of `csl learn`, with `_` for `-`.
 
     A designer, population, gadget or wrapper may be the object itself, and `coalitions` a list of
-    groups. Any other option raises `InputError`.
+    groups. `game` may be a function that makes a PettingZoo environment. `n_agents` is another name
+    for `agents`. Any other option raises `InputError`.
+
+    Example:
+        >>> record = learn(designer="thrifty", coalitions=[[0, 2], [1]])
+        >>> record["outcome"], record["estimate"]
+        ('right', [[0, 2], [1]])
     """
     options = {key: value for key, value in locals().items() if key not in ("seed", "unknown")}
     settings = Settings.from_python(options | unknown)

@@ -9,6 +9,7 @@ from csl_env.checks import InputError, keep_doubt, keeping_doubts
 from csl_env.structure import CoalitionStructure
 from csl_lab.arenas.arena import Arena, Audience
 from csl_lab.arenas.games import GameArena
+from csl_lab.arenas.outside import OutsideArena
 from csl_lab.files.inputs import Files, Inputs, read_inputs
 from csl_lab.records import Record
 from csl_lab.settings import Settings
@@ -72,7 +73,7 @@ class Experiment:
 
 
 def _arena_type(settings: Settings) -> type[Arena]:
-    return GameArena
+    return OutsideArena if settings.is_outside else GameArena
 
 
 def run_once(

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from csl_env.checks import InputError, agent_count, one_of
+from csl_env.games.kinds import KINDS
 from csl_env.preferences import checked_weights, table_to_read
+from csl_env.sealed_bid import SealedBid
 from csl_env.settings import GameSettings, setting
 from csl_env.structure import Coalitions, CoalitionStructure
 from csl_lab.files.headers import columns_as_text
 from csl_lab.files.inputs import Files
 
+OUTSIDE_GAMES = {"sealed-bid": SealedBid}
 DRAWN = (
     "The coalitions were drawn at random for this simulation. They say nothing about the real "
     "bidders. To set them, give a structure file."
@@ -36,6 +39,11 @@ RELEASED = (
 class Settings(GameSettings):
     """The options of `csl learn`, which are also the keys of a study's grid."""
 
+    game: str = setting(
+        "normal-form",
+        f"One of {', '.join([*KINDS, *OUTSIDE_GAMES])}, or a module:function that makes any "
+        "PettingZoo environment.",
+    )
     population: str = setting("best-response", "Who plays the agents.")
     agents: int | None = setting(None, "How many; 6 by default.")
     coalitions: int | str | None = setting(
@@ -52,7 +60,12 @@ class Settings(GameSettings):
     )
     lowest_wins: bool = setting(False, "The values are offers, and the cheapest wins.")
     repeats: str | None = setting(None, "Which of repeated bids counts: highest, lowest or last.")
-    warm_up: int = setting(0, "Learners first practise so many rounds.", "ROUNDS")
+    warm_up: int = setting(
+        0,
+        "Learners first practise so many rounds. In an outside environment these are steps, "
+        "and without a payment the default is 20,000.",
+        "ROUNDS",
+    )
     wrapper: str | None = setting(
         None,
         "Wraps the parallel environment that your agents and networks play in.",
@@ -77,6 +90,11 @@ class Settings(GameSettings):
         return plain
 
     @property
+    def is_outside(self) -> bool:
+        """Whether the game is an outside environment, and not one that a designer poses."""
+        return not (isinstance(self.game, str) and self.game in KINDS)
+
+    @property
     def files(self) -> Files:
         files = Files(*(getattr(self, key) for key in Files._fields))
         return files if table_to_read(self.weights) else files._replace(weights=None, agents=None)
@@ -99,10 +117,7 @@ class Settings(GameSettings):
             plain[key] = value.item() if isinstance(value, np.generic) else value
         groups, words, weights = map(plain.get, ("coalitions", "observe", "weights"))
         if not isinstance(groups, int | str | None):
-            if not isinstance(groups, CoalitionStructure):
-                groups = CoalitionStructure(groups)
-            text = "/".join(",".join(map(str, group)) for group in groups.groups)
-            plain["coalitions"] = text if groups.n_agents > 1 else "[[0]]"
+            plain["coalitions"] = _groups_as_text(groups)
         if isinstance(words, list | tuple):
             plain["observe"] = ",".join(map(str, words))
         if not isinstance(weights, str | None):
@@ -110,6 +125,19 @@ class Settings(GameSettings):
                 checked_weights(weights).tolist()
             )
         return cls(**plain | {"columns": columns_as_text(plain.get("columns"))})
+
+
+def _groups_as_text(given: Any) -> str:
+    """Groups of agents' numbers, or of an outside environment's names, as in 0,1/2."""
+    if isinstance(given, list | tuple) and given and all(map(_is_list_of_names, given)):
+        return "/".join(",".join(group) for group in given)
+    structure = given if isinstance(given, CoalitionStructure) else CoalitionStructure(given)
+    text = "/".join(",".join(map(str, group)) for group in structure.groups)
+    return text if structure.n_agents > 1 else "[[0]]"
+
+
+def _is_list_of_names(group: object) -> bool:
+    return isinstance(group, list | tuple) and {*map(type, group)} == {str}
 
 
 def parse_coalitions(given: int | str | None) -> Coalitions:

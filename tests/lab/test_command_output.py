@@ -115,7 +115,7 @@ def test_the_demo_ends_on_one_screen(tmp_path, monkeypatch, capsys):
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) <= 23
     assert max(map(len, lines)) <= 80
-    assert sum(line.count("/") >= 6 for line in lines) == len(quick.cells) / 3  # none is pooled
+    assert sum(line.count("/") for line in lines[:-2]) == 2 * len(quick.cells)  # none is pooled
     assert lines[-1] == "Report: out/report.html"
 
 

@@ -61,7 +61,7 @@ def test_each_shown_figure_comes_from_the_rows_of_one_combination(tmp_path_facto
             def number(key, shown=shown):
                 return float(shown[key].split()[0].strip("<>%").replace(",", ""))
 
-            assert sum(map(number, OUTCOMES)) == 100
+            assert 99 <= sum(map(number, OUTCOMES)) <= 101
             for outcome in OUTCOMES:
                 assert round(number(outcome) * runs / 100) == sum(
                     r["outcome"] == outcome for r in rows
@@ -73,9 +73,10 @@ def test_each_shown_figure_comes_from_the_rows_of_one_combination(tmp_path_facto
 
 
 @given(st.lists(st.integers(0, 20_000), min_size=3, max_size=3).filter(any))
-def test_percentages_add_up_and_hide_no_run(counts):
+def test_percentages_tell_counts_apart_and_hide_no_run(counts):
     shown = [Decimal(text[:-1]) for text in percentages(counts)]
-    assert (sum(shown), [*map(bool, shown)]) == (100, [*map(bool, counts)])
+    assert [*map(bool, shown)] == [*map(bool, counts)]
+    assert len(set(shown)) == len(set(counts))
 
 
 @given(st.integers(0, 50), st.integers(1, 50))

@@ -44,30 +44,41 @@ def test_the_scenarios_of_version_1_never_change():
 
 def test_the_scenarios_of_version_2_never_change():
     study = load_scorecard()
-    keys = [section["cells"][0] for section in study.sections]  # each a digest of its settings
+    keys = [section["cells"][0] for section in study.sections[:19]]  # digests of settings
     assert hashlib.sha256(json.dumps(keys).encode()).hexdigest()[:12] == "432ba6410671"
 
 
-def test_a_folder_of_version_1_opens_and_then_grows_into_version_2(tmp_path):
-    shutil.unpack_archive(ROOT / "tests/stored/scorecard-1.zip", tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_earlier_folder_opens_and_then_grows_into_this_version(tmp_path, version):
+    shutil.unpack_archive(ROOT / f"tests/stored/scorecard-{version}.zip", tmp_path)
     before, played = load_results(tmp_path / "out"), stored_results(tmp_path / "out")
-    assert "Scorecard, version 1" in write_report(tmp_path / "out").read_text("utf-8")
+    assert f"Scorecard, version {version}" in write_report(tmp_path / "out").read_text("utf-8")
     csl("study", "scorecard", "--designer", "stored_designer:Hasty", "--out", "out", cwd=tmp_path)
     assert stored_results(tmp_path / "out") == played
+
+    def is_kept(row):
+        """Rounding once decided some runs of these designers."""
+        return row["designer"] not in ("robust", "robust-simultaneous", "certified")
+
     old, new = (
-        {(row["cell"], row["seed"], row["games"], row["estimate"]) for row in rows}
+        {
+            (row["cell"], row["seed"]) + (row["games"], row["estimate"]) * is_kept(row)
+            for row in rows
+        }
         for rows in (before, load_results(tmp_path / "out"))
     )
     assert len(old) == len(before) > 2000
     assert old < new
 
 
-@pytest.mark.parametrize("part", range(2))
+@pytest.mark.parametrize(
+    "part", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 7))]
+)
 def test_the_shipped_results_are_not_stale(part):
-    """The shortest run of half of the cells. `make scorecard` remakes them."""
+    """The shortest run of each cell. `make scorecard` remakes them."""
     study = load_scorecard()
     assert len(study.shipped) == study.runs * len(study.cells)
-    for key, cell in list(study.cells.items())[part::4]:
+    for key, cell in list(study.cells.items())[part::7]:
         shipped = min((r for r in study.shipped if r["cell"] == key), key=lambda r: r["games"])
         again = Experiment(cell.settings).run(cell.seed(study.seed, shipped["run"]))
         assert {
@@ -83,7 +94,7 @@ def test_with_no_option_it_plays_nothing(tmp_path):
 
 
 def test_a_users_designer_is_shown_beside_ours_and_resumes_after_a_kill(tmp_path):
-    (tmp_path / "mine.py").write_text(PLUGINS)
+    (tmp_path / "mine.py").write_text(PLUGINS + "Hasty.fits = ('graphical',)")
     command, results = (
         ["study", "scorecard", "--designer", "mine:Hasty", "--out", "o"],
         "o/results.jsonl",
@@ -98,7 +109,7 @@ def test_a_users_designer_is_shown_beside_ours_and_resumes_after_a_kill(tmp_path
     first = (tmp_path / results).read_text().partition("\n")[0]
     printed = " ".join(csl(*command, cwd=tmp_path).stdout.split())
     assert first in (tmp_path / results).read_text()
-    assert [r["designer"] for r in stored_results(tmp_path / "o")] == ["mine:Hasty"] * 16 * 20
+    assert [r["designer"] for r in stored_results(tmp_path / "o")] == ["mine:Hasty"] * 20
     assert "Does not fit: the designer 'mine:Hasty' does not fit the auction game" in printed
     assert "inspector" in printed
 
@@ -135,3 +146,11 @@ def test_like_names_failures_and_runs_played_again_are_all_shown_rightly(tmp_pat
     assert [bar.get_width() for bar in bars if bar.get_facecolor()[:3] == (0, 0, 0)][
         -2
     ] == pytest.approx(0.9 * failed / 20)
+
+
+def test_a_users_designer_that_holds_its_questions_gets_the_budget_of_ours():
+    def budgets(designer):
+        cells = load_scorecard([designer]).cells.values()
+        return {cell.settings.max_games for cell in cells if cell.settings.designer == designer}
+
+    assert budgets("follow-the-money:confidence=0.9") == {50_000}

@@ -22,7 +22,7 @@ from csl_lab.study.schema import Grid
         (csl_env.parallel_env, EnvSettings, set()),
         (csl_env.env, EnvSettings, set()),
         (csl_env.vector_env, EnvSettings, {"tables", "autoreset_mode", "unknown"}),
-        (csl_lab.learn, Settings, {"seed", "unknown"}),
+        (csl_lab.learn, Settings, {"seed", "unknown", "n_agents"}),
     ],
 )
 def test_the_public_signatures_have_the_declared_defaults(function, declared, others):

@@ -163,7 +163,7 @@ def test_a_worker_may_grow_and_needs_no_other_program(tmp_path, with_psutil):
     env = os.environ | {"PATH": "", "PYTHONPATH": str(tmp_path)}
     done = csl("study", "s.toml", "--workers", 1, cwd=tmp_path, env=env)
     assert [record["outcome"] for record in stored_results(tmp_path / "out/s")] == ["right"] * 3
-    assert len(set(re.findall(r"loaded \d+", done.stderr))) == 1
+    assert len(set(re.findall(r"loaded \d+", done.stderr))) == 3  # a process each
 
 
 def test_an_untested_ray_is_named(monkeypatch):

@@ -59,7 +59,7 @@ def test_an_edited_plugin_runs_as_edited(project, workers):
     project("mine.py", COLLUDE.format(1))
     assert exact(run_study(study(project, "mine:act"), "a", workers=workers)) == [True, True]
     project("mine.py", COLLUDE.format(0))
-    importlib.reload(sys.modules["mine"])
+    assert "mine" not in sys.modules
     assert exact(run_study("s.toml", "b", workers=workers)) == [False, False]
 
 
@@ -128,7 +128,7 @@ def test_a_run_that_kills_its_process_fails_alone(project, death):
 
 
 def test_a_plugin_that_no_worker_can_load_stops_the_study_with_the_cause(project):
-    only_here = f"import os\nassert os.getpid() == {os.getpid()}, 'no licence'\n"
+    only_here = f"import os\nassert os.getppid() == {os.getpid()}, 'no licence'\n"
     project("mine.py", only_here + COLLUDE.format(1))
     with pytest.raises(InputError, match=r"no worker can run the study.*no licence"):
         run_study(study(project, "mine:act"), "out", workers=1)
@@ -196,8 +196,11 @@ def test_state_in_a_class_does_not_outlive_its_run(project):
 NOTEBOOK = """
 import csl_agents, helper
 LIMIT = 40
+def above(floor):
+    return lambda number: number > floor
+positive = above(0)
 def allied(seen, scale=1):
-    return int(seen[2]) * scale * helper.FACTOR
+    return int(positive(seen[2])) * scale * helper.FACTOR
 class Base(csl_agents.Agent):
     table, spare = [], 0
 class Mine(Base):
@@ -209,7 +212,14 @@ class Mine(Base):
 
 @pytest.mark.parametrize(
     "edit",
-    [("40", "41"), ("scale=1", "scale=0"), ("[2]", "[1]"), ("[], 0", "[], 1"), ("= 1", "= 0")],
+    [
+        ("40", "41"),
+        ("above(0)", "above(-1)"),
+        ("scale=1", "scale=0"),
+        ("[2]", "[1]"),
+        ("[], 0", "[], 1"),
+        ("= 1", "= 0"),
+    ],
     ids=str,
 )
 def test_code_without_a_file_is_fresh_and_all_that_it_uses_counts(project, monkeypatch, edit):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from csl_env.checks import brief_list
 from csl_env.drawing.scene import format_groups, quoted
+from csl_env.games.kinds import KINDS
 from csl_env.structure import log2_bell
 from csl_lab.bounds import paper_bound
 from csl_lab.commands.terminal import print_table, say
@@ -48,6 +49,9 @@ def print_run(record: Record, names: list[str], drawn: bool) -> None:
         lines["Accused"] = f"{record['accused']:.0%} of the agents are put with a stranger"
     if record["chances_taken"] not in (None, 1):
         lines["Chances"] = f"the coalitions took {record['chances_taken']:.0%} of theirs"
+    if record["payoff_after"] is not None:
+        before, after = record["payoff_before"], record["payoff_after"]
+        lines["Payoff"] = f"{before:.4g} a step before the trial, and {after:.4g} after it"
     if record["usage"]:
         counts = record["usage"].items()
         lines["Usage"] = ", ".join(f"{key.replace('_', ' ')} {count:,}" for key, count in counts)
@@ -83,6 +87,9 @@ def print_summary(records: list[Record]) -> None:
         ("chances taken", summary.mean("chances_taken").text(".0%")),
         *((label, summary.mean(key).text(".3f")) for key, label in SCORES.items()),
     ]
+    if first["payoff_after"] is not None:
+        for when in ("before", "after"):
+            rows.append((f"payoff {when} the trial", summary.mean(f"payoff_{when}").text(".4g")))
     if summary.doubted:
         rows.append(("runs with a doubt", f"{summary.doubted} of {summary.runs}"))
     if first["weight_error"] is not None:
@@ -138,6 +145,8 @@ def _seeds(records: list[Record]) -> str:
 
 
 def _bounds(record: Record) -> str:
+    if record["game"] not in KINDS:
+        return f"steps, after a warm-up of {record['warm_up']:,}"
     n = record["agents"]
     bound = paper_bound(record["game"], n)
     expected = " on average, for large n" if record["game"] == "auction" else ""

@@ -8,6 +8,7 @@ from csl_env.checks import one_of
 from csl_env.designers import FAMILIES
 from csl_env.games.kinds import KINDS
 from csl_lab.commands.terminal import say
+from csl_lab.settings import OUTSIDE_GAMES
 from csl_lab.study.plan import BUILT_IN
 
 NAME_WIDTH = 26
@@ -31,9 +32,12 @@ def run(only: str | None) -> None:
 
 def _games() -> Entries:
     for name, kind in KINDS.items():
-        option = "--gadget" if kind.gadgets else "--values" * kind.random_items
         defaults = f"default designer: {kind.paper_designer}"
-        yield name, [kind.summary, defaults + f"; options: {option}" * bool(option)]
+        if kind.gadgets or kind.random_items:
+            defaults += f"; options: {'--gadget' if kind.gadgets else '--values'}"
+        yield name, [kind.summary, defaults]
+    yield from _classes(OUTSIDE_GAMES)
+    yield "module:function", ["Any PettingZoo environment that your function makes."]
 
 
 def _designers() -> Entries:

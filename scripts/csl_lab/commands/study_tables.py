@@ -8,7 +8,8 @@ from csl_lab.summary import OUTCOMES_KEY
 
 def print_results(results: Results) -> None:
     if results.is_built_in("quick"):  # the demo, which ends on one screen
-        top, *body = (row for section in results.sections for row in section.side_by_side())
+        rows = [row for section in results.sections for row in section.side_by_side()]
+        top, *body = (row + [""] * (max(map(len, rows)) - len(row)) for row in rows)
         print_table([*map(str, top)], body)
         say("A cell: right/wrong/undetermined runs in percent, then the mean games. In full:")
         return

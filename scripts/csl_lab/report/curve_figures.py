@@ -13,7 +13,7 @@ from matplotlib.ticker import PercentFormatter
 
 from csl_lab.report import words
 from csl_lab.report.sections import CellResults, Section
-from csl_lab.report.style import Picture, colour_of, file_name
+from csl_lab.report.style import Picture, colours_of, file_name
 from csl_lab.summary import mean
 
 COLUMNS, MAX_PANELS = 3, 12
@@ -80,13 +80,14 @@ def _deviations(field: str, length: str, axes: Axes, cells: list[CellResults]) -
 
 def _exact_for_good(axes: Axes, cells: list[CellResults]) -> None:
     names = words.labels("designer", [cell.settings["designer"] for cell in cells])
+    colours = colours_of(names)
     end = max(max(cell.summary.game_counts) for cell in cells)
     for place, (cell, (designer, name)) in enumerate(zip(cells, names.items(), strict=True)):
         known = [run["exact_since"] for run in cell.records if "exact_since" in run]
         since = sorted(game for game in known if game is not None)
         shares = np.append(np.arange(len(since) + 1), len(since)) / (len(known) or np.nan)
         style: Any = {
-            "color": colour_of(designer),
+            "color": colours[designer],
             "ls": DASHES[place % len(DASHES)],
             "label": f" {name}",
         }

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from csl_lab.report import words
 from csl_lab.report.sections import CellResults, Section
-from csl_lab.report.style import MARKERS, Picture, colour_of, file_name
+from csl_lab.report.style import MARKERS, Picture, colours_of, file_name
 from csl_lab.summary import Summary
 
 MAX_FACETS = 4
@@ -102,7 +102,7 @@ def _heat_map(axes: Axes, table: np.ndarray, form: str, norm: Normalize) -> None
 def _gain_against_exposure(cells: list[CellResults]) -> Figure:
     figure = Figure(figsize=(10.5, 4.8), layout="constrained")
     (axes, accusing), opponents = figure.subplots(1, 2, sharey=True), _distinct(cells, "population")
-    colours = {d: colour_of(d) for d in _distinct(cells, "designer")}
+    colours = colours_of(_distinct(cells, "designer"))
     markers = {name: MARKERS[place % len(MARKERS)] for place, name in enumerate(opponents)}
     axes.set_yscale("symlog")  # first, so that the margins are on this scale
     for cell in cells:

@@ -33,13 +33,13 @@ def _cell(value: object) -> object:
 
 def write_results(folder: Path) -> None:
     rows = ([record.get(key) for key in COLUMNS] for record in results.records(folder))
-    _write_csv(folder / "results.csv", COLUMNS, rows)
+    write_csv(folder / "results.csv", COLUMNS, rows)
 
 
 def write_table(stem: Path, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """As `stem.csv`, and as `stem.tex`, a tabular that needs no package."""
     stem.parent.mkdir(exist_ok=True)
-    _write_csv(stem.with_suffix(".csv"), header, rows)
+    write_csv(stem.with_suffix(".csv"), header, rows)
     first, *rest = (" & ".join(map(_latex, row)) + r" \\" for row in (header, *rows))
     lines = [rf"\begin{{tabular}}{{{'l' * len(header)}}}", r"\hline", first, r"\hline", *rest]
     write_atomically(
@@ -47,7 +47,7 @@ def write_table(stem: Path, header: Sequence[str], rows: Sequence[Sequence[objec
     )
 
 
-def _write_csv(file: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_csv(file: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     text = io.StringIO()
     # Quotes keep a cell whole even where a spreadsheet splits on semicolons.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)

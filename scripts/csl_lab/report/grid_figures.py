@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 
 from csl_lab.report import words
 from csl_lab.report.sections import CellResults, Section
-from csl_lab.report.style import Picture, colour_of, file_name, plot_series
+from csl_lab.report.style import Picture, colours_of, file_name, plot_series
 from csl_lab.report.x_axis import XAxis
 
 COLUMNS = 3
@@ -52,7 +52,8 @@ def _draw(facets: dict[str, list[CellResults]], x: XAxis, designers: list[str]) 
     size = (4.25 * rows, 3.6) if alone else (1 + 3.3 * len(facets), 2.9 * rows)
     figure = Figure(figsize=size, layout="constrained")
     grid: Any = figure.subplots(1, rows)[:, None] if alone else figure.subplots(rows, len(facets))
-    handles = {}
+    handles: dict[str, Any] = {}
+    colours = colours_of(designers)
     for (title, cells), (recovery, *accusations, games) in zip(facets.items(), grid.T, strict=True):
         present = list(dict.fromkeys(cell.settings["designer"] for cell in cells))
         for place, designer in enumerate(present):
@@ -60,7 +61,7 @@ def _draw(facets: dict[str, list[CellResults]], x: XAxis, designers: list[str]) 
                 c.settings[x.key]: c.summary for c in cells if c.settings["designer"] == designer
             }
             shown = sorted(own.keys() & x.places.keys(), key=x.places.__getitem__)
-            xs, colour = [x.places[value] for value in shown], colour_of(designer)
+            xs, colour = [x.places[value] for value in shown], colours[designer]
             shift = DODGE * (place - (len(present) - 1) / 2) * (x.key != "designer")
             style = colour, designers.index(designer), x.ordered, shift
             plot_series(recovery, xs, [own[value].share("right") for value in shown], *style)

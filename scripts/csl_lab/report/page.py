@@ -18,6 +18,8 @@ from csl_lab.report.grid_figures import section_figures
 from csl_lab.report.paper_figures import PaperResults
 from csl_lab.report.scorecard_figure import scorecard_figure, scorecard_table
 from csl_lab.report.style import RC, Picture, file_name
+from csl_lab.report.tidy import write_tidy
+from csl_lab.report.trial_figures import trial_figures
 from csl_lab.report.weight_figures import weight_figures
 from csl_lab.settings import DRAWN, Settings
 from csl_lab.study import scorecard
@@ -28,6 +30,7 @@ from csl_lab.summary import OUTCOMES_KEY
 def write(folder: Path) -> Path:
     results = sections.load(folder)
     write_results(folder)
+    write_tidy(results, folder)
     with matplotlib.rc_context(RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still show such names
         parts = _parts(results, folder)
@@ -81,6 +84,7 @@ def _parts(results: sections.Results, folder: Path) -> list[dict[str, Any]]:
             if not (pictures and set(section.varying) <= {"designer", "population"}):
                 pictures += section_figures(section, number, designers)
             pictures += curve_figures(section, number)
+            pictures += trial_figures(section, number)
             pictures += weight_figures(section, number)
         notes = [section.fixed_text, *(f"Does not fit: {reason}." for reason in section.misfits)]
         add(section.title, notes, pictures, section.table(), file_name(number, section.title, ""))

@@ -28,7 +28,7 @@ def _grid(results: Results) -> tuple[dict[str, str], dict[str, dict[str, CellRes
         for cell in section.cells:
             name, population = cell.settings["designer"], cell.settings["population"]
             # Each game has its own form of IG, and they share a column.
-            paper = name == KINDS[cell.settings["game"]].paper_designer
+            paper = name in {kind.paper_designer for kind in KINDS.values()}
             columns[column := "the paper's IG" if paper else designers[name]] = cell.sees
             usual = population == section.cells[0].settings["population"]
             row = section.title if usual else f"{section.title}: {populations[population]}"
@@ -43,7 +43,7 @@ def scorecard_table(results: Results) -> Table:
         if cell is None:
             return MISFIT
         counts = "/".join(map(str, cell.summary.counts.values()))
-        failed = f", {cell.summary.failed} failed" * bool(cell.summary.failed)
+        failed = f", {cell.summary.failed} failed" if cell.summary.failed else ""
         return f"{counts}, {percent(cell.summary.mean('accused').value)}{failed}"
 
     columns, rows = _grid(results)
@@ -52,7 +52,7 @@ def scorecard_table(results: Results) -> Table:
 
 
 def scorecard_figure(results: Results) -> Picture:
-    """It leaves out the earlier provers, whom the table has."""
+    """To stay readable, it leaves the provers for auctions to the table."""
     columns, rows = _grid(results)
     columns = {
         name: sees

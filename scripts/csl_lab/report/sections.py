@@ -29,6 +29,7 @@ class CellResults:
     summary: Summary
     records: list[Record]
     sees: str
+    key: str = ""
 
     def measured(self) -> list[Record]:
         """The runs in which weights were found."""
@@ -66,6 +67,8 @@ class Section:
         """Means and shares come with their 95% intervals."""
         fields = {"accused": ".0%", "games": ",.0f", "chances_taken": ".0%", "gain": ",.1f"}
         fields |= {"exposed": ".0%"} if self.fined else {}
+        if any(run.get("payoff_after") is not None for c in self.cells for run in c.records):
+            fields |= {"payoff_before": ".4g", "payoff_after": ".4g"}
         fields |= {"weight_error": ".3f"} if any(map(CellResults.measured, self.cells)) else {}
 
         def figures(summary: Summary) -> list[object]:
@@ -148,12 +151,17 @@ class Results:
         return bool(self.manifest["built_in"] and self.manifest["name"] == name)
 
 
+def _first_responses(record: Record) -> object:
+    """Only a combination's first run has its responses drawn."""
+    return None if record["run"] else (record.get("findings") or {}).get("responses")
+
+
 def load(folder: Path) -> Results:
     """The runs of combinations that the study has dropped are left out."""
     manifest = store.read_manifest(folder)
     records = [
         {key: value for key, value in record.items() if key not in _BULKY}
-        | {"finding_lines": finding_lines(record)}
+        | {"finding_lines": finding_lines(record), "responses": _first_responses(record)}
         for record in results.records(folder)
         if record["cell"] in manifest["cells"]
     ]
@@ -166,6 +174,7 @@ def load(folder: Path) -> Results:
             Summary(by_cell[key]),
             by_cell[key],
             manifest.get("sees", {}).get(settings["designer"], "-"),
+            key,
         )
         for key, settings in manifest["cells"].items()
     }

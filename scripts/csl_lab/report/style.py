@@ -1,15 +1,19 @@
 """What all figures share."""
 
 import re
-import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
+from csl_env.arrays import Floats
 from csl_env.specs import split_spec
 from csl_lab.summary import Estimate
 
@@ -25,28 +29,28 @@ COLOURS = (
     "#999999",
     "#F0E442",
 )
-# A designer has one colour in every figure of every study. These extend the palette with
-# Paul Tol's, which are also made for the colour-blind.
+# A designer has one colour in every figure of every study. No two are near each other in CIELAB.
 _DESIGNERS = {
     "ig": "#0072B2",
     "ig-majority": "#E69F00",
     "robust": "#009E73",
     "certified": "#D55E00",
     "thrifty": "#CC79A7",
-    "auction-ig": "#56B4E9",
+    "follow-the-money": "#EE1155",
+    "auction-ig": "#66CCFF",
     "auction-ig-pruned": "#332288",
-    "graphical-ig": "#44AA99",
-    "daig": "#88CCEE",
+    "graphical-ig": "#7744FF",
+    "daig": "#00EEDD",
     "pairwise": "#999999",
-    "simultaneous": "#999933",
-    "robust-simultaneous": "#117733",
-    "placebo": "#AA4499",
+    "simultaneous": "#88BB22",
+    "robust-simultaneous": "#224400",
+    "placebo": "#CC22CC",
     "placebo-simultaneous": "#661100",
-    "price-search": "#DDCC77",
-    "inspector": "#882255",
+    "price-search": "#F0E442",
+    "inspector": "#771155",
     "inspector-simultaneous": "#000000",
 }
-_PLUGINS = ("#EE3377", "#CC3311", "#663333", "#225555", "#DDAA33")
+_SPARE = [to_hex(rgb) for rgb in product((0, 0.25, 0.5, 0.75), repeat=3)]  # all show on white
 MARKERS = "os^DvPX*<>"
 RC: dict[Any, Any] = {
     "text.parse_math": False,  # users' names stay text
@@ -67,10 +71,37 @@ class Picture(NamedTuple):
     caption: str
 
 
+def colours_of(designers: Iterable[str]) -> dict[str, str]:
+    """A built-in designer keeps its own colour. Any other gets the one furthest from the rest."""
+    specs, colours = list(dict.fromkeys(designers)), dict[str, str]()
+    for spec in specs:
+        own = _DESIGNERS.get(split_spec(spec)[0])
+        if own and own not in colours.values():
+            colours[spec] = own
+    for spec in specs:
+        if spec not in colours:
+            taken = [*map(_cielab, [*colours.values(), "#FFFFFF"])]
+            room = [np.linalg.norm(taken - _cielab(each), axis=1).min() for each in _SPARE]
+            colours[spec] = _SPARE[np.argmax(room)]
+    return colours
+
+
 def colour_of(designer: str) -> str:
-    """By its name alone. Markers tell its options apart."""
-    name = split_spec(designer)[0]
-    return _DESIGNERS.get(name) or _PLUGINS[zlib.crc32(name.encode()) % len(_PLUGINS)]
+    """Its colour in a figure of its own."""
+    return colours_of([designer])[designer]
+
+
+@cache
+def _cielab(colour: str) -> Floats:
+    """The colour's place in a space whose distances are those that the eye sees."""
+    rgb = np.array(to_rgb(colour))
+    linear = np.where(rgb > 0.04045, ((rgb + 0.055) / 1.055) ** 2.4, rgb / 12.92)
+    to_xyz = np.array(
+        [[0.4339, 0.3762, 0.1899], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]]
+    )
+    xyz = to_xyz @ linear  # as shares of white's
+    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116)
+    return np.array([116 * y - 16, 500 * (x - y), 200 * (y - z)])
 
 
 def file_name(number: int, title: str, ending: str) -> str:
@@ -86,7 +117,7 @@ def plot_series(
     number: int = 0,
     joined: bool = True,
     shift: float = 0,
-) -> Any:
+) -> ErrorbarContainer:
     """`shift` moves the drawing sideways by so many points, and leaves the data as they are."""
     value, low, high = np.array(estimates, dtype=float).reshape(-1, 3).T
     series = axes.errorbar(

@@ -13,6 +13,7 @@ _SETTINGS = {
     "flip": "share of flipped bits",
     "warm_up": "rounds of warm-up",
     "wash_out": "rounds of wash-out",
+    "hold": "games for which a question is held",
     "max_games": "budget of games",
 }
 _OPTIONS = {

@@ -14,6 +14,7 @@ from csl_lab.report.sections import Section
 
 PREFERENCE = (
     "wash_out",
+    "hold",
     "flip",
     "warm_up",
     "population",

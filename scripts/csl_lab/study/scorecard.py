@@ -8,13 +8,18 @@ from functools import partial
 from pathlib import Path
 
 from csl_env.checks import InputError, MisfitError
+from csl_env.designers import DESIGNERS
+from csl_env.specs import look_up
 from csl_lab.experiment import Experiment
 from csl_lab.records import Record
+from csl_lab.settings import Settings
 from csl_lab.study.plan import BUILT_IN, Study, plan
-from csl_lab.study.schema import read_study_file
+from csl_lab.study.schema import Grid, read_study_file
+from csl_lab.users_code.isolation import alone
+from csl_lab.users_code.plugins import plugins_of
 
 NAME = "scorecard"
-VERSION = 2  # of the scenarios. A version never changes; another set gets the next number.
+VERSION = 3  # of the scenarios. A version never changes; another set gets the next number.
 SHIPPED = BUILT_IN[NAME].with_name(f"scorecard-{VERSION}.jsonl.gz")
 # The scenarios in which a user's agents take the place of ours. The rest differ only in who plays.
 OPEN = ("Rational", "Rational, graphical", "Online learners", "Rational bidders")
@@ -28,6 +33,7 @@ _LEFT_OUT = (
     "true_weights",
     "weights_found",
     "seconds",
+    "curves",
 )
 
 
@@ -35,9 +41,13 @@ def load_scorecard(designers: Sequence[str] = (), populations: Sequence[str] = (
     """Our designers' cells, which are not played again, and the user's beside them."""
     file = read_study_file(BUILT_IN[NAME])
     ours = [grid for grid in file.grid if grid.title in OPEN or not populations]
-    changes = {"designer": list(designers), "population": list(populations)}
-    changes = {key: specs for key, specs in changes.items() if specs}
-    theirs = [grid.model_copy(update=changes) for grid in ours] if changes else []
+    theirs = []
+    for designer in designers:
+        suitable = _grids_for(designer, ours)
+        theirs += [grid.model_copy(update={"designer": [designer]}) for grid in suitable]
+    if populations:
+        players = {"population": list(populations)}
+        theirs = [grid.model_copy(update=players) for grid in theirs or ours]
     check = partial(_check, designers, populations, {})
     study = plan(file.model_copy(update={"grid": [*ours, *theirs]}), BUILT_IN[NAME], True, check)
     shipped = map(json.loads, gzip.decompress(SHIPPED.read_bytes()).splitlines())
@@ -45,6 +55,20 @@ def load_scorecard(designers: Sequence[str] = (), populations: Sequence[str] = (
     if study.skipped and len(study.shipped) == study.runs * len(study.cells) and populations:
         raise InputError(f"no scenario fits: {'; '.join(study.skipped)}")
     return study
+
+
+def _grids_for(designer: str, grids: list[Grid]) -> list[Grid]:
+    """One grid of each scenario. A designer that holds its questions gets the later one."""
+    holds = alone(partial(_holds_questions, designer), plugins_of(Settings(designer=designer)))
+    by_title: dict[str, Grid] = {}
+    for grid in grids:
+        if holds or grid.title not in by_title:
+            by_title[grid.title] = grid
+    return list(by_title.values())
+
+
+def _holds_questions(designer: str) -> bool:
+    return getattr(look_up("designer", designer, DESIGNERS)[0], "holds_questions", False) is True
 
 
 def _check(

@@ -7,11 +7,13 @@ from typing import NamedTuple
 from csl_agents.behaviour import Behaviour
 from csl_agents.catalogue import POPULATIONS, players
 from csl_env.designers import DESIGNERS
+from csl_env.games.kinds import KINDS
 from csl_env.games.rules import GADGETS
 from csl_env.specs import as_plugin, import_attribute
-from csl_lab.settings import Settings
+from csl_lab.settings import OUTSIDE_GAMES, Settings
 
 _CATALOGUES: dict[str, Mapping[str, object]] = {
+    "game": KINDS | OUTSIDE_GAMES,
     "designer": DESIGNERS,
     "gadget": GADGETS,
     "wrapper": {},

@@ -1,0 +1,192 @@
+"""Runs in an outside environment, under a `CoalitionWrapper`."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from pettingzoo import ParallelEnv
+
+from csl_agents.outside import OutsidePopulation
+from csl_agents.rounds import Progress, no_progress
+from csl_agents.wrapped import blaming_the_wrapper, wrapper_function
+from csl_env.checks import InputError, MisfitError, one_of
+from csl_env.games.kinds import KINDS
+from csl_env.outside.fit import as_parallel
+from csl_env.outside.sharing import in_order, places_among
+from csl_env.outside.wrapper import WARM_UP, CoalitionWrapper
+from csl_env.seeding import Stream, generator
+from csl_env.specs import as_plugin, look_up, read_options, split_spec
+from csl_env.structure import Coalitions, CoalitionStructure
+from csl_lab.arenas.arena import Arena, Audience, Session
+from csl_lab.arenas.curves import Curves
+from csl_lab.files.inputs import Inputs
+from csl_lab.records import Record
+from csl_lab.settings import OUTSIDE_GAMES, Settings, parse_coalitions
+
+DESIGNER = "follow-the-money"  # by default
+MEASURED = 2000  # steps over which the payoffs before and after the trial are averaged, at most
+ONLY_IN_OUR_GAMES = (
+    *("gadget", "flip", "switching_cost", "fine", "bids", "observe", "wash_out", "values"),
+)
+
+
+class OutsideArena(Arena):
+    @staticmethod
+    def check_before_reading(settings: Settings) -> None:
+        game = settings.game
+        if isinstance(game, str) and not as_plugin(game, OUTSIDE_GAMES):
+            if split_spec(game)[0] in KINDS:
+                raise InputError(f"the game {split_spec(game)[0]} takes no options")
+            one_of("game", game.partition(":")[0].strip(), [*KINDS, *OUTSIDE_GAMES])
+        for name in ONLY_IN_OUR_GAMES:
+            if getattr(settings, name) != getattr(Settings, name):
+                raise MisfitError(f"{name} does not fit an outside environment")
+
+    def __init__(self, settings: Settings, inputs: Inputs) -> None:
+        self._make = _maker(settings, inputs)
+        with closing(as_parallel(self._make())) as env:
+            self.names = [str(name) for name in env.possible_agents]
+        if settings.agents not in (None, len(self.names)):
+            raise MisfitError(f"agents is {settings.agents}, but the game has {len(self.names)}")
+        self.coalitions = self._groups = _coalitions(settings, inputs, self.names)
+        self._weights: object = settings.weights
+        if inputs.weights is not None:
+            self._weights = in_order(inputs.names, inputs.weights, self.names)
+        if not settings.warm_up and settings.payment is None:
+            settings = replace(settings, warm_up=WARM_UP)
+        self._fill_in(settings, DESIGNER)
+        with closing(self._wrap(0)) as wrapper:
+            assert wrapper.dialogue
+            self.designer = wrapper.dialogue.spec
+            if self._weights is not None and settings.weights != "random":  # they decide it
+                self.coalitions = wrapper.structure
+                self._fill_in(settings, DESIGNER)
+
+    def check_population(self) -> None:
+        self.start(0).close()
+
+    def start(self, seed: int) -> "OutsideSession":
+        env = wrapper = self._wrap(seed)
+        try:
+            if self.settings.wrapper is not None:
+                wrap = wrapper_function(self.settings.wrapper)
+                with blaming_the_wrapper("as it was made"):
+                    env = as_parallel(wrap(wrapper))
+            population = OutsidePopulation(self.settings.population, env, wrapper, seed)
+        except BaseException:
+            env.close()
+            raise
+        return OutsideSession(self.settings, population, env, wrapper)
+
+    def _wrap(self, seed: int) -> CoalitionWrapper:
+        names = "reward_sharing", "designer", "warm_up", "hold", "payment", "max_games"
+        options = {name: getattr(self.settings, name) for name in names}
+        options |= {"weights": self._weights, "seed": seed}
+        return CoalitionWrapper(self._make(), self._groups, **options)
+
+
+def _maker(settings: Settings, inputs: Inputs) -> Callable[[], ParallelEnv]:
+    """The game's function with its options. A built-in one is told the number of agents."""
+    game = settings.game
+    function, text = look_up("game", game, OUTSIDE_GAMES) if isinstance(game, str) else (game, "")
+    if not callable(function):
+        raise InputError(
+            f"a game is a name, or a function that makes a new environment, not {game!r}"
+        )
+    options = read_options(str(game), function, text) if isinstance(game, str) else {}
+    if function in OUTSIDE_GAMES.values():
+        groups = inputs.structure or _parsed(settings.coalitions)
+        listed = sum(map(len, groups)) if isinstance(groups, list) else None
+        n_agents = settings.agents or listed or (inputs.names and len(inputs.names))
+        if n_agents:
+            options.setdefault("n_agents", n_agents)
+    return partial(function, **options)
+
+
+def _parsed(given: int | str | None) -> Coalitions | list[list[str]]:
+    """As `parse_coalitions`, but groups may name the agents, as in a,c/b."""
+    if isinstance(given, str) and set(given) & set(",/") and any(map(str.isalpha, given)):
+        return [[name.strip() for name in group.split(",")] for group in given.split("/")]
+    return parse_coalitions(given)
+
+
+def _coalitions(settings: Settings, inputs: Inputs, names: Sequence[str]) -> Coalitions:
+    if inputs.structure is not None and inputs.names is not None:
+        labels = -1 - np.arange(len(names))  # whom the file leaves out is alone
+        labels[places_among(inputs.names, names)] = inputs.structure.labels
+        return CoalitionStructure.from_labels(labels)
+    given = inputs.structure or _parsed(settings.coalitions)
+    if isinstance(given, int | str | CoalitionStructure):
+        return given
+    groups = [list(group) for group in given]
+    if isinstance(groups[0][0], str):
+        groups = [[*places_among([*map(str, group)], names)] for group in groups]
+    return CoalitionStructure(groups, len(names))  # type: ignore[arg-type]
+
+
+class OutsideSession(Session):
+    def __init__(
+        self,
+        settings: Settings,
+        population: OutsidePopulation,
+        env: ParallelEnv,
+        wrapper: CoalitionWrapper,
+    ) -> None:
+        assert wrapper.dialogue
+        super().__init__(settings, population.behaviour, wrapper.dialogue, wrapper.preferences)
+        self._population, self._env = population, env
+        self._episode_seeds = generator(self.dialogue.seed, Stream.EPISODES)
+        self._curves = Curves()
+        self._begun = False
+        self._before: float | None = None
+        self._after: float | None = None
+        self._measured = min(MEASURED, -(-settings.warm_up // 10))
+
+    def prepare(self, audience: Audience) -> None:
+        if audience.watcher:
+            raise InputError("--trace and --animate show our own games, not an outside environment")
+        steps = self.settings.warm_up
+        with audience.progress("Warm-up") as on_progress:
+            self._play(steps - self._measured, lambda done, _: on_progress(done, steps))
+            self._before = self._play(self._measured)
+            on_progress(steps, steps)
+
+    def question(self, audience: Audience) -> None:
+        while self.dialogue.designer.status == "running":
+            self._step()
+            self.review_estimate()
+        self._after = self._play(self._measured)
+
+    def measures(self) -> Record:
+        return {
+            "payoff_before": self._before,
+            "payoff_after": self._after,
+            "curves": self._curves.points(),
+        }
+
+    def close(self) -> None:
+        super().close()
+        self._env.close()
+
+    def _play(self, steps: int, on_progress: Progress = no_progress) -> float | None:
+        """The mean payoff of an agent in a step."""
+        total, count = 0.0, 0
+        for done in range(steps):
+            on_progress(done, steps)
+            payoffs = self._step()
+            total, count = total + sum(payoffs), count + len(payoffs)
+        return float(f"{total / count:.6g}") if count else None
+
+    def _step(self) -> list[float]:
+        """Play one step, in a new episode if need be. Returns the agents' own payoffs."""
+        if not (self._begun and self._env.agents):
+            seed = int(self._episode_seeds.integers(2**31))
+            self._observations, self._infos = self._env.reset(seed=seed)
+            self._begun = True
+            if not self._env.agents:
+                raise InputError("the environment has no agents after reset()")
+        self._observations, *_, self._infos = self._population.step(self._observations, self._infos)
+        self._curves.add(self._infos)
+        return [info["payoff"] for info in self._infos.values() if "payoff" in info]

@@ -1,0 +1,141 @@
+"""Runs and studies in outside environments."""
+
+import csv
+import json
+import shutil
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+import pytest
+from pettingzoo.utils import BaseParallelWrapper
+
+import csl_env
+import csl_lab
+from csl_agents import Agent, make_population
+from csl_env import InputError
+from csl_env.designers import DESIGNERS
+from csl_lab.report.style import _cielab, colours_of
+from outside_games import Copycat
+from support import ROOT, csl, stored_results
+
+BIDDERS = {"game": "sealed-bid:n_values=2", "population": "tabular-q", "warm_up": 1000}
+
+
+def test_learning_bidders_are_found_under_their_own_names():
+    groups = [["bidder_0", "bidder_2"], ["bidder_1"]]
+    record = csl_lab.learn(coalitions=groups, **BIDDERS)
+    assert (record["outcome"], record["estimate"], record["doubts"]) == ("right", groups, [])
+    assert "proved" in record["claims"]
+    curves = record["curves"]
+    assert set(curves) == {"steps", "payoff", "revenue"}
+    assert curves["steps"][-1] == 1000 + record["games"] + 100
+    assert -1 < record["payoff_after"] != record["payoff_before"] < 1
+
+
+def test_an_agent_who_is_steered_is_not_accused():
+    record = csl_lab.learn(game=Copycat, population="tabular-q", coalitions=3, warm_up=500)
+    assert record["outcome"] == "right"
+
+
+@pytest.mark.parametrize("designer", ["ig", "robust", "certified", "placebo", "inspector"])
+def test_other_designers_run_with_a_hold_and_claim_no_proof(designer):
+    record = csl_lab.learn(designer=designer, hold=8, max_games=400, agents=3, **BIDDERS)
+    assert record["games"] % 8 == 0 < record["games"]
+    assert (record["claims"], record["certificate"]) == (None, None)
+
+
+def test_frozen_agents_get_a_doubt_and_are_not_done():
+    class Random(Agent):
+        def act(self, observation):
+            return self.action_space.sample()
+
+    with pytest.warns(UserWarning, match="frozen"):
+        record = csl_lab.learn(game=Copycat, population=Random, warm_up=50, max_games=1500)
+    assert (record["outcome"], record["accused"]) == ("undetermined", 0)
+
+
+def test_agents_get_whole_transitions_through_a_wrapper_but_not_while_the_house_plays():
+    steps, closed = [], []
+
+    class Listener(Agent):
+        def act(self, observation):
+            return int(self.rng.integers(19))
+
+        def learn_from(self, step):
+            steps.append((self.name, step))
+
+    class Doubled(BaseParallelWrapper):
+        def step(self, actions):
+            observations, rewards, *rest = self.env.step(actions)
+            return observations, {name: 2 * r for name, r in rewards.items()}, *rest
+
+        def close(self):
+            closed.append(True)
+
+    options = {"game": "sealed-bid:max_cycles=7,n_values=3", "coalitions": 2, "warm_up": 20}
+    csl_lab.learn(population=Listener, wrapper=Doubled, max_games=2, **options)
+    assert (len(steps), closed) == (2 * 20 + 2 + 2 * 2, [True])
+    assert all(s.reward == 2 * (s.info["payoff"] + s.info["payment"]) for _, s in steps)
+    own = [step for name, step in steps if name == "bidder_0"]
+    assert [step.truncated for step in own[:8]] == [False] * 6 + [True, False]
+    assert all((own[k].next_observation == own[k + 1].observation).all() for k in range(6))
+
+
+def test_tabular_q_by_hand():
+    env = csl_env.CoalitionWrapper(csl_env.SealedBid(1, n_bids=3), 1)
+    spec = "tabular-q:learning_rate=0.5,discount=0.5,exploration=0,start=2"
+    population, (observations, _) = make_population(spec, env, 0), env.reset(seed=0)
+    for _ in range(2):
+        observations, *_ = env.step(population.act(observations))
+    [values] = population.behaviour._boundaries[0].agent.table.values()
+    assert values == [2 + 0.5 * (0.75 + 1 - 2), 2 + 0.5 * (0.5 + 1 - 2), 2]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"population": "best-response"}, "cannot play an outside"),
+        ({"population": "tabular-q+repeated-q"}, "cannot play an outside"),
+        ({"flip": 0.1}, "flip does not fit"),
+        ({"game": "sealed"}, "unknown game.*sealed-bid"),
+        ({"game": "sealed-bid:price=third"}, "unknown price"),
+        ({"game": Copycat, "agents": 5}, "the game has 3"),
+        ({"game": Copycat()}, "function that makes"),
+        ({"game": partial(int)}, "PettingZoo"),
+    ],
+)
+def test_misfits_are_refused(options, cause):
+    with pytest.raises(InputError, match=cause):
+        csl_lab.learn(**BIDDERS | options)
+
+
+def test_a_study_of_a_users_environment_resumes_reports_and_notices_an_edit(tmp_path):
+    shutil.copy(ROOT / "tests/outside_games.py", tmp_path / "mine.py")
+    grid = "[grid]\ngame = 'mine:Copycat:n=2'\npopulation = 'tabular-q'\nwarm_up = 300"
+    (tmp_path / "s.toml").write_text(f"runs = 2\n{grid}\nmax_games = 1500")
+    csl("study", "s.toml", "--out", "o", cwd=tmp_path)
+    last = stored_results(tmp_path / "o")[-1]
+    line = "--game mine:Copycat:n=2 --population tabular-q --warm-up 300 --max-games 1500 --json"
+    alone = json.loads(csl("learn", *line.split(), "--seed", last["seed"], cwd=tmp_path).stdout)
+    assert alone["curves"] == last["curves"]
+    figures = {path.stem for path in (tmp_path / "o/figures").iterdir()}
+    assert {"01-results-responses-1", "01-results-payoffs-1"} <= figures
+    [summary], points = (
+        list(csv.DictReader((tmp_path / "o" / name).read_text("utf-8-sig").splitlines()))
+        for name in ("summary.csv", "curves.csv")
+    )
+    games = [record["games"] for record in stored_results(tmp_path / "o")]
+    assert float(summary["games"]) == np.mean(games)
+    assert 0 <= float(summary["right_low"]) <= float(summary["right"]) <= 1
+    assert [float(p["value"]) for p in points if p["run"] == "1"] == last["curves"]["payoff"]
+    with (tmp_path / "mine.py").open("a") as file:
+        file.write("EDITED = True\n")
+    assert "mine changed" in csl("study", "s.toml", "--out", "o", cwd=tmp_path, expect=2).stderr
+
+
+def test_no_two_designers_of_a_figure_have_nearly_the_same_colour():
+    specs = [*DESIGNERS, "mine:A", "mine:B", "yours:A", "ig-majority:repeats=3"]
+    places = [_cielab(colour) for colour in colours_of(specs).values()]
+    assert len(places) == len(specs)
+    assert min(np.linalg.norm(a - b) for a, b in combinations(places, 2)) > 25
