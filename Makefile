@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 TRAINERS := tianshou skrl benchmarl agilerl
 UNDECLARED_agilerl := peft
 
-.PHONY: demo test test-core test-lowest test-trainers test-llm policies scorecard reference benchmark
+.PHONY: demo test test-slow test-core test-lowest test-trainers test-llm policies scorecard reference benchmark
 
 demo: .venv-demo/ready
 	.venv-demo/bin/csl study quick
@@ -20,15 +20,19 @@ test: .venv-test/ready
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
-	$(OFFLINE) .venv-test/bin/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(OFFLINE) .venv-test/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+# The longest training runs and statistical checks.
+test-slow: .venv-test/ready
+	$(OFFLINE) .venv-test/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 # The tests that need neither Ray nor torch, with the newest Gymnasium and NumPy.
 test-core: .venv-core/ready
-	.venv-core/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not rl"
+	.venv-core/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not rl and not slow"
 
 # The same, with each dependency at its declared lower bound, and theirs at the newest.
 test-lowest: .venv-lowest/ready
-	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not rl"
+	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not rl and not slow"
 
 # These trainers' versions clash, so each gets an environment of its own.
 test-trainers: $(TRAINERS:%=.venv-trainer-%/ready)
@@ -49,7 +53,7 @@ reference: .venv-demo/ready
 # Remakes the results that ship with the scorecard. After an interruption, it resumes.
 scorecard: .venv-demo/ready
 	.venv-demo/bin/csl study scorecard --remake --out out/scorecard-remake
-	cp out/scorecard-remake/scorecard-2.jsonl.gz scripts/csl_lab/study/builtin
+	cp out/scorecard-remake/scorecard-3.jsonl.gz scripts/csl_lab/study/builtin
 	rm -r out/scorecard-remake
 
 # Trains the shipped policies from scratch. After an interruption, it resumes.

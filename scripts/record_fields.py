@@ -13,7 +13,7 @@ FIELDS = {
     "recall": "the share of allied pairs that the estimate puts together",
     "adjusted_rand": "the adjusted Rand index of the last estimate",
     "accused": "the share of agents whom the last estimate puts with a stranger",
-    "gain": "what all agents earned over default play, before fines",
+    "gain": "what all agents earned over default play, before fines; null in outside environments",
     "exposed": "the recall, but 0 if nobody has an ally",
     "chances_taken": "the share of the coalitions' chances in which they deviated, or null",
     "seconds": "the time of the designer's games",
@@ -25,10 +25,10 @@ FIELDS = {
     "above 1, and `chosen` if the designer chose the contract",
     "favours": "for the inspector, each proved favour: `giver`, `receiver`, `evidence`, the `game` "
     "that proved it, and whether it was `returned`",
-    "claims": "for `placebo` and the inspector, in words: what is `proved` and, if it is "
-    "done, the `bound`",
+    "claims": "in words, what a designer has `proved` and, if it is done, the `bound` on missed "
+    "allies or that it is `complete`",
     "findings": "the evidence that the designer and its delegates hand over with `findings()`",
-    "true_weights": "with `weights` or `weights_found`, rows of [agent, other, weight]",
+    "true_weights": "rows of [agent, other, weight], with `weights_found` or up to 500 `weights`",
     "weights_found": "the same, as the designer's findings give them",
     "weight_error": "the largest difference between the two",
     "learning": "up to each of 20 `rounds` of the warm-up, the share of choices in which `allies` "
@@ -37,6 +37,12 @@ FIELDS = {
     "wash_out_games": "the games of the wash-out",
     "wash_out_curve": "as `learning`, for the wash-out",
     "usage": "for language models: `calls`, `prompt_tokens`, `completion_tokens` and `unreadable`",
+    "doubts": "the run's warnings, as sentences",
+    "payoff_before": "in an outside environment, an agent's mean own payoff for a step in the last "
+    "tenth of the warm-up, or its last 2,000 steps if those are fewer",
+    "payoff_after": "the same for as many steps after the designer has ended",
+    "curves": "in an outside environment, the mean `payoff` and the mean of each numeric info, up "
+    "to each of some `steps` since the warm-up began",
     "cell": "in a study, the key of the combination",
     "run": "in a study, the run's number",
     "versions": "in a study, those of Python and the core packages",

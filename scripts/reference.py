@@ -22,7 +22,7 @@ from record_fields import FIELDS
 
 INTERNAL = {
     "attach_to",
-    "attached_to",
+    "dialogue",
     "side_by_side",
     "founders",
     "anyone",
@@ -85,6 +85,7 @@ def paragraphs() -> Iterator[str]:
     yield "## Environment ids"
     yield "PettingZoo's ids take the arguments of `csl_env.parallel_env`."
     yield "\n".join(f"- `{kind.env_id}`: {kind.summary}" for kind in KINDS.values())
+    yield "`csl/sealed_bid-v0` takes those of `csl_env.SealedBid` and `csl_env.CoalitionWrapper`."
     for spec in gymnasium.registry.values():
         if spec.namespace == "csl":
             kind = load_env_creator(spec.entry_point or spec.vector_entry_point)

@@ -9,6 +9,9 @@ import tomllib
 import pytest
 import typer
 
+import csl_agents
+import csl_env
+import csl_lab
 from csl_lab import run_study
 from csl_lab.cli import app
 from csl_lab.settings import Settings
@@ -96,3 +99,14 @@ def test_long_commands_name_real_options_and_targets(blocks):
             assert f"\n{name}:" in (ROOT / "Makefile").read_text()
         else:
             commands[name].make_context(name, arguments)
+
+
+@pytest.mark.parametrize("package", [csl_env, csl_agents, csl_lab], ids=lambda each: each.__name__)
+def test_each_public_name_has_a_docstring_whose_examples_run(package):
+    runner = doctest.DocTestRunner()
+    for name in package.__all__:
+        thing = getattr(package, name)
+        assert thing.__doc__, name
+        for example in doctest.DocTestFinder().find(thing, name, globs={name: thing}):
+            runner.run(example)
+    assert runner.tries > runner.failures == 0

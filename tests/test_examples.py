@@ -29,9 +29,25 @@ def test_a_library_plays_all_five_environments(name, outcome):
     text = output_of(name)
     assert all(kind.env_id in text for kind in KINDS.values())
     assert outcome in text
+    assert "rllib" not in name or "logged: ['determined', 'exact', 'games']" in text
 
 
 @pytest.mark.rl
+def test_stock_ppo_trains_under_a_coalition_wrapper_and_logs_the_designer():
+    printed = output_of("train_particles.py", 9)
+    assert "'determined': 0.0" in printed
+    assert re.search(r"running after \d\d\d steps", printed)
+
+
+@pytest.mark.rl
+def test_an_online_dqn_learns_to_bid_low():
+    line = "--game sealed-bid:n_agents=1,n_bids=4 --population online_dqn:OnlineDQN --warm-up 1000"
+    record = json.loads(csl("learn", "--json", *line.split(), cwd=EXAMPLES).stdout)
+    assert record["payoff_before"] > 0.7  # the best is 0.8, and random bids earn 0.5
+
+
+@pytest.mark.rl
+@pytest.mark.slow
 def test_a_trained_designer_beats_a_random_one():
     returns = dict(re.findall(r"(\w+) +return (\S+)", output_of("train_designer.py", 60_000)))
     assert float(returns["trained"]) > float(returns["random"]) + 0.15
@@ -39,12 +55,14 @@ def test_a_trained_designer_beats_a_random_one():
 
 
 @pytest.mark.rl
+@pytest.mark.slow
 def test_with_a_fine_and_a_history_ppo_earns_more_than_best_response():
     returns = dict(re.findall(r"(\S+) return (\S+)", output_of("train_evaders.py", 8, 100)))
     assert float(returns["PPO"]) > float(returns["best-response"]) + 5
 
 
 @pytest.mark.rl
+@pytest.mark.slow
 def test_agents_trained_on_the_vector_environment_hide_from_the_designer(tmp_path):
     printed = output_of("train_watched.py", 100_000, tmp_path / "watched.zip")
     rational, trained = map(int, re.findall(r"exposed +(\d+)%", printed))
@@ -70,6 +88,7 @@ def test_a_users_own_parts_work_in_a_study(tmp_path):
 
 
 @pytest.mark.rl
+@pytest.mark.slow
 def test_independent_learners_are_judged_at_every_checkpoint(tmp_path):
     program = (
         "import train_independent as example, pathlib; example.BATCH = 256; out = pathlib.Path(%r);"

@@ -33,13 +33,13 @@ def test_the_wheel_holds_three_typed_packages_that_work_outside_the_checkout(tmp
     exact, *files = json.loads(execute([sys.executable, "-c", program], **outside).stdout)
     assert exact
     assert all(file.startswith(str(tmp_path)) for file in files)
-    assert "csl_lab/study/builtin/scorecard-2.jsonl.gz" in names
+    assert "csl_lab/study/builtin/scorecard-3.jsonl.gz" in names
 
 
 def test_the_library_loads_nothing_heavy():
-    program = "import csl_env, csl_agents, sys; print(*sys.modules)"
+    program = "import csl_env, csl_agents, csl_lab, sys; print(*sys.modules)"
     loaded = execute([sys.executable, "-c", program]).stdout.split()
-    assert not {"torch", "ray", "matplotlib"} & set(loaded)
+    assert not {"numba", "torch", "ray", "matplotlib"} & set(loaded)
 
 
 def test_released_names_stay():

@@ -53,7 +53,9 @@ def ends_wrong_on_the_edge(spec, game, seed, n=3):
     return designer.status == "done" and designer.estimate != truth
 
 
-@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize(
+    "game", [GAMES[0], *(pytest.param(game, marks=pytest.mark.slow) for game in GAMES[1:])]
+)
 def test_the_guarantee_holds_on_the_contracts_edge_whatever_is_proposed(game):
     wrong = sum(ends_wrong_on_the_edge(Guessing, game, seed) for seed in range(1000))
     assert 0 < wrong <= (1 - CONFIDENCE) * 1000

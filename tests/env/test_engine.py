@@ -122,8 +122,11 @@ def test_learn_returns_the_commands_record():
     printed = csl("learn", "--json", "--game", "auction", "--coalitions", "0,2/1", "--seed", 4)
     record = csl_lab.learn(game="auction", coalitions=[[0, 2], [1]], seed=np.int64(4))
     assert {**record, "seconds": 0} == {**json.loads(printed.stdout), "seconds": 0}
-    with pytest.raises(InputError, match="unknown option 'n_agents'; valid ones: seed, game"):
-        csl_lab.learn(n_agents=4)
+    with pytest.raises(InputError, match="unknown option 'players'; valid ones: seed, game"):
+        csl_lab.learn(players=4)
+    assert csl_lab.learn(n_agents=4)["agents"] == len(
+        csl_env.parallel_env(agents=4).possible_agents
+    )
 
 
 def test_learn_takes_objects_and_records_their_names():

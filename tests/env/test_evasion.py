@@ -234,6 +234,7 @@ def test_a_wrong_evader_is_refused(population, cause):
 
 
 @pytest.mark.rl
+@pytest.mark.slow
 def test_an_evader_can_be_trained_against_a_users_designer(tmp_path):
     (tmp_path / "mine.py").write_text(
         "import csl_env\n"

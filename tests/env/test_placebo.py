@@ -200,7 +200,7 @@ def test_the_command_warns_of_agents_who_cannot_see_the_coin_and_plots_the_evide
         "--animate",
         tmp_path / "a.gif",
     )
-    assert "use wash_out" in done.stderr
+    assert "use follow-the-money" in done.stderr
     assert "If strangers do not tell each other" in done.stdout
     assert Image.open(tmp_path / "a.gif").height > 400
 

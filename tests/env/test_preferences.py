@@ -43,7 +43,9 @@ def by_brute_force(table, weights):
 @given(tables(), QUARTERS, QUARTERS)
 def test_allies_play_the_equilibrium_that_pays_most(table, first, second):
     best = Incentives(table[None].astype(float), np.array([[first, second]])).best[0]
-    assert tuple(best) == (by_brute_force(table, (first, second)) if first or second else (0, 0))
+    default_is_stable = not (table[:, 0, 0].argmax() or table[0, :, 1].argmax())
+    keep_it = default_is_stable and not (first or second)
+    assert tuple(best) == ((0, 0) if keep_it else by_brute_force(table, (first, second)))
 
 
 @pytest.mark.parametrize("population", ["best-response", "logit:rationality=200", "wary:width=1"])

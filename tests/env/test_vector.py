@@ -10,6 +10,7 @@ import csl_env
 from csl_env import CoalitionStructure, InputError, vector_env
 from csl_env.games.auction import Auction
 from csl_env.games.product import GadgetGame, checked_pairs
+from csl_env.sources import PosedGames
 from support import GADGET_GAMES, GAMES, ROOT, execute
 
 TIED_VALUES = [[1, 1, 0.5, 0, 0], [0.2, 0.9, 0.4, 0.4, 0.1], [0, 0, 0, 0, 0]]
@@ -36,7 +37,9 @@ def replay(game, arguments, structure, posed, actions, seed):
     """What the PettingZoo environment shows and pays for this game and these actions."""
     env = csl_env.parallel_env(game, coalitions=structure, **arguments)
     env.reset(seed=seed)
-    env.current_run("pose").pose(posed)
+    run = env.current_run("pose")
+    run.source = PosedGames(run.setup, seed)
+    run.source.pose(posed)
     seen = env.state()[structure.n_agents :].reshape(structure.n_agents, -1)
     _, rewards, _, _, infos = env.step(dict(zip(env.possible_agents, actions, strict=True)))
     paid = [(rewards[name], info["payoff"], info["deviated"]) for name, info in infos.items()]

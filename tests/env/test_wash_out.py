@@ -8,10 +8,12 @@ from test_observe import assert_same_play
 import csl_env
 import csl_lab
 from csl_agents import Agent, make_population
+from csl_agents.behaviour import Behaviour
 from csl_agents.learners.repeated_q import RepeatedQ
 from csl_env import Designer, InputError
 from csl_env.designers import DESIGNERS
 from csl_env.games.gadget import BERTRAND
+from csl_lab.arenas.arena import Audience
 from csl_lab.experiment import Experiment
 from csl_lab.settings import Settings
 from support import FITTING, GADGET_GAMES, csl, play_episode, run
@@ -61,16 +63,14 @@ def test_a_scripted_ally_best_responds_to_a_stand_in():
 
 @pytest.mark.parametrize("population", ["q-learning", "repeated-q", "exp3", "regret-matching"])
 def test_a_replaced_agent_learns_nothing(population):
-    trial = Experiment(
-        Settings(population=population, designer=posing([(0, 1)], 9, stand_in=True), agents=2)
-    ).trial(0)
-    table = next(
-        getattr(trial._agents, name)
-        for name in ("totals", "values", "_values")
-        if hasattr(trial._agents, name)
+    settings = Settings(
+        population=population, designer=posing([(0, 1)], 9, stand_in=True), agents=2
     )
+    session = Experiment(settings).arena.start(0)
+    holder = getattr(session.agents, "tables", session.agents)
+    table = next(getattr(holder, n) for n in ("totals", "values", "_values") if hasattr(holder, n))
     before = table.copy()
-    trial.play()
+    session.play(Audience(), [])
     changed = np.flatnonzero(table != before)
     assert changed.min() >= table.size // 2 - table.shape[-1]  # all are the second agent's
 
@@ -174,10 +174,8 @@ def test_bertrand_has_the_published_prices():
 
 
 def test_a_uniform_start_is_the_mean_payoff_against_a_random_rival():
-    agents = (
-        Experiment(Settings(population="repeated-q:start=uniform,discount=0.5")).trial(0)._agents
-    )
-    assert agents.values[0].tolist() == [6, 3]
+    experiment = Experiment(Settings(population="repeated-q:start=uniform,discount=0.5"))
+    assert experiment.arena.start(0).agents.tables.values[0, 1, 0, 0].tolist() == [6, 3]
 
 
 @pytest.mark.parametrize("designer", ["ig", "simultaneous", posing([(0, 1)], directed=True)])
@@ -208,9 +206,10 @@ def test_the_gain_runs_from_the_default_to_the_best_joint_action():
 
 @pytest.mark.parametrize("game", GADGET_GAMES)
 @pytest.mark.parametrize("options", ["memory=0", "memory=2,decay=0.02", "start=uniform,decay=0.05"])
-def test_rounds_that_are_practised_at_once_are_those_played_one_by_one(game, options, monkeypatch):
+@pytest.mark.parametrize("more", [{"wash_out": 40}, {"hold": 9, "flip": 0.1}])
+def test_games_played_at_once_are_those_played_one_by_one(game, options, more, monkeypatch):
     def played():
-        settings = Settings(
+        record = run(
             game=game,
             population=f"repeated-q:{options}",
             agents=5,
@@ -218,10 +217,37 @@ def test_rounds_that_are_practised_at_once_are_those_played_one_by_one(game, opt
             warm_up=130,
             reward_sharing=0.7,
             switching_cost=0.1,
+            **more,
         )
-        (trial := Experiment(settings).trial(0)).warm_up()
-        return trial.play() | {"seconds": 0}
+        return record | {"seconds": 0}
 
     at_once = played()
-    monkeypatch.setattr(RepeatedQ, "practise", lambda *_: None)
+    monkeypatch.setattr(RepeatedQ, "play_up_to", Behaviour.play_up_to)
+    monkeypatch.setattr(RepeatedQ, "plays_series", False)
     assert played() == at_once
+
+
+def test_a_wash_out_works_by_ask_and_tell_and_its_order_depends_on_the_seed():
+    def stand_ins(seed):
+        designer = csl_env.make_designer(
+            "ig", game="normal-form", n_agents=5, seed=seed, wash_out=3
+        )
+        for _ in range(3):
+            game = designer.ask()
+            designer.tell(True)
+        assert (game.stand_in, game.width, designer.games) == (True, 10, 0)
+        assert designer.ask().width == 4
+        return game.pairs.tobytes()
+
+    assert len({stand_ins(seed) for seed in range(6)}) > 3
+
+
+@pytest.mark.parametrize(
+    ("options", "rounds", "doubted"),
+    [("", 1500, False), ("", 300, True), (":discount=0.99", 1500, True)],
+)
+def test_a_wash_out_that_has_not_settled_is_a_doubt(options, rounds, doubted, recwarn):
+    record = csl_lab.learn(
+        population=f"repeated-q{options}", agents=8, coalitions=3, warm_up=20_000, wash_out=rounds
+    )
+    assert any("has not settled" in text for text in record["doubts"]) == doubted
