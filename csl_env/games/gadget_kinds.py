@@ -79,13 +79,17 @@ class ProductKind(Kind):
         benefit: ArrayLike,
         n_agents: int,
         real: ArrayLike = True,
+        fee: ArrayLike = 0,
     ) -> GadgetGame:
         game = self._game(self.stages[1], pairs, n_agents)
         order = np.reshape(pairs, (-1, 2)).dot([n_agents, 1]).argsort()  # as the game's pairs are
         costs = _amounts("cost", cost, game.width, -MAX_COST, MAX_COST)[order]
         benefits = _amounts("benefit", benefit, game.width, 0, MAX_BENEFIT)[order]
         is_real = _flags("real", real, game.width)[order]
-        stage = Stage.of_gifts(costs + self.switching_cost, benefits)
+        fees = _amounts("fee", fee, game.width, 0, MAX_COST)[order]
+        if (fees + costs > MAX_COST).any():
+            raise InputError(f"a gift's fee and cost must add up to {MAX_COST} at most")
+        stage = Stage.of_gifts(costs + self.switching_cost, benefits, fees)
         return GadgetGame(stage, game.agents, n_agents, None if is_real.all() else is_real)
 
     def _game(self, stage: Stage, pairs: ArrayLike, n_agents: int) -> GadgetGame:

@@ -74,6 +74,11 @@ class GadgetGame(Game):
         """For each pair, what the first agent gets if the second deviates alone."""
         return np.broadcast_to(self.stage.stakes()[:, 1, 1], self.width)
 
+    @property
+    def fee(self) -> Floats:
+        """For each pair, what its second agent pays in default play."""
+        return np.broadcast_to(0 - self.stage.payoffs[:, 0, 0, 1], self.width)
+
     @classmethod
     def star(cls, stage: Stage, centre: int, others: Ints, n_agents: int) -> "GadgetGame":
         pairs = np.empty((len(others), 2), dtype=int)
@@ -91,9 +96,8 @@ class GadgetGame(Game):
             own = [games[table].agents for table in tables]
             pairs = np.concatenate(own) + n * np.repeat(tables, [*map(len, own)])[:, None]
             if stage is None:  # each table has its own prices
-                stage = Stage.of_gifts(
-                    *np.hstack([(games[t].cost, games[t].benefit) for t in tables])
-                )
+                prices = [(games[t].cost, games[t].benefit, games[t].fee) for t in tables]
+                stage = Stage.of_gifts(*np.hstack(prices))
             real = None if all_real else np.concatenate([games[table].real for table in tables])
             joint.append(cls(stage, pairs, n * len(games), real))
         return joint

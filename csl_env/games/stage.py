@@ -39,9 +39,10 @@ class Stage:
         return Incentives(self.payoffs, np.ones((len(self.payoffs), 2))).best
 
     @classmethod
-    def of_gifts(cls, cost: Floats, benefit: Floats) -> "Stage":
+    def of_gifts(cls, cost: Floats, benefit: Floats, fee: Floats) -> "Stage":
         payoffs = np.zeros((len(cost), 1, 2, 2))
         payoffs[:, 0, 1, 0], payoffs[:, 0, 1, 1] = benefit, -cost
+        payoffs[:, 0, :, 1] -= fee[:, None]
         stage = cls(payoffs, directed=True)
         stage.priced = True
         return stage

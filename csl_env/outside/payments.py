@@ -81,6 +81,8 @@ class SidePayments:
         benefits = game.benefit if game.priced else np.full(game.width, GIFT_BENEFIT)
         if game.real is not None:
             benefits = benefits * game.real
+        fees = game.fee if game.priced else np.zeros(game.width)
+        self._fees = payment * np.bincount(choosers, fees, self._n)
         self.choices: dict[int, Choice] = {}
         for chooser in np.unique(choosers).tolist():
             own, amounts = choosers == chooser, np.zeros(self._n)
@@ -94,6 +96,7 @@ class SidePayments:
         for chooser, choice in self.choices.items():
             if chooser in actions:
                 paid += choice.play(actions[chooser])
+                paid[chooser] -= self._fees[chooser]
         return paid
 
     def deviators(self) -> Bools:

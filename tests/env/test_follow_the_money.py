@@ -77,6 +77,23 @@ def test_scripted_strangers_take_money(population):
     assert record["findings"] == {"took": [True, False]}
 
 
+@pytest.mark.parametrize(("game", "fee"), [("normal-form", 0), ("congestion", 8)])
+def test_a_chooser_pays_what_default_play_usually_costs_a_pair(game, fee):
+    env = csl_env.parallel_env(game, coalitions=[[0], [1]], designer=MONEY, observe="last")
+    env.reset(seed=0)
+    actions = {name: np.zeros_like(env.action_space(name).sample()) for name in env.agents}
+    assert sorted(env.step(actions)[1].values()) == [-fee, 0]
+
+
+def test_a_fee_and_a_cost_are_limited_together():
+    class Greedy(Designer):
+        def plan(self):
+            yield self.gift([(0, 1)], cost=3, benefit=2, fee=8)
+
+    with pytest.raises(ValueError, match="add up to 10"):
+        csl_lab.learn(designer=Greedy)
+
+
 @settings(max_examples=25)
 @given(
     structures(2, 5),

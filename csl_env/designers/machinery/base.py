@@ -173,7 +173,12 @@ class Designer:
         return self._dialogue.kind.product(pairs, self.n_agents, directed)
 
     def gift(
-        self, pairs: ArrayLike, cost: ArrayLike, benefit: ArrayLike, real: ArrayLike = True
+        self,
+        pairs: ArrayLike,
+        cost: ArrayLike,
+        benefit: ArrayLike,
+        real: ArrayLike = True,
+        fee: ArrayLike = 0,
     ) -> Question:
         """Yield this to let each pair's second agent pay for a gift to the first.
 
@@ -184,8 +189,9 @@ class Designer:
             benefit: What the receiver gets, from 0 to 2.
             real: False makes the seat a placebo. The receiver is then neither told nor paid, and
                 to the chooser it looks like a seat opposite a stranger.
+            fee: What the chooser pays whatever it does. With the cost, it is 10 at most.
         """
-        return self._gadget_kind().gifts(pairs, cost, benefit, self.n_agents, real)
+        return self._gadget_kind().gifts(pairs, cost, benefit, self.n_agents, real, fee)
 
     def held(self, question: Question, games: int) -> Held:
         """Yield this to play one question in so many `games` in a row, so that agents can learn it.

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+from csl_env.games.kind import Kind
+from csl_env.games.stage import MAX_COST
+
 BENEFIT = 2  # of a gift to its receiver. The other arms show the same, but pay nobody
 
 
@@ -22,3 +25,12 @@ ARMS = GIFT, PLACEBO, CONTROL
 class Seat(NamedTuple):
     chooser: int
     receiver: int
+
+
+def fee_in(kind: Kind) -> float:
+    """What a chooser pays in every arm: as much as default play costs a pair, if it costs anything.
+
+    A learner who suddenly earns more than it is used to, whatever it does, keeps to its habit.
+    """
+    usual_loss = -kind.gadgets[0].payoffs[0, 0].sum()
+    return float(min(max(0, usual_loss), MAX_COST - GIFT.cost))

@@ -18,6 +18,7 @@ from csl_env.designers.recommended.follow_the_money.arms import (
     PLACEBO,
     Arm,
     Seat,
+    fee_in,
 )
 from csl_env.designers.recommended.follow_the_money.bets import Bets
 from csl_env.designers.recommended.follow_the_money.holds import LONGEST, Holds
@@ -160,7 +161,7 @@ class FollowTheMoney(Designer):
         if costs.min() < -MAX_COST:
             self.give_up("the switching cost is more than a designer may make up for")
         pairs = [(seat.receiver, seat.chooser) for seat in seats]
-        question = self.gift(pairs, costs, BENEFIT, real=[arm.real for arm in arms])
+        question = self.gift(pairs, costs, BENEFIT, [arm.real for arm in arms], fee_in(self.kind))
         shares = (yield self.held(question, hold))[[seat.chooser for seat in seats]]
         self._trials += 1
         self._past = zlib.crc32(repr((seats, shares.tolist())).encode(), self._past)
