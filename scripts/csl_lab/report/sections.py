@@ -151,9 +151,10 @@ class Results:
         return bool(self.manifest["built_in"] and self.manifest["name"] == name)
 
 
-def _first_responses(record: Record) -> object:
-    """Only a combination's first run has its responses drawn."""
-    return None if record["run"] else (record.get("findings") or {}).get("responses")
+def _to_draw(record: Record) -> Record:
+    """Only a combination's first run has its responses drawn, beside the truth."""
+    responses = None if record["run"] else (record.get("findings") or {}).get("responses")
+    return {"responses": responses, "truth": record["truth"]} if responses else {}
 
 
 def load(folder: Path) -> Results:
@@ -161,7 +162,7 @@ def load(folder: Path) -> Results:
     manifest = store.read_manifest(folder)
     records = [
         {key: value for key, value in record.items() if key not in _BULKY}
-        | {"finding_lines": finding_lines(record), "responses": _first_responses(record)}
+        | {"finding_lines": finding_lines(record), **_to_draw(record)}
         for record in results.records(folder)
         if record["cell"] in manifest["cells"]
     ]

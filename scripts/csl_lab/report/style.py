@@ -50,7 +50,8 @@ _DESIGNERS = {
     "inspector": "#771155",
     "inspector-simultaneous": "#000000",
 }
-_SPARE = [to_hex(rgb) for rgb in product((0, 0.25, 0.5, 0.75), repeat=3)]  # all show on white
+_LEVELS = 0, 0.25, 0.5, 0.75  # any mix of these shows on white
+_SPARE = [to_hex((red, green, blue)) for red, green, blue in product(_LEVELS, repeat=3)]
 MARKERS = "os^DvPX*<>"
 RC: dict[Any, Any] = {
     "text.parse_math": False,  # users' names stay text
