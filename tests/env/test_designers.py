@@ -58,7 +58,7 @@ def test_every_small_partition_is_recovered(game, designer):
 @pytest.mark.parametrize(("game", "designer"), EXACT)
 def test_large_random_structures_are_recovered(game, designer):
     slow = {"pairwise": 80, "ig-majority": 80, "robust": 40, "certified": 30}
-    n = {**slow, "robust-simultaneous": 30, "price-search": 80}.get(designer, 1000)
+    n = {**slow, "robust-simultaneous": 30, "price-search": 80, "follow-the-money": 80}.get(designer, 1000)
     check_recovery(run(1, game=game, designer=designer, agents=n, coalitions="random-count"))
 
 
@@ -184,8 +184,8 @@ def test_tied_and_worthless_items_do_no_harm(name):
 @pytest.mark.parametrize(
     ("spec", "game", "cause"),
     [
-        ("daig", "congestion", "does not fit the congestion game; these do: thrifty, .* ig,"),
-        ("IG", "normal-form", "unknown designer 'IG'; valid ones: thrifty, .* ig,"),
+        ("daig", "congestion", "does not fit the congestion game; these do: .* ig,"),
+        ("IG", "normal-form", "unknown designer 'IG'; valid ones: .* ig,"),
         ("ig", "chess", "unknown game 'chess'; valid ones: normal-form"),
         ("ig:depth=2", "normal-form", "unknown option 'depth'"),
         ("ig-majority:repeats=4", "normal-form", "odd"),

@@ -221,7 +221,7 @@ def test_a_bet_on_a_stranger_is_fair_and_never_runs_into_debt(forecast, deviated
     for coin in (1, -1):
         bets, score = Bets(2, 0.1, 0.95), np.array([(deviated - forecast) * coin])
         bets.bet_on_pairs(one, one + 1, score, np.array([forecast]))
-        wealths.append(bets._proofs[:, 0, 1])
+        wealths.append(bets._proofs._wealths[:, 0, 1])
     assert np.min(wealths) > 0
     assert np.mean(wealths, axis=0) == pytest.approx(1)
 

@@ -7,7 +7,7 @@ from typing import TypedDict
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import NullFormatter, PercentFormatter
 
 from csl_lab.records import Record
 from csl_lab.report import words
@@ -96,6 +96,8 @@ def _evidence(axes: Axes, claim: str, series: list[list[list[float]]], allied: l
             name, colour = TRUTHS[truth]
             [lines[f"true {name}"]] = axes.plot(*np.transpose(points), ".-", color=colour, lw=0.8)
     axes.set(yscale="log", xlabel="trial", ylabel=f"evidence that they are {claim}")
+    axes.yaxis.set_major_formatter("{x:g}")  # the usual labels need mathtext, which is off
+    axes.yaxis.set_minor_formatter(NullFormatter())
     if lines:
         axes.legend(lines.values(), lines, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 

@@ -105,6 +105,7 @@ class FollowTheMoney(Designer):
             if self._hold == LONGEST:
                 self._give_up_on(np.sort(choosers[~follows]))
             self._hold *= 2
+            self._responses = Responses()  # those of too short a hold would blur the picture
 
     def _screen(self, usable: Bools, hold: int) -> Trials[None]:
         """Many choosers at once get a gift or the control. This clears strangers."""
