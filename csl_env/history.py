@@ -71,6 +71,7 @@ def tactic_moves(seats: Seats, tactics: Ints, lots: Callable[[], Floats]) -> Int
     which breaks ties between feints."""
     chosen = tactics[seats.structure.labels[seats.agents]]
     moves = seats.best_response() * (chosen == Tactic.BEST_RESPONSE.value)
-    if (feinting := chosen == Tactic.FEINT.value).any():
+    feinting = chosen == Tactic.FEINT.value
+    if feinting.any():
         moves += seats.feints(lots()) * feinting
     return moves

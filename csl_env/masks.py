@@ -1,25 +1,23 @@
 """Action masks, which PettingZoo environments put into an agent's observation or into its info."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
 
 from csl_env.arrays import Array, Bools, Ints
 from csl_env.checks import InputError
+from csl_env.steps import Info, Space
 
 KEY = "action_mask"
 
 
-def choice_counts(space: spaces.Space[Any]) -> Ints | None:
+def choice_counts(space: Space) -> Ints | None:
     """How many choices each part of a discrete action has. It is None for other spaces."""
     if isinstance(space, spaces.Discrete):
         return np.array([space.n])
     return space.nvec.ravel() if isinstance(space, spaces.MultiDiscrete) else None
 
 
-def places_of(actions: Array, space: spaces.Space[Any]) -> Ints:
+def places_of(actions: Array, space: Space) -> Ints:
     """Where each part of some discrete actions stands in a mask. Each action gets a row."""
     assert isinstance(space, spaces.Discrete | spaces.MultiDiscrete)
     counts = choice_counts(space)
@@ -28,7 +26,7 @@ def places_of(actions: Array, space: spaces.Space[Any]) -> Ints:
     return choices + (counts.cumsum() - counts)
 
 
-def find_mask(observation: object, info: object, space: spaces.Space[Any]) -> Bools | None:
+def find_mask(observation: object, info: object, space: Space) -> Bools | None:
     """A new array that says which choices are allowed, one part of the action after the other."""
     for holder in (observation, info):
         if isinstance(holder, dict) and holder.get(KEY) is not None:
@@ -36,12 +34,12 @@ def find_mask(observation: object, info: object, space: spaces.Space[Any]) -> Bo
     return None
 
 
-def allows(mask: Bools, actions: Array, space: spaces.Space[Any]) -> Bools:
+def allows(mask: Bools, actions: Array, space: Space) -> Bools:
     """For each of these actions, whether the mask allows it."""
     return np.asarray(mask.take(places_of(actions, space), mode="clip").all(axis=1))
 
 
-def _checked(holder: Mapping[str, Any], space: spaces.Space[Any]) -> Bools:
+def _checked(holder: Info, space: Space) -> Bools:
     counts, given = choice_counts(space), holder[KEY]
     if counts is None:
         raise InputError(f"an action mask needs Discrete or MultiDiscrete actions, not {space}")

@@ -45,7 +45,7 @@ def look_up(what: str, spec: object, catalogue: Mapping[str, Any]) -> tuple[Any,
     return catalogue[one_of(what, name, catalogue)], options
 
 
-def as_plugin(spec: str, catalogue: Mapping[str, Any]) -> tuple[str, str, str] | None:
+def as_plugin(spec: str, catalogue: Mapping[str, object]) -> tuple[str, str, str] | None:
     """The module, attribute and options of a spec that names a user's own code."""
     plugin = _PLUGIN.fullmatch(spec.strip())
     if plugin is None:

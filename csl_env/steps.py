@@ -1,9 +1,16 @@
 """What a step of a Parallel environment returns, and how a population gets to hear of it."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
-Infos = dict[str, dict[str, Any]]
+import gymnasium
+
+Space: TypeAlias = gymnasium.Space[Any]
+
+Info = dict[str, Any]  # an environment may put anything into it
+Infos = dict[str, Info]
+ResetOptions = dict[str, Any]
+EnvStart = tuple[dict[str, Any], Infos]  # the observations and infos of a reset
 # The observations, rewards, terminations, truncations and infos, each by agent.
 EnvStep = tuple[dict[str, Any], dict[str, float], dict[str, bool], dict[str, bool], Infos]
 Listener = Callable[[EnvStep], None]
@@ -24,5 +31,5 @@ class Reporting:
         for listener in listeners:
             listener(step)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_listeners": ()}  # a copy's play teaches nobody

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
 from csl_env.arrays import Bools, Floats, Ints
+from csl_env.steps import Info, Space
 
 
 class Step(NamedTuple):
@@ -19,7 +19,7 @@ class Step(NamedTuple):
     next_observation: Any
     terminated: bool
     truncated: bool
-    info: dict[str, Any]
+    info: Info
 
 
 class Agent:
@@ -50,8 +50,8 @@ class Agent:
 
     name: str
     rng: np.random.Generator
-    observation_space: spaces.Space[Any]
-    action_space: spaces.Space[Any]
+    observation_space: Space
+    action_space: Space
     fields: Mapping[str, Ints]
     action_mask: Bools | None = None
 

@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from csl_env.arrays import Array, Ints
@@ -17,15 +16,15 @@ from csl_env.envs.layouts import Layout
 from csl_env.games.game import Outcome, Seats
 from csl_env.games.series import PlayedSeries
 from csl_env.setup import Setup
-from csl_env.steps import Infos
+from csl_env.steps import Infos, Space
 from csl_env.structure import CoalitionStructure
 
 
 class Spaces(NamedTuple):
     """One agent's spaces, as any wrappers leave them."""
 
-    observation: spaces.Space[Any]
-    action: spaces.Space[Any]
+    observation: Space
+    action: Space
 
 
 def spaces_of(env: ParallelEnv, names: Sequence[str]) -> list[Spaces]:
@@ -116,7 +115,7 @@ class Behaviour:
         """The moves that its choice makes."""
         return self.layout.as_played(seats, self.choose(seats))
 
-    def act(self, observations: Mapping[str, Any], infos: Infos) -> dict[str, Any]:
+    def act(self, observations: Mapping[str, object], infos: Infos) -> dict[str, object]:
         """The actions of the agents whom it plays, for an environment."""
         seats, names = self.run.seats, self.env_info.env_names
         actions = listed(self.layout.actions(seats, self.choose(seats)))
@@ -178,6 +177,6 @@ class Behaviour:
         return self.play(run)
 
 
-def listed(actions: Array) -> list[Any]:
+def listed(actions: Array) -> list[object]:
     """Each agent's action, with Python's own numbers where it is a single one."""
     return actions.tolist() if actions.ndim == 1 else list(actions)

@@ -23,6 +23,7 @@ from csl_agents.mix import Assignment, Mix, players_by_agent
 from csl_agents.networks.onnx import ONNX
 from csl_agents.networks.rllib import RLlib, RLlibModules
 from csl_agents.networks.sb3 import SB3
+from csl_agents.plumbing.storage import JsonObject
 from csl_agents.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling, Wary
 from csl_agents.trained import Trained
 from csl_env.checks import InputError, doubt
@@ -84,7 +85,7 @@ def start_behaviour(spec: PopulationLike, env_info: EnvInfo, seed: int | None) -
     return behaviour
 
 
-def parse(spec: str) -> str | list[str] | dict[str, Any]:
+def parse(spec: str) -> str | list[str] | JsonObject:
     """One player's spec, a mix written as A+B, or a dictionary written as JSON."""
     if not spec.lstrip().startswith("{"):
         parts = split_outside_quotes(_PLUS, spec)
@@ -93,7 +94,7 @@ def parse(spec: str) -> str | list[str] | dict[str, Any]:
                 raise InputError(f"unknown population {part!r} after a plus. {QUOTING}")
         return parts if len(parts) > 1 else spec
     try:
-        named: dict[str, Any] = json.loads(spec)
+        named: JsonObject = json.loads(spec)
     except (ValueError, RecursionError):
         named = {}
     if not named or not all(isinstance(player, str) for player in named.values()):
@@ -122,7 +123,7 @@ def with_players(spec: str, change: Callable[[str], str]) -> str:
     return change(parsed) if isinstance(parsed, str) else "+".join(map(change, parsed))
 
 
-def _build(spec: Any, env_info: EnvInfo) -> Behaviour:
+def _build(spec: object, env_info: EnvInfo) -> Behaviour:
     spec = parse(spec) if isinstance(spec, str) else spec
     if isinstance(spec, list | tuple) and spec:
         if 1 < len(spec) == len(env_info.env_names) and not all(isinstance(s, str) for s in spec):
@@ -139,7 +140,7 @@ def _build(spec: Any, env_info: EnvInfo) -> Behaviour:
     return player
 
 
-def _assign(by_agent: list[Any], env_info: EnvInfo) -> Assignment:
+def _assign(by_agent: list[object], env_info: EnvInfo) -> Assignment:
     """Agents who are given the same player share it, so that allies among them act jointly."""
     keys = [player if isinstance(player, str) else id(player) for player in by_agent]
     distinct = dict(zip(keys, by_agent, strict=True))

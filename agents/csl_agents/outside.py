@@ -1,7 +1,6 @@
 """Agents who play an outside environment, with or without a `CoalitionWrapper`."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from pettingzoo import ParallelEnv
@@ -44,7 +43,9 @@ class OutsidePopulation:
         self._infos: Infos = {}
         self._warn_of_doubts()
 
-    def act(self, observations: Mapping[str, Any], infos: Infos | None = None) -> dict[str, Any]:
+    def act(
+        self, observations: Mapping[str, object], infos: Infos | None = None
+    ) -> dict[str, object]:
         """Return the actions. Agents learn as soon as the `CoalitionWrapper` has played them."""
         if self.behaviour.learns and self._env is not self._wrapper:
             doubt(
@@ -55,13 +56,15 @@ class OutsidePopulation:
             self._wrapper.report_to(self._teach)
         return self._actions(observations, infos)
 
-    def step(self, observations: Mapping[str, Any], infos: Infos | None = None) -> EnvStep:
+    def step(self, observations: Mapping[str, object], infos: Infos | None = None) -> EnvStep:
         """Act, and return what `env.step` does. The agents learn from those rewards."""
         step: EnvStep = self._env.step(self._actions(observations, infos))
         self._teach(step)
         return step
 
-    def _actions(self, observations: Mapping[str, Any], infos: Infos | None) -> dict[str, Any]:
+    def _actions(
+        self, observations: Mapping[str, object], infos: Infos | None
+    ) -> dict[str, object]:
         replaced = self._wrapper.played_by_house if self._wrapper else frozenset()
         present = self._env.agents
         seen = {name: observations[name] for name in present if name not in replaced}

@@ -59,7 +59,9 @@ class Trained(SavedPolicy):
         rules = self.rules
         if not self.path:
             by_reward = "last" in rules.observe and "allies" not in rules.observe
-            self.folder = stage_folder(SHIPPED / rules.kind.name / ("last" * by_reward), self.stage)
+            self.folder = stage_folder(
+                SHIPPED / rules.kind.name / ("last" if by_reward else ""), self.stage
+            )
         self._network, metadata = load_policy(self.folder, rules), read_metadata(self.folder)
         self._words = words = observed_by(metadata)
         if set(words) - {"allies", *rules.observe}:
@@ -70,7 +72,7 @@ class Trained(SavedPolicy):
     @property
     def knows(self) -> set[str]:
         as_trained = self._sharing == self.rules.reward_sharing and self.rules.weights is None
-        return {*self._words, *["weight"] * as_trained}
+        return {*self._words, "weight"} if as_trained else set(self._words)
 
     def choose(self, seats: Any) -> Ints:
         if self._view:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 import numpy as np
 from pettingzoo import ParallelEnv
@@ -34,7 +33,7 @@ class _Innermost(CoalitionEnv):
 
     built_in: Sequence[Behaviour] = ()
 
-    def step(self, actions: Mapping[str, Any]) -> EnvStep:
+    def step(self, actions: Mapping[str, object]) -> EnvStep:
         if not self.agents:
             return super().step(actions)
         for player in self.built_in:

@@ -16,7 +16,8 @@ def lettering(text: str, size: float) -> tuple[str, ImageFont.FreeTypeFont]:
         from matplotlib.font_manager import findSystemFonts
 
         complete = (other for other in sorted(findSystemFonts()) if not _missing(text, other))
-        if (found := next(complete, None)) is None:
+        found = next(complete, None)
+        if found is None:
             warnings.warn(
                 f"no installed font has the letters of {text!r}, so they are drawn as escapes. "
                 "Install one that does, such as Noto Sans CJK",

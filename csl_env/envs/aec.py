@@ -9,6 +9,7 @@ from pettingzoo import AECEnv
 from csl_env.arrays import Array, Floats
 from csl_env.envs.parallel import CoalitionEnv
 from csl_env.settings import EnvSettings
+from csl_env.steps import ResetOptions, Space
 
 _SHARED = {
     *("max_cycles", "render_mode", "agent_name_mapping"),
@@ -36,7 +37,7 @@ class CoalitionAECEnv(AECEnv):
             return getattr(self.parallel_env, name)
         raise AttributeError(f"{type(self).__name__} has no {name!r}, or none before reset()")
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name in _SHARED:
             setattr(self.parallel_env, name, value)
         else:
@@ -45,24 +46,24 @@ class CoalitionAECEnv(AECEnv):
     def observation_space(self, agent: str) -> spaces.Box:
         return self.parallel_env.observation_space(agent)
 
-    def action_space(self, agent: str) -> spaces.Space[Any]:
+    def action_space(self, agent: str) -> Space:
         return self.parallel_env.action_space(agent)
 
-    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+    def reset(self, seed: int | None = None, options: ResetOptions | None = None) -> None:
         self._observations, self.infos = self.parallel_env.reset(seed, options)
         self.agents = self.possible_agents.copy()
         self.rewards = dict.fromkeys(self.agents, 0.0)
         self._cumulative_rewards = self.rewards.copy()
         self.terminations = dict.fromkeys(self.agents, False)
         self.truncations = self.terminations.copy()
-        self._actions: dict[str, Any] = {}
+        self._actions: dict[str, object] = {}
         self.agent_selection = self.agents[0]
 
     def observe(self, agent: str) -> Floats:
         self.parallel_env.current_run("observe")
         return self._observations[agent]
 
-    def step(self, action: Any) -> None:
+    def step(self, action: object) -> None:
         if not self.agents:
             self.parallel_env.current_run("step")
             raise RuntimeError("step() after the episode has ended: call reset() first")

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.checks import InputError, whole_number
+from csl_env.steps import Info, ResetOptions, Space
 from csl_env.structure import Coalitions
 from csl_env.tables import Seeds
 
-Infos = dict[str, Any]
+Infos = Info  # a vector environment has one, with an array for each key
 Transition = tuple[Floats, Bools, Bools, Infos]  # rewards by row, endings by table, and infos
 
 
@@ -26,7 +26,7 @@ class TablesEnv(VectorEnv[Floats, Array, Array]):
         self,
         tables: int,
         rows_per_table: int,
-        spaces: tuple[Space[Any], Space[Any]],
+        spaces: tuple[Space, Space],
         autoreset_mode: AutoresetMode | str,
     ) -> None:
         try:
@@ -49,7 +49,8 @@ class TablesEnv(VectorEnv[Floats, Array, Array]):
         if seed is None:
             return self._no_seeds
         if np.ndim(seed) == 0:
-            return range(first := whole_number("seed", seed), first + self.tables)
+            first = whole_number("seed", seed)
+            return range(first, first + self.tables)
         if len(seed) != self.tables:
             raise InputError(
                 f"give one seed, or one for each of the {self.tables} tables, not {len(seed)}"
@@ -74,7 +75,7 @@ class TablesEnv(VectorEnv[Floats, Array, Array]):
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
+        options: ResetOptions | None = None,
     ) -> tuple[Floats, Infos]:
         """`options["reset_mask"]` has an entry for each row or for each table, and
         `options["coalitions"]` holds for the episodes that begin now."""
@@ -90,7 +91,8 @@ class TablesEnv(VectorEnv[Floats, Array, Array]):
         return self._observe(), _only(self._first_infos(), chosen.repeat(self._rows))
 
     def step(self, actions: Array) -> tuple[Floats, Floats, Bools, Bools, Infos]:
-        if (waiting := self._ended) is None:
+        waiting = self._ended
+        if waiting is None:
             raise RuntimeError("step() before reset(): call reset() first")
         if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
             raise RuntimeError(f"table {waiting.argmax()} has ended: reset it with a reset_mask")
@@ -123,7 +125,7 @@ class TablesEnv(VectorEnv[Floats, Array, Array]):
         finals = {"final_obs": last, "final_info": _only(infos, rows)}
         return self._restart(tables, infos) | masked(finals, rows)
 
-    def _chosen(self, mask: Any) -> Bools:
+    def _chosen(self, mask: object) -> Bools:
         if mask is None:
             return np.ones(self.tables, dtype=bool)
         mask = np.asarray(mask)
@@ -133,7 +135,8 @@ class TablesEnv(VectorEnv[Floats, Array, Array]):
                 f"{self.tables} tables"
             )
         by_table = mask.reshape(self.tables, -1)
-        if (split := (by_table != by_table[:, :1]).any(axis=1)).any():
+        split = (by_table != by_table[:, :1]).any(axis=1)
+        if split.any():
             raise InputError(f"reset_mask marks only some of the rows of table {split.argmax()}")
         return by_table[:, 0]
 

@@ -18,6 +18,7 @@ from csl_env.games.rules import GadgetLike, Rules
 from csl_env.history import HISTORY_FEATURES, Tactic, tactic_moves
 from csl_env.seeding import EpisodeSeeds, Stream, generator
 from csl_env.setup import Setup
+from csl_env.steps import Info, ResetOptions
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
 
 SEAT_AGENTS, SEAT_SIZE = 12, 3
@@ -42,7 +43,7 @@ class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
         size: int = SEAT_SIZE,
         fine: float | None = None,
         coalitions: Coalitions = "random-partition",
-        population: Any = None,
+        population: object = None,
         flip: float = 0,
         max_games: int | None = None,
         switching_cost: float = 0,
@@ -67,8 +68,8 @@ class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
         self._running = False
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats, dict[str, Any]]:
+        self, *, seed: int | None = None, options: ResetOptions | None = None
+    ) -> tuple[Floats, Info]:
         super().reset(seed=seed)
         self._run, member = self.new_run(self._seeds.next(seed), (options or {}).get("coalitions"))
         self._member, self._label = member, self._run.structure.labels.item(member)
@@ -78,7 +79,7 @@ class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
         self._gain, self._running = 0.0, True
         return self._advance(), self._info()
 
-    def step(self, action: int) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+    def step(self, action: int) -> tuple[Floats, float, bool, bool, Info]:
         if not self._running:
             raise RuntimeError("step() before reset(), or after the episode has ended")
         run, tactic, gain = self._run, checked_action(action, self.action_space), 0.0
@@ -105,7 +106,7 @@ class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
             return None
         return render(Scene.of(self._run), self.render_mode)
 
-    def _info(self) -> dict[str, Any]:
+    def _info(self) -> Info:
         """Loggers need the same keys at every step. The verdicts are filled in at the end."""
         pending = {"exact": False, "determined": False, "exposed": 0.0}
         return pending | {"games": self._run.games, "gain": self._gain}

@@ -22,6 +22,7 @@ from csl_env.games.rules import GadgetLike, Rules
 from csl_env.seeding import EpisodeSeeds, Stream, generator, settle_seed
 from csl_env.setup import Setup
 from csl_env.sources import PosedGames
+from csl_env.steps import Info, ResetOptions
 from csl_env.structure import Coalitions, CoalitionStructure, join_pairs
 
 MAX_SEAT_AGENTS = 200  # an action has an entry for every pair
@@ -49,7 +50,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         n_agents: int | None = None,
         coalitions: Coalitions = "random-partition",
         game: str = "normal-form",
-        population: Any = None,
+        population: object = None,
         game_cost: float = 0.005,
         max_games: int | None = None,
         flip: float = 0,
@@ -78,8 +79,8 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         self._running = False
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats, dict[str, Any]]:
+        self, *, seed: int | None = None, options: ResetOptions | None = None
+    ) -> tuple[Floats, Info]:
         super().reset(seed=seed)
         seed = self._seeds.next(seed)
         society = self.setup.draw_society(seed, (options or {}).get("coalitions"))
@@ -91,7 +92,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
         self._estimate, self._running = self._evidence.estimate, True
         return self._observe(), self._pending_info()
 
-    def step(self, action: Ints) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Ints) -> tuple[Floats, float, bool, bool, Info]:
         if not self._running:
             raise RuntimeError("step() before reset(), or after the episode has ended")
         run, checked = self._run, checked_action(action, self.action_space)
@@ -126,7 +127,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
     def _pose(self, pairs: Ints) -> None:
         self._games.pose(cast(Game, self.setup.rules.kind.product(pairs, self.n_agents)))
 
-    def _pending_info(self) -> dict[str, Any]:
+    def _pending_info(self) -> Info:
         return {}
 
     def _show(self, structure: CoalitionStructure) -> Any:
@@ -141,7 +142,7 @@ class LabelledDesignerEnv(DesignerEnv):
     """Infos that buffers can stack: all have the same keys, and give structures as each agent's
     coalition number. Until the end, the truth is hidden as -1."""
 
-    def _pending_info(self) -> dict[str, Any]:
+    def _pending_info(self) -> Info:
         return {
             "exact": False,
             "determined": False,

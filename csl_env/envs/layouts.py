@@ -24,6 +24,7 @@ from csl_env.games.rules import Rules
 from csl_env.history import HISTORY_FEATURES
 from csl_env.memory import LastMeetings
 from csl_env.settings import EnvSettings
+from csl_env.steps import Space
 
 BID_TOLERANCE = EnvSettings.bid_tolerance  # about a hundred steps of float32 near 1
 
@@ -40,7 +41,7 @@ def agent_names(n_agents: int) -> tuple[str, ...]:
 class Layout(ABC):
     """Turns the seats of a game into observations, and actions into moves."""
 
-    action_space: spaces.Space[Any]
+    action_space: Space
 
     def __init__(self, rules: Rules, n_agents: int) -> None:
         self.rules, self.n_agents = rules, n_agents
@@ -64,8 +65,10 @@ class Layout(ABC):
         return spaces.Box(*np.array(bounds, np.float32).T)
 
     def fields_with(self, history: bool) -> Fields:
-        places = len(self._bounds) + np.arange(len(HISTORY_FEATURES) * history)[:, None]
-        return Fields(self.fields | dict(zip(HISTORY_FEATURES, places, strict=False)))
+        if not history:
+            return Fields(self.fields)
+        places = len(self._bounds) + np.arange(len(HISTORY_FEATURES))[:, None]
+        return Fields(self.fields | dict(zip(HISTORY_FEATURES, places, strict=True)))
 
     @abstractmethod
     def observations(self, seats: Any, memory: LastMeetings | None = None) -> Floats:
@@ -83,7 +86,7 @@ class Layout(ABC):
         """The moves that these choices make."""
         return choices
 
-    def stack(self, actions: Sequence[Any] | Array, tables: bool = False) -> Array:
+    def stack(self, actions: Sequence[object] | Array, tables: bool = False) -> Array:
         """One action for each agent as an array, or an error that names a bad one."""
         stacked = self._stack_if_valid(actions)
         if stacked is None:
@@ -94,14 +97,14 @@ class Layout(ABC):
             return np.concatenate([self.stack([action]) for action in actions])
         return stacked
 
-    def check(self, agent: int, action: Any, where: str = "") -> None:
+    def check(self, agent: int, action: object, where: str = "") -> None:
         if self._stack_if_valid([action]) is None:
             raise InputError(
                 f"the action {action!r} of {agent_name(agent)}{where} is outside its space "
                 f"{self.action_space}"
             )
 
-    def _stack_if_valid(self, actions: Sequence[Any] | Array) -> Array | None:
+    def _stack_if_valid(self, actions: Sequence[object] | Array) -> Array | None:
         # Trainers hand over bools, whole floats, tensors and arrays with an extra axis.
         try:
             stacked = np.asarray(actions).reshape(len(actions), *(self.action_space.shape or ()))

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -21,7 +20,7 @@ from csl_env.games.game import Game
 from csl_env.seeding import EpisodeSeeds
 from csl_env.settings import EnvSettings
 from csl_env.setup import Setup
-from csl_env.steps import EnvStep, Infos, Reporting
+from csl_env.steps import EnvStep, Infos, Reporting, ResetOptions, Space
 from csl_env.structure import Coalitions, CoalitionStructure
 
 RunStarter = Callable[[int, Coalitions | None], Run]  # from a seed, and the episode's coalitions
@@ -60,7 +59,7 @@ class CoalitionEnv(Reporting, ParallelEnv):
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> spaces.Space[Any]:
+    def action_space(self, agent: str) -> Space:
         return self.action_spaces[agent]
 
     @cached_property
@@ -107,7 +106,7 @@ class CoalitionEnv(Reporting, ParallelEnv):
         return np.concatenate([coalitions, self._observe(run).ravel()], dtype=np.float32)
 
     def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
+        self, seed: int | None = None, options: ResetOptions | None = None
     ) -> tuple[dict[str, Floats], Infos]:
         """`options["coalitions"]` replaces the argument of that name for this episode."""
         start = self._start_run or partial(Run.start, self.setup)
@@ -126,7 +125,7 @@ class CoalitionEnv(Reporting, ParallelEnv):
         infos = {name: blank | ended.get(name, {}) for name in names}
         return dict(zip(names, self._observe(run), strict=True)), infos
 
-    def step(self, actions: Mapping[str, Any]) -> EnvStep:
+    def step(self, actions: Mapping[str, object]) -> EnvStep:
         run = self.current_run("step")
         if not self.agents:
             if not actions:
@@ -166,7 +165,7 @@ class CoalitionEnv(Reporting, ParallelEnv):
         observations = self.layout.observations(run.seats, run.memory)
         return np.hstack([observations, run.history]) if self.history else observations
 
-    def _stack(self, actions: Mapping[str, Any]) -> Array:
+    def _stack(self, actions: Mapping[str, object]) -> Array:
         names = self.possible_agents
         try:
             listed = [actions[name] for name in names]

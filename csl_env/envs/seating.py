@@ -5,13 +5,13 @@ from importlib.metadata import entry_points
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from csl_env.arrays import Ints
 from csl_env.checks import InputError
 from csl_env.engine import Run
 from csl_env.envs.layouts import make_layout
 from csl_env.setup import Setup
+from csl_env.steps import Space
 
 
 @cache
@@ -34,7 +34,7 @@ class Players:
         return behaviour
 
 
-def checked_action(action: Any, space: spaces.Space[Any]) -> Ints:
+def checked_action(action: object, space: Space) -> Ints:
     """The action as whole numbers. Bools, whole floats and an extra axis are accepted."""
     if type(action) is int and space.contains(action):
         return np.asarray(action)

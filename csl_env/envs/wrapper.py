@@ -12,7 +12,7 @@ from csl_env.checks import InputError, doubt
 from csl_env.designers import Designer, DesignerLike
 from csl_env.engine import Run
 from csl_env.envs.parallel import base_env
-from csl_env.steps import EnvStep, Infos
+from csl_env.steps import EnvStep, Infos, ResetOptions
 from csl_env.structure import CoalitionStructure
 
 
@@ -49,11 +49,11 @@ class DesignerWrapper(BaseParallelWrapper):
         self._designer: Designer | None = None
 
     def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
+        self, seed: int | None = None, options: ResetOptions | None = None
     ) -> tuple[dict[str, Floats], Infos]:
         return self._with_designer(self.env.reset, seed=seed, options=options)
 
-    def step(self, actions: dict[str, Any]) -> EnvStep:
+    def step(self, actions: dict[str, object]) -> EnvStep:
         return self._with_designer(self.env.step, actions)  # a wrapper inside may reset here
 
     def _with_designer(self, method: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
@@ -62,7 +62,7 @@ class DesignerWrapper(BaseParallelWrapper):
         self._designer = self._base.designer
         return returned
 
-    def render(self, *_: object) -> Any:
+    def render(self, *_: object) -> object:
         return self.env.render()
 
     @property

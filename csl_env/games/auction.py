@@ -192,7 +192,8 @@ class AuctionTables(Auction):
     def _award(self, bids: Floats, structure: CoalitionStructure, ties: Ties) -> tuple[Any, ...]:
         bids = bids.reshape(self.tables, -1)
         winners, highest, second = two_highest(bids)
-        if len(tied := np.flatnonzero(second == highest)):
+        tied = np.flatnonzero(second == highest)
+        if len(tied):
             winners[tied] = _first(_lots(bids[tied] == highest[tied, None], tied, ties), tied)
         allied = structure.labels.reshape(bids.shape) == structure.labels[winners, None]
         keepers = _first(np.where(allied, self.values.reshape(bids.shape), -1))

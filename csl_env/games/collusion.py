@@ -45,7 +45,8 @@ def best_collusion(
         # who are tied next in line win among themselves.
         if over_reserve.item(order[cleared - 1]) > over_reserve.item(front):
             front = order[cleared - 1]
-        if margins[cleared - 1] == (margin := margins[cleared]):
+        margin = margins[cleared]
+        if margins[cleared - 1] == margin:
             continue
         options: list[tuple[int | None, float, int]] = [
             (front, over_reserve.item(front), cleared - 1),

@@ -63,7 +63,8 @@ def value_table(given: ArrayLike) -> Floats:
         raise InputError("values must be a rectangular table of numbers") from None
     if table.ndim != 2 or not table.size:
         raise InputError(f"values must be a table of items by bidders, not the shape {table.shape}")
-    if len(bad := np.argwhere(~(np.isfinite(table) & (table >= 0)))):
+    bad = np.argwhere(~(np.isfinite(table) & (table >= 0)))
+    if len(bad):
         item, bidder = bad[0]
         raise InputError(
             f"values must be finite and not negative (no NaN), but item {item} has "

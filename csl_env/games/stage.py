@@ -90,7 +90,8 @@ class Stage:
         side. Of several ways, the one that pays most in total counts."""
         stakes = np.zeros((len(self.payoffs), 2, 2))
         for side, alone in enumerate((self.payoffs[:, :, 0], self.payoffs[:, 0, :, ::-1])):
-            if (changes := alone[:, 1:] - alone[:, :1]).size:
+            changes = alone[:, 1:] - alone[:, :1]
+            if changes.size:
                 best = changes.sum(axis=2).argmax(axis=1)
                 stakes[:, side] = changes[np.arange(len(stakes)), best]
         return stakes * [-1, 1] + 0.0  # adding 0 turns -0 into 0

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
@@ -18,7 +17,7 @@ from csl_env.outside.house import Action, RecentPlay
 from csl_env.outside.questioning import Questioning
 from csl_env.outside.sharing import NamedCoalitions, Weights, shared_setup
 from csl_env.seeding import Stream, generator, settle_seed
-from csl_env.steps import EnvStep, Infos, Reporting
+from csl_env.steps import EnvStart, EnvStep, Reporting, ResetOptions
 from csl_env.structure import CoalitionStructure
 
 WARM_UP = 20_000  # steps, by default
@@ -122,9 +121,7 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
             return frozenset()
         return frozenset(name for name, number in self._numbers.items() if number != chooser)
 
-    def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Any], Infos]:
+    def reset(self, seed: int | None = None, options: ResetOptions | None = None) -> EnvStart:
         """Begin a new episode. The seed and the options go to the wrapped environment."""
         observations, infos = self.env.reset(seed=seed, options=options)
         self._observations, self._infos = dict(observations), dict(infos)
@@ -132,7 +129,7 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         blank = {"payoff": 0.0, "payment": 0.0, "house": False}  # trainers take their keys from it
         return observations, infos | {name: infos.get(name, {}) | blank for name in observations}
 
-    def step(self, actions: Mapping[str, Any]) -> EnvStep:
+    def step(self, actions: Mapping[str, object]) -> EnvStep:
         """Play one step, which is one of the designer's games once the warm-up is over."""
         replaced = self.played_by_house.intersection(self.env.agents)
         own = self._keep_own(actions, replaced)

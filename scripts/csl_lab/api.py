@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, Never
+from typing import Never
 
 from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
@@ -15,6 +15,7 @@ from csl_env.seeding import settle_seed
 from csl_env.structure import Coalitions
 from csl_lab.experiment import run_once
 from csl_lab.notes import note
+from csl_lab.records import Record
 from csl_lab.settings import DRAWN, Settings
 
 
@@ -48,7 +49,7 @@ def learn(
     payment: float | None = None,
     n_agents: int | None = None,
     **unknown: Never,
-) -> dict[str, Any]:
+) -> Record:
     """Play one run and return its record. The options are those of `csl learn`, with `_` for `-`.
 
     A designer, population, gadget or wrapper may be the object itself, and `coalitions` a list of
@@ -74,7 +75,7 @@ def run_study(
     *,
     workers: int | None = None,
     ray: str | None = None,
-) -> list[dict[str, Any]]:
+) -> list[Record]:
     """Run or resume a study file or a built-in study, and return all its results."""
     from csl_lab.study.plan import load_study
     from csl_lab.study.runner import run
@@ -89,7 +90,7 @@ def write_report(folder: str | PathLike[str]) -> Path:
     return write(Path(folder))
 
 
-def load_results(folder: str | PathLike[str]) -> list[dict[str, Any]]:
+def load_results(folder: str | PathLike[str]) -> list[Record]:
     """A study's runs as flat rows with the same keys, ready for `pandas.DataFrame(rows)`.
 
     Each option of a spec has a column, such as `population.rationality`. Lists are JSON text.

@@ -1,7 +1,5 @@
 """A designer's findings in words, whatever its class."""
 
-from typing import Any
-
 from csl_env.checks import brief_list
 from csl_lab.records import Record
 
@@ -25,7 +23,7 @@ def finding_lines(record: Record) -> list[tuple[str, str]]:
     return [(label, text) for label, text in lines if text]
 
 
-def _text(value: Any, inside: bool = False) -> str:
+def _text(value: object, inside: bool = False) -> str:
     if isinstance(value, dict):
         text = ", ".join(f"{key} {_text(each, True)}" for key, each in value.items())
     elif isinstance(value, list):

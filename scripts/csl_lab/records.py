@@ -14,6 +14,7 @@ FORMAT_VERSION = 1
 MOST_WEIGHTS_LISTED = 500  # in a record whose designer has found none to compare them with
 
 Record = dict[str, Any]
+Pair = tuple[str | int, str | int]
 WeightRows = list[list[Any]]  # each has an agent, another, and a weight
 
 
@@ -98,7 +99,7 @@ def _weight_fields(
     return {"true_weights": true, "weights_found": found, "weight_error": error}
 
 
-def paired_weights(true: WeightRows, found: WeightRows) -> dict[Any, tuple[float, float]]:
+def paired_weights(true: WeightRows, found: WeightRows) -> dict[Pair, tuple[float, float]]:
     """By agent and other, the true weight and the one found, where either is positive."""
     first, second = ({(agent, other): w for agent, other, w in each} for each in (true, found))
     return {pair: (first.get(pair, 0), second.get(pair, 0)) for pair in first | second}

@@ -45,15 +45,15 @@ def _accused(record: Record) -> float:
     return accused(truth, estimate)
 
 
-def flat_rows(folder: Path) -> list[dict[str, Any]]:
+def flat_rows(folder: Path) -> list[Record]:
     store.read_manifest(folder)  # says so if the folder holds no study
     rows = [*map(_flat, records(folder))]
     blank = dict.fromkeys(key for row in rows for key in row)
     return [blank | row for row in rows]
 
 
-def _flat(record: Record) -> dict[str, Any]:
-    row: dict[str, Any] = {}
+def _flat(record: Record) -> Record:
+    row: Record = {}
     for key, value in record.items():
         if key in _NESTED:
             row |= {f"{key}.{name}": each for name, each in (value or {}).items()}
@@ -65,7 +65,7 @@ def _flat(record: Record) -> dict[str, Any]:
     return row
 
 
-def _columns(key: str, spec: str) -> dict[str, Any]:
+def _columns(key: str, spec: str) -> Record:
     """The parts of a mix are numbered from 1, and those of a dictionary go by their keys. A
     built-in's options include its defaults. A plugin is never imported."""
     parsed = parse(spec) if key == "population" else spec

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from csl_agents.plumbing.storage import JsonObject
 from csl_env.checks import InputError, agent_count, one_of
 from csl_env.games.kinds import KINDS
 from csl_env.preferences import checked_weights, table_to_read
@@ -78,10 +79,10 @@ class Settings(GameSettings):
         "standard deviations of the warm-up's payoffs.",
     )
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> JsonObject:
         return dict.fromkeys(RELEASED) | vars(self)
 
-    def as_record(self) -> dict[str, Any]:
+    def as_record(self) -> JsonObject:
         """The settings as a record has them: objects by their names, and no large table."""
         plain = {key: _as_text(value) for key, value in self.as_dict().items()}
         if isinstance(self.weights, str) and len(self.weights) > LONGEST_TABLE:

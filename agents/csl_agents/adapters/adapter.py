@@ -34,7 +34,7 @@ class AgentAdapter(Behaviour):
         """Check what can be checked before the first game, and say what its agents expect."""
         return Expectation()
 
-    def make_agent(self, given: dict[str, Any]) -> Agent:
+    def make_agent(self, given: dict[str, object]) -> Agent:
         """Make an agent who has the `given` attributes."""
         raise NotImplementedError
 
@@ -138,7 +138,7 @@ class AgentAdapter(Behaviour):
 
     # In an environment
 
-    def act(self, observations: Mapping[str, Any], infos: Infos) -> dict[str, Any]:
+    def act(self, observations: Mapping[str, object], infos: Infos) -> dict[str, object]:
         """In an outside environment, only the agents who have an observation are asked."""
         names = self.env_info.env_names
         if self.env_info.layout is None:
@@ -170,9 +170,11 @@ class AgentAdapter(Behaviour):
     def _askable(self) -> Ints:
         return self.env_info.agents if self.asks_everyone else self.playing
 
-    def _actions(self, seats: Seats, observations: Array | list[Any], infos: Infos) -> list[Any]:
+    def _actions(
+        self, seats: Seats, observations: Array | list[object], infos: Infos
+    ) -> list[object]:
         """An action for every agent of one of our games. Those who are not asked get a filler."""
-        actions: list[Any] = [np.zeros(self.layout.action_space.shape or (), dtype=int)]
+        actions: list[object] = [np.zeros(self.layout.action_space.shape or (), dtype=int)]
         actions *= self.layout.n_agents
         if not self._distinct_bridges:
             return actions
@@ -182,7 +184,7 @@ class AgentAdapter(Behaviour):
         seen = [self._bridges[number].show(number, observations[number]) for number in asked]
         return bridge.actions(seats, asked, self._answers(asked, seen, infos), actions)
 
-    def _answers(self, asked: list[int], observations: list[Any], infos: Infos) -> list[Any]:
+    def _answers(self, asked: list[int], observations: list[object], infos: Infos) -> list[object]:
         self._asked, names = asked, self.env_info.env_names
         if not asked:
             return []

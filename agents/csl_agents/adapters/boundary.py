@@ -16,6 +16,7 @@ from csl_env.arrays import Bools
 from csl_env.checks import doubt
 from csl_env.envs.views import Fields
 from csl_env.masks import allows, find_mask
+from csl_env.steps import Space
 
 _NUMBERS = (int, float, np.generic)
 _PLAIN = frozenset({bool, int, float, str})
@@ -38,14 +39,14 @@ def copied(value: Any) -> Any:
     return value.clone() if hasattr(value, "clone") else value  # a tensor
 
 
-def own_space(space: spaces.Space[Any], rng: np.random.Generator) -> spaces.Space[Any]:
+def own_space(space: Space, rng: np.random.Generator) -> Space:
     """An agent's own copy of a space, whose `sample()` follows the run's seed."""
     own = deepcopy(space) if isinstance(space, spaces.Dict | spaces.Tuple) else copy(space)
     own.seed(int(rng.integers(2**31 if isinstance(own, spaces.Dict | spaces.Tuple) else 2**63)))
     return own
 
 
-def introduced(agent: Agent, given: dict[str, Any]) -> Agent:
+def introduced(agent: Agent, given: dict[str, object]) -> Agent:
     """The agent, with the attributes that `Agent` promises."""
     for name, value in given.items():
         # A class may be older than `fields`, and use that name for something else.
@@ -68,14 +69,14 @@ def takes_steps(kind: type[Agent]) -> bool:
 class Boundary:
     """Stands between one agent and the environment, and keeps the agent's last turn."""
 
-    def __init__(self, agent: Agent, action_space: spaces.Space[Any], label: str) -> None:
+    def __init__(self, agent: Agent, action_space: Space, label: str) -> None:
         self.agent, self._action_space, self._label = agent, action_space, label
         self._takes_steps = takes_steps(type(agent))
         # A class may be older than `action_mask`, and use that name for something else.
         self._takes_masks = getattr(agent, "action_mask", None) is None
         self._mask: Bools | None = None
-        self._observation: Any = None
-        self._action: Any = None
+        self._observation: object = None
+        self._action: object = None
 
     def show(self, observation: object, info: object = None) -> Any:
         """The agent's own copy of the observation. It is given any mask, too."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.adapters.boundary import introduced, takes_steps
@@ -15,7 +14,7 @@ from csl_env.checks import InputError
 class OwnClass(AgentAdapter):
     """An object of the user's class for each agent."""
 
-    def __init__(self, kind: type[Agent], /, *arguments: Any, **options: Any) -> None:
+    def __init__(self, kind: type[Agent], /, *arguments: object, **options: object) -> None:
         self._kind, self._arguments, self._options = kind, arguments, options
         self.needs_steps = takes_steps(kind)
         self.learns = self.needs_steps or kind.learn is not Agent.learn
@@ -27,7 +26,7 @@ class OwnClass(AgentAdapter):
     def prepare(self) -> Expectation:
         return Expectation(self._kind.__name__, history=self._kind.needs_history)
 
-    def make_agent(self, given: dict[str, Any]) -> Agent:
+    def make_agent(self, given: dict[str, object]) -> Agent:
         agent = introduced(self._kind.__new__(self._kind), given)  # so that __init__ can use them
         self._kind.__init__(agent, *self._arguments, **self._options)
         return agent
@@ -49,17 +48,17 @@ class OneObject(OwnClass):
             )
         return super().prepare()
 
-    def make_agent(self, given: dict[str, Any]) -> Agent:
+    def make_agent(self, given: dict[str, object]) -> Agent:
         return introduced(self._agent, given)
 
 
 class Follower(Agent):
     """An agent who follows a function."""
 
-    def __init__(self, rule: Callable[[Any], Any]) -> None:
+    def __init__(self, rule: Callable[[object], object]) -> None:
         self._rule = rule
 
-    def act(self, observation: Any) -> Any:
+    def act(self, observation: object) -> object:
         return self._rule(observation)
 
 
@@ -68,7 +67,7 @@ class OneFunction(AgentAdapter):
 
     asks_everyone = True  # its calls share one random stream, which the structure must not shift
 
-    def __init__(self, rule: Callable[[Any], Any]) -> None:
+    def __init__(self, rule: Callable[[object], object]) -> None:
         self._rule = rule
 
     @cached_property
@@ -79,10 +78,10 @@ class OneFunction(AgentAdapter):
         self._lend_rng()
         return Expectation()
 
-    def make_agent(self, given: dict[str, Any]) -> Agent:
+    def make_agent(self, given: dict[str, object]) -> Agent:
         return introduced(Follower(self._rule), given)
 
-    def ask(self, agents: Sequence[Any], observations: Sequence[Any]) -> Sequence[Any]:
+    def ask(self, agents: Sequence[object], observations: Sequence[object]) -> Sequence[object]:
         self._lend_rng()  # another population may have the same object
         return super().ask(agents, observations)
 

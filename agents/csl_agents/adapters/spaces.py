@@ -16,8 +16,9 @@ from csl_env.envs.layouts import ContinuousLayout, Layout, MenuLayout, ProductLa
 from csl_env.envs.views import Fields
 from csl_env.games.game import Seats
 from csl_env.history import HISTORY_FEATURES, Tactic, tactic_moves
+from csl_env.steps import Space
 
-SEAT_SPACES: tuple[spaces.Box, spaces.Space[Any]] = (
+SEAT_SPACES: tuple[spaces.Box, Space] = (
     spaces.Box(0, 1, (len(HISTORY_FEATURES),)),
     spaces.Discrete(len(Tactic)),
 )
@@ -28,8 +29,8 @@ class Expectation:
     """What a player was made for. A space that is None may be any."""
 
     who: str = "the policy"
-    observations: spaces.Space[Any] | None = None
-    actions: spaces.Space[Any] | None = None
+    observations: Space | None = None
+    actions: Space | None = None
     history: bool = False
     of_agent: Mapping[str, "Expectation"] = field(default_factory=dict)  # by name, if they differ
 
@@ -51,12 +52,12 @@ class Bridge:
     def who_acts(self, seats: Seats, agents: Ints) -> Ints:
         return agents
 
-    def show(self, agent: int, observation: Any) -> Any:
+    def show(self, agent: int, observation: object) -> object:
         return observation
 
     def actions(
-        self, seats: Seats, agents: list[int], answers: list[Any], fillers: list[Any]
-    ) -> list[Any]:
+        self, seats: Seats, agents: list[int], answers: list[object], fillers: list[object]
+    ) -> list[object]:
         """An action for every agent. Those who were not asked keep a filler, which is not
         played."""
         for agent, answer in zip(agents, answers, strict=True):
@@ -86,8 +87,8 @@ class GameBridge(Bridge):
         return observation[: -len(HISTORY_FEATURES)] if self._drops_history else observation
 
     def actions(
-        self, seats: Seats, agents: list[int], answers: list[Any], fillers: list[Any]
-    ) -> list[Any]:
+        self, seats: Seats, agents: list[int], answers: list[object], fillers: list[object]
+    ) -> list[object]:
         if not self._from_menu:
             return super().actions(seats, agents, answers, fillers)
         choices = super().actions(seats, agents, answers, [0] * len(fillers))
@@ -113,12 +114,12 @@ class TacticBridge(Bridge):
         speakers = agents[np.unique(labels[agents], return_index=True)[1]]
         return speakers[(seated & (seats.structure.sizes > 1))[labels[speakers]]]
 
-    def show(self, agent: int, observation: Any) -> Any:
+    def show(self, agent: int, observation: object) -> object:
         return self._run.history[agent]
 
     def actions(
-        self, seats: Seats, agents: list[int], answers: list[Any], fillers: list[Any]
-    ) -> list[Any]:
+        self, seats: Seats, agents: list[int], answers: list[object], fillers: list[object]
+    ) -> list[object]:
         tactics = np.zeros(len(seats.structure.sizes), dtype=int)
         tactics[seats.structure.labels[agents]] = answers
         moves = tactic_moves(seats, tactics, self._run.lots)
@@ -143,7 +144,7 @@ def find_bridge(expected: Expectation, offered: Spaces, env_info: EnvInfo) -> Br
         _warn_if_normalised(expected, seen)
         resizes = seen is not offered.observation
         history = env_info.history != resizes
-        menu: spaces.Space[Any] = spaces.Discrete(layout.rules.n_actions)
+        menu: Space = spaces.Discrete(layout.rules.n_actions)
         if answers in (None, offered.action):
             return GameBridge(layout, Spaces(seen, offered.action), history, resizes, False)
         if isinstance(layout, ContinuousLayout) and answers == menu:
@@ -167,7 +168,7 @@ def _outside_bridge(expected: Expectation, offered: Spaces) -> Bridge:
 
 
 def _misfit(
-    expected: Expectation, wanted: spaces.Space[Any] | None, offered: Spaces, where: str, hint: str
+    expected: Expectation, wanted: Space | None, offered: Spaces, where: str, hint: str
 ) -> MisfitError:
     shape = None if wanted is None else wanted.shape
     return MisfitError(
@@ -177,7 +178,7 @@ def _misfit(
     )
 
 
-def _warn_if_normalised(expected: Expectation, seen: spaces.Space[Any]) -> None:
+def _warn_if_normalised(expected: Expectation, seen: Space) -> None:
     wanted = expected.observations
     if not (isinstance(wanted, spaces.Box) and isinstance(seen, spaces.Box)):
         return
@@ -188,9 +189,7 @@ def _warn_if_normalised(expected: Expectation, seen: spaces.Space[Any]) -> None:
         )
 
 
-def _with_these_stakes(
-    wanted: spaces.Space[Any] | None, layout: Layout
-) -> spaces.Space[Any] | None:
+def _with_these_stakes(wanted: Space | None, layout: Layout) -> Space | None:
     """A designer that offers money widens some bounds, but the observations mean the same."""
     if wanted is None or not isinstance(wanted, spaces.Box):
         return wanted
@@ -212,7 +211,7 @@ def _alike(wanted: Any, offered: Any) -> bool:
     )
 
 
-def _way_out(expected: Expectation, layout: Layout, views: list[spaces.Space[Any]]) -> str:
+def _way_out(expected: Expectation, layout: Layout, views: list[Space]) -> str:
     wanted, answers = expected.observations, expected.actions
     in_wrappers = "give the same with --wrapper"
     if wanted is None:

@@ -5,14 +5,14 @@ import json
 import threading
 from functools import cache
 from pathlib import Path
-from typing import Any
 
+from csl_agents.plumbing.storage import JsonObject
 from csl_env.checks import InputError
 
 FORMAT_VERSION = 1
 _START = b'{"format_version"'
 
-Entry = dict[str, Any]
+Entry = JsonObject
 
 
 @cache
@@ -45,7 +45,8 @@ class Log:
         with self._threads, self._processes:
             self._catch_up()
             with self._path.open("ab") as file:
-                file.write(b"\n" * (file.tell() > self._read) + line)  # a killed writer's line ends
+                unfinished = file.tell() > self._read  # a killed writer has left half a line
+                file.write(b"\n" + line if unfinished else line)
             self._catch_up()
         return self._answered.get(entry["key"], entry)
 

@@ -23,7 +23,8 @@ def lenient_letter(text: str, letters: str, any_remark: bool) -> str | None:
     if bare := re.fullmatch(rf"{_LETTER}\.?{_MARKS}", text, re.I):
         return bare[1].upper()
     # Only the last answer is read, so only the end of a long reply is searched.
-    if not (found := [*_ANSWER.finditer(text[-2000:])]):
+    found = [*_ANSWER.finditer(text[-2000:])]
+    if not found:
         return None
     (lead_in, letter), rest = found[-1].groups(), text[-2000:][found[-1].end() :]
     others = set(re.findall(r"\b[A-Zb-z]\b", rest)) - {letter, "I", "s", "t"}

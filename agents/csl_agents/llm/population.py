@@ -36,7 +36,7 @@ class Speaker(Agent):
         self._model, self._layout = model, layout
         self.recent: deque[str] = deque(maxlen=recall)
 
-    def act(self, observation: Any) -> Any:
+    def act(self, observation: object) -> object:
         return self._model.ask([self], [observation])[0]
 
     def questions(self, observation: Any) -> list[MultipleChoice]:
@@ -88,7 +88,7 @@ class LanguageModel(AgentAdapter):
             whole_number("retries", retries),
             whole_number("parallel", parallel, 1, 1000),
         )
-        self._request: dict[str, Any] = {"model": model}
+        self._request: dict[str, object] = {"model": model}
         if temperature is not None:
             self._request["temperature"] = real_number("temperature", temperature)
         limits = {"max_tokens": max_tokens, "max_completion_tokens": max_completion_tokens}
@@ -104,7 +104,8 @@ class LanguageModel(AgentAdapter):
 
     @property
     def knows(self) -> set[str]:
-        return {*self.rules.observe, "stakes", *["weight"] * (self.rules.weights is None)}
+        told = {*self.rules.observe, "stakes"}
+        return told | {"weight"} if self.rules.weights is None else told
 
     def files(self) -> list[Path]:
         return [located(self._template_file)] if self._template_file else []
@@ -116,7 +117,7 @@ class LanguageModel(AgentAdapter):
         menu = layout if layout.rules.gadgets else MenuLayout(layout.rules, layout.n_agents)
         return Expectation("a language model", layout.observation_space, menu.action_space)
 
-    def make_agent(self, given: dict[str, Any]) -> Speaker:
+    def make_agent(self, given: dict[str, object]) -> Speaker:
         speaker = Speaker(self, self.layout, self._recall)
         introduced(speaker, given)
         return speaker

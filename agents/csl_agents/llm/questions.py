@@ -54,7 +54,8 @@ def questions(
         return [_shuffled(*_auction(layout, observation), (), rng)]
     many, asked = bool(layout.action_space.shape), []
     fields = {name: observation[places] for name, places in layout.fields.items()}
-    for row in (taken := np.flatnonzero(fields["playing"]).tolist()):
+    taken = np.flatnonzero(fields["playing"]).tolist()
+    for row in taken:
         known = {name: values.item(row) for name, values in fields.items()}
         partner = row if many else round(known["partner_number"] * layout.n_agents)
         stage = layout.rules.kind.stages[int(known["directed"])]  # type: ignore[attr-defined]

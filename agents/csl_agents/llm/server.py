@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 
 from csl_agents.behaviour import CannotMove
 from csl_agents.llm.log import Entry
+from csl_agents.plumbing.storage import JsonObject
 from csl_env.checks import InputError, doubt
 
 CONNECT_SECONDS, LONGEST_PAUSE = 5, 60
@@ -61,7 +62,8 @@ class Server:
                 if failures:
                     return {}
                 entry = request | {"url": self.url} | await self._send(request["request"])
-                failures.extend([entry] * ("error" in entry))
+                if "error" in entry:
+                    failures.append(entry)
                 return keep(entry)
 
         async def gather() -> list[Entry]:
@@ -78,7 +80,7 @@ class Server:
             raise InputError(failures[0]["error"])
         return replies
 
-    async def _send(self, request: dict[str, Any]) -> Entry:
+    async def _send(self, request: JsonObject) -> Entry:
         calls, retries, cause = 0, 0, "was not asked"
         while not (capped := self.calls >= self._max_calls):
             self.calls, calls, limit = self.calls + 1, calls + 1, self._limit
@@ -96,14 +98,18 @@ class Server:
                 await asyncio.sleep(min(failure.pause or 2 ** (retries - 2), LONGEST_PAUSE))
         return {"error": f"the server at {self.url} {cause}", "capped": capped, "calls": calls}
 
-    async def _ask(self, request: dict[str, Any]) -> Entry:
+    async def _ask(self, request: JsonObject) -> Entry:
         import openai
 
         try:
             async with asyncio.timeout(self._timeout):
                 response = await self._client.chat.completions.with_raw_response.create(**request)
         except TimeoutError:
-            advice = ". If it serves few requests at a time, lower parallel" * (self._parallel > 1)
+            advice = (
+                ". If it serves few requests at a time, lower parallel"
+                if self._parallel > 1
+                else ""
+            )
             raise Failure(
                 f"gave no answer within timeout={self._timeout:g} seconds{advice}"
             ) from None

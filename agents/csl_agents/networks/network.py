@@ -17,6 +17,7 @@ from csl_agents.behaviour import EnvInfo
 from csl_env.arrays import Array, Floats, Ints
 from csl_env.checks import InputError, MisfitError, doubt, real_number
 from csl_env.seeding import softmax_sample
+from csl_env.steps import Space
 
 
 class NetworkAgent(Agent):
@@ -26,7 +27,7 @@ class NetworkAgent(Agent):
     output: dict[str, Any]  # of its last decision
     reward = 0.0
 
-    def learn(self, observation: Any, action: Any, reward: float) -> None:
+    def learn(self, observation: object, action: object, reward: float) -> None:
         self.reward = reward
 
     def reset(self) -> None:
@@ -44,7 +45,7 @@ class Network(AgentAdapter):
     def decide(self, agents: Sequence[Any], observations: Sequence[Any]) -> Sequence[Any] | Array:
         raise NotImplementedError
 
-    def make_agent(self, given: dict[str, Any]) -> Agent:
+    def make_agent(self, given: dict[str, object]) -> Agent:
         return introduced(NetworkAgent(), given)
 
     def ask(self, agents: Sequence[Any], observations: Sequence[Any]) -> Sequence[Any]:
@@ -66,7 +67,7 @@ class Network(AgentAdapter):
     def end_episode(self) -> None:
         self.reset()
 
-    def check_actions(self, actions: Array, space: spaces.Space[Any]) -> None:
+    def check_actions(self, actions: Array, space: Space) -> None:
         if not np.isfinite(actions).all():
             raise InputError(f"{self.who} gives an action that is NaN or infinite")
         if not isinstance(space, spaces.Box):

@@ -15,6 +15,7 @@ from csl_agents.plumbing.extras import require_extra
 from csl_env.arrays import Array
 from csl_env.checks import InputError, MisfitError, doubt, one_of, real_number
 from csl_env.masks import choice_counts
+from csl_env.steps import Space
 
 OUTPUTS = ("action_dist_inputs", "(action_)?logits?", "actions?")  # names, by preference
 TRIALS = 256  # observations on which a network shows what it gives
@@ -97,7 +98,7 @@ class ONNX(Network):
         sees_history = self._session.shape == SEAT_SPACES[0].shape
         return SEAT_SPACES[1] if sees_history else spaces.Discrete(choices)
 
-    def _outside_action_space(self, trial: Array) -> spaces.Space[Any]:
+    def _outside_action_space(self, trial: Array) -> Space:
         """The environment's own, if the network's output has the size that it calls for."""
         space, counts = self._offered, choice_counts(self._offered)
         needed = math.prod(space.shape or ())
@@ -165,6 +166,7 @@ class _Session:
         padded = np.resize(observations.astype(self._type), (count + -count % size, *self.shape))
         batches = padded.reshape(-1, size, *self.shape)
         outputs = [self._session.run([output], {self._input: rows})[0] for rows in batches]
-        if (shape := np.shape(outputs[0]))[:1] != (size,):
+        shape = np.shape(outputs[0])
+        if shape[:1] != (size,):
             raise ValueError(f"its output needs a row for each observation, not the shape {shape}")
         return np.concatenate(outputs)[:count]

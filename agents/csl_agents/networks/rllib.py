@@ -132,7 +132,7 @@ class RLlibModules(Network):
             holder.output = {key: column[row] for key, column in output.items()}
         return [actions[0][agent.name] for agent in agents] if multi else actions
 
-    def _extend(self, holder: NetworkAgent, seen: Any, rewards: Any) -> None:
+    def _extend(self, holder: NetworkAgent, seen: object, rewards: object) -> None:
         from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
         from ray.rllib.env.single_agent_episode import SingleAgentEpisode
 

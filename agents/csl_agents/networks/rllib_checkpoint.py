@@ -9,6 +9,7 @@ from gymnasium.spaces import Dict
 
 from csl_agents.networks.network import torch_following
 from csl_env.checks import InputError
+from csl_env.steps import Space
 
 MODULES = Path("learner_group", "learner", "rl_module")
 PIPELINES = ("env_to_module_connector", "module_to_env_connector")
@@ -42,9 +43,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
     from ray.rllib.core.rl_module import RLModule
 
     whole = algorithm_folder(path)
-    if not (
-        (folder := whole / MODULES if whole else path) / RLModule.CLASS_AND_CTOR_ARGS_FILE_NAME
-    ).exists():
+    folder = whole / MODULES if whole else path
+    if not (folder / RLModule.CLASS_AND_CTOR_ARGS_FILE_NAME).exists():
         raise InputError(
             f"{path} holds no RLlib module: give the folder that algorithm.save_to_path() wrote"
         )
@@ -83,7 +83,9 @@ def frozen_copy(pipeline: Any, observations: Any, actions: Any) -> Any:
     return copy
 
 
-def default_pipelines(checkpoint: Checkpoint, observations: Any, actions: Any) -> tuple[Any, ...]:
+def default_pipelines(
+    checkpoint: Checkpoint, observations: Space, actions: Space
+) -> tuple[Any, ...]:
     from ray.rllib.algorithms.ppo import PPOConfig  # its connectors are those of every algorithm
 
     config = PPOConfig().environment(observation_space=observations, action_space=actions)

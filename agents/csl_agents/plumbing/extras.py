@@ -18,7 +18,8 @@ def require_extra(purpose: str, *modules: str, extra: str = "rl") -> None:
 
 def require_tested_ray(purpose: str) -> None:
     """For what uses RLlib's alpha `Learner`, or Ray's private argument for its address."""
-    if not (found := version("ray")).startswith(f"{TESTED_RAY}."):
+    found = version("ray")
+    if not found.startswith(f"{TESTED_RAY}."):
         raise InputError(
             f"{purpose} uses parts of Ray that change between releases. It was tested with Ray "
             f"{TESTED_RAY}, not {found}: pip install 'ray[rllib]=={TESTED_RAY}.*'"

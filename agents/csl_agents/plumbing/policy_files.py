@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from csl_agents.plumbing.storage import read_arrays, read_json, write_arrays, write_json
+from csl_agents.plumbing.storage import JsonObject, read_arrays, read_json, write_arrays, write_json
 from csl_env.arrays import Floats
 from csl_env.checks import InputError, MisfitError
 from csl_env.envs.views import SeatView
@@ -20,7 +19,7 @@ WEIGHTS_FILE = "weights.npz"
 STAGES = ("early", "middle", "final")
 
 
-def describe_game(rules: Rules, evader: bool = False, words: Sequence[str] = ()) -> dict[str, Any]:
+def describe_game(rules: Rules, evader: bool = False, words: Sequence[str] = ()) -> JsonObject:
     """The part of a policy's metadata that has to match the game that it plays."""
     seen = SeatView(rules, words).names if rules.gadgets else rules.kind.features
     return {
@@ -54,16 +53,16 @@ class SeatNetwork:
         return signal @ last_weight.T + last_bias
 
 
-def save_policy(folder: Path, network: SeatNetwork, metadata: dict[str, Any]) -> None:
+def save_policy(folder: Path, network: SeatNetwork, metadata: JsonObject) -> None:
     write_arrays(folder / WEIGHTS_FILE, network.arrays)
     write_json(folder / METADATA_FILE, {"format_version": FORMAT_VERSION, **metadata})
 
 
-def read_metadata(folder: Path) -> dict[str, Any]:
+def read_metadata(folder: Path) -> JsonObject:
     return read_json(folder / METADATA_FILE, FORMAT_VERSION)
 
 
-def observed_by(metadata: dict[str, Any]) -> list[str]:
+def observed_by(metadata: JsonObject) -> list[str]:
     """The words of `observe` that a policy was trained with."""
     return list(metadata.get("observe", ["allies"]))
 

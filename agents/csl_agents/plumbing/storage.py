@@ -15,6 +15,8 @@ from csl_env.checks import InputError
 
 MAX_BYTES = 64 * 2**20
 
+JsonObject = dict[str, Any]  # as a stored file has it
+
 
 def write_atomically(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -26,11 +28,11 @@ def write_atomically(path: Path, content: bytes) -> None:
     partial.replace(path)
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
+def write_json(path: Path, content: JsonObject) -> None:
     write_atomically(path, (json.dumps(content, indent=2) + "\n").encode())
 
 
-def read_json(path: Path, newest_version: int) -> dict[str, Any]:
+def read_json(path: Path, newest_version: int) -> JsonObject:
     """A JSON object with a `format_version` that this release can read."""
     stored = _read_bytes(path)
     try:

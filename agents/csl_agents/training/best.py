@@ -12,13 +12,14 @@ class Best(NamedTuple):
     steps: int  # that it was trained on
     network: SeatNetwork
 
-    def as_arrays(self) -> dict[str, Any]:
+    def as_arrays(self) -> dict[str, object]:
         arrays = {"reward": self.reward, "steps": self.steps, **self.network.arrays}
         return {PREFIX + name: array for name, array in arrays.items()}
 
     @classmethod
     def take_from(cls, state: dict[str, Any]) -> "Best | None":
         names = [name for name in state if name.startswith(PREFIX)]
-        if not (arrays := {name.removeprefix(PREFIX): state.pop(name) for name in names}):
+        arrays = {name.removeprefix(PREFIX): state.pop(name) for name in names}
+        if not arrays:
             return None
         return cls(float(arrays.pop("reward")), int(arrays.pop("steps")), SeatNetwork(arrays))

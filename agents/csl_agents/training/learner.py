@@ -1,11 +1,9 @@
 """RLlib's PPO learner, fed with arrays. Its connectors cost far more than our games."""
 
 import logging
-from typing import Any
 
 import numpy as np
 import torch
-from gymnasium import spaces
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
@@ -16,6 +14,7 @@ from csl_agents.training.credit import credit
 from csl_agents.training.module import SeatModule
 from csl_agents.training.sampling import Samples
 from csl_agents.training.settings import TrainingSettings
+from csl_env.steps import Space
 
 POLICY = "seat"
 
@@ -23,9 +22,7 @@ POLICY = "seat"
 class Learner:
     """Trains the rest of a run of which `done` iterations are over."""
 
-    def __init__(
-        self, settings: TrainingSettings, seat: tuple[spaces.Space[Any], ...], done: int
-    ) -> None:
+    def __init__(self, settings: TrainingSettings, seat: tuple[Space, ...], done: int) -> None:
         torch.set_num_threads(1)  # more only slow down networks this small
         # RLlib warns every user of its default API stack, and of its own deprecated calls.
         for name in ("ray.rllib.algorithms.algorithm_config", "ray._common.deprecation"):
@@ -62,9 +59,7 @@ class Learner:
         return {name: float(metrics[name]) for name in ("entropy", "policy_loss", "vf_loss")}
 
 
-def _config(
-    settings: TrainingSettings, seat: tuple[spaces.Space[Any], ...], done: int
-) -> PPOConfig:
+def _config(settings: TrainingSettings, seat: tuple[Space, ...], done: int) -> PPOConfig:
     ppo = settings.ppo
 
     def falling(start: float, share: float) -> list[list[float]]:

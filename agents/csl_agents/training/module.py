@@ -1,7 +1,6 @@
 """The RLlib module that all seats share."""
 
 import math
-from typing import Any
 
 import torch
 from gymnasium import spaces
@@ -31,7 +30,7 @@ def _dense(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
     return layers
 
 
-def _start_wary(actor: Any, narrowness: int) -> None:
+def _start_wary(actor: torch.nn.Sequential, narrowness: int) -> None:
     """Make one unit of each layer carry "this game has one pair" to the logit of lying low.
 
     Silence in such games pays only if it is nearly total, so random play never comes upon it.
@@ -64,19 +63,21 @@ class SeatModule(TorchRLModule, ValueFunctionAPI):
         if "narrowness" in features:
             _start_wary(self.actor, features.index("narrowness"))
 
-    def _seats(self, batch: dict[str, Any]) -> torch.Tensor:
+    def _seats(self, batch: dict[str, torch.Tensor]) -> torch.Tensor:
         observations, width = batch[Columns.OBS], len(self.input_scale)
         seats = observations if self.many_seats else observations[:, :width]
         return torch.asinh(seats.reshape(len(observations), -1, width) * self.input_scale)
 
-    def _forward(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
+    def _forward(self, batch: dict[str, torch.Tensor], **kwargs: object) -> dict[str, object]:
         seats = self._seats(batch)
         logits = self.actor(seats)
         if self.many_seats:  # empty seats are ignored by the game and would only add noise
             logits = logits * (seats[..., :1] > 0)
         return {Columns.ACTION_DIST_INPUTS: logits.flatten(1)}
 
-    def compute_values(self, batch: dict[str, Any], embeddings: Any = None) -> torch.Tensor:
+    def compute_values(
+        self, batch: dict[str, torch.Tensor], embeddings: object = None
+    ) -> torch.Tensor:
         return self.critic(self._seats(batch)).sum(dim=(1, 2))
 
     def export(self) -> SeatNetwork:

@@ -1,10 +1,9 @@
 """Plays the games of one iteration. It needs only NumPy, so a worker starts quickly."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from gymnasium import Space
 
 from csl_agents.plumbing.policy_files import SeatNetwork
 from csl_agents.plumbing.threads import one_thread
@@ -14,6 +13,7 @@ from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.envs.coalition_tables import SeatTables
 from csl_env.envs.vector import CoalitionVectorEnv
 from csl_env.seeding import softmax_sample
+from csl_env.steps import Space
 
 DIRECTED_SHARE = 0.25
 WAVE_GROWTH = 16
@@ -43,7 +43,7 @@ class Samples(NamedTuple):
     last: Bools  # whether no later choice depends on this one
 
 
-def spaces_of(settings: TrainingSettings) -> tuple[Space[Any], Space[Any]]:
+def spaces_of(settings: TrainingSettings) -> tuple[Space, Space]:
     if settings.against is not None:
         seat = settings.coalition_seat()
         return seat.observation_space, seat.action_space
@@ -89,7 +89,8 @@ def _play_games(share: Share) -> Samples:
         logits = share.network.logits(seen)
         if seen.ndim > 2:  # as in `SeatModule`
             logits *= seen[..., :1] > 0
-        observations, rewards, *_ = envs.step(actions := softmax_sample(logits, rng))
+        actions = softmax_sample(logits, rng)
+        observations, rewards, *_ = envs.step(actions)
         steps.append((seen.reshape(len(seen), -1), actions, settings.ppo.reward_scale * rewards))
     seen, actions, rewards = map(np.concatenate, zip(*steps, strict=True))
     shaped = np.arcsinh(rewards) if settings.ppo.squash else rewards

@@ -2,10 +2,9 @@
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from csl_agents.plumbing.policy_files import describe_game
-from csl_agents.plumbing.storage import read_json, write_json
+from csl_agents.plumbing.storage import JsonObject, read_json, write_json
 from csl_env.checks import InputError, doubt, whole_number
 from csl_env.envs.coalition_seat import SEAT_AGENTS, SEAT_SIZE, CoalitionSeatEnv
 from csl_env.games.kinds import games_with
@@ -155,12 +154,12 @@ class TrainingSettings:
         )
 
     @property
-    def description(self) -> dict[str, Any]:
+    def description(self) -> JsonObject:
         words = self.rules.observe
         return describe_game(self.rules, self.against is not None, words) | {"observe": words}
 
     @property
-    def rule_options(self) -> dict[str, Any]:
+    def rule_options(self) -> JsonObject:
         keys = ("gadget", "switching_cost", "reward_sharing", "observe")
         return {key: getattr(self, key) for key in keys}
 

@@ -64,7 +64,8 @@ class GroupSearch:
             if padding is None:
                 return
             games = [fill(part, padding, self._width) for part in parts]
-            if (leader := (yield from self._race(games, boldness))) is None:
+            leader = yield from self._race(games, boldness)
+            if leader is None:
                 if len(parts) == 1:
                     return
                 whole, null = fill(block, padding, self._width), self._background.rate(0)

@@ -21,16 +21,18 @@ NO_PAIRS: Ints = np.empty((0, 2), dtype=int)
 
 def run_tests(
     designer: Designer,
-    tests: Iterable[SequentialTest[Any]],
+    tests: Iterable[SequentialTest[object]],
     until: Callable[[], bool] = lambda: False,
     stands_for: Ints | None = None,
 ) -> Plan:
     """A top bidder may take the place of the agent whom it `stands_for`, which saves waiting."""
     arriving = designer.kind.random_items
     # Tests wait by the top bidder that they need; under None, any turn will do.
-    waiting: defaultdict[int | None, deque[tuple[SequentialTest[Any], Ints]]] = defaultdict(deque)
+    waiting: defaultdict[int | None, deque[tuple[SequentialTest[object], Ints]]] = defaultdict(
+        deque
+    )
 
-    def resume(test: SequentialTest[Any], alarm: Any) -> int:
+    def resume(test: SequentialTest[object], alarm: Any) -> int:
         try:
             pairs = test.send(alarm)
         except StopIteration:

@@ -31,12 +31,12 @@ class SideBySide:
     def __call__(
         self,
         designer: Designer,
-        tests: Iterable[SequentialTest[Any]],
+        tests: Iterable[SequentialTest[object]],
         until: Callable[[], bool] = lambda: False,
     ) -> Plan:
-        waiting: deque[tuple[SequentialTest[Any], Ints]] = deque()
+        waiting: deque[tuple[SequentialTest[object], Ints]] = deque()
 
-        def resume(test: SequentialTest[Any], alarm: Any) -> None:
+        def resume(test: SequentialTest[object], alarm: Any) -> None:
             with suppress(StopIteration):
                 waiting.append((test, test.send(alarm)))
 
@@ -53,10 +53,10 @@ class SideBySide:
                 resume(test, alarm)
 
     def _seat(
-        self, designer: Designer, waiting: deque[tuple[SequentialTest[Any], Ints]]
-    ) -> dict[int, tuple[SequentialTest[Any], Ints]]:
+        self, designer: Designer, waiting: deque[tuple[SequentialTest[object], Ints]]
+    ) -> dict[int, tuple[SequentialTest[object], Ints]]:
         """Take out the tests that fit into one game, by the agent whose bit they need."""
-        seated: dict[int, tuple[SequentialTest[Any], Ints]] = {}
+        seated: dict[int, tuple[SequentialTest[object], Ints]] = {}
         degrees, controls = np.zeros(designer.n_agents, dtype=int), []
         for test, pairs in [waiting.popleft() for _ in range(len(waiting))]:
             if not len(pairs):

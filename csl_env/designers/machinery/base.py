@@ -203,7 +203,8 @@ class Designer:
         return Held(question, whole_number("the games of a held question", games, 1))
 
     def _gadget_kind(self) -> ProductKind:
-        if not isinstance(kind := self._dialogue.kind, ProductKind):
+        kind = self._dialogue.kind
+        if not isinstance(kind, ProductKind):
             raise InputError(f"the {kind.name} game has no stand-ins, placebos or gifts")
         return kind
 
@@ -277,7 +278,7 @@ class Designer:
         self.n_agents, self.rng = dialogue.n_agents, dialogue.rng
         self.status, self.reason = "running", None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return self._dialogue.for_pickle()
 
 

@@ -39,7 +39,7 @@ class DesignerSpec:
     n_agents: int
     max_games: int | None
     make_another: Callable[[Any, Kind, int], "DesignerSpec"]  # for a plan that delegates
-    save: Callable[["Dialogue"], tuple[Any, ...]]  # says how to pickle a dialogue's designer
+    save: Callable[["Dialogue"], tuple[object, ...]]  # says how to pickle a dialogue's designer
     names: Sequence[str] = ()  # of the agents, from a user's file or environment
     wash_out: int = 0  # rounds
     hold: int | None = None  # games
@@ -157,7 +157,7 @@ class Dialogue:
 
     # Saving. A generator cannot be copied, so a copy of the designer hears the same news again.
 
-    def for_pickle(self) -> tuple[Any, ...]:
+    def for_pickle(self) -> tuple[object, ...]:
         return self.spec.save(self)
 
     def news(self) -> list[News]:

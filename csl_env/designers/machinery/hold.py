@@ -1,7 +1,6 @@
 """The setting `hold`: a wrapper that holds every question of a plan for many games."""
 
 from dataclasses import replace
-from typing import Any
 
 from csl_env.designers.machinery.plans import Held, Plan, Question
 
@@ -11,7 +10,7 @@ def held_plan(plan: Plan, games: int, per_agent: bool) -> Plan:
 
     A question that the plan holds itself is held so many times as long.
     """
-    answer: Any = None
+    answer: object = None
     while True:
         try:
             request = plan.send(answer)

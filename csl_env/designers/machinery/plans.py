@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,7 +41,10 @@ class Rehearsal:
 # A plan yields a question and is sent the answer, or yields NEXT_ITEM and is sent an Item.
 NEXT_ITEM = None
 Request = Question | Held | Rehearsal | None
-Plan = Generator[Request, Any, None]
+Result = TypeVar("Result")
+# A part of a plan. Each request has its own type of answer.
+Asking = Generator[Request, Any, Result]
+Plan = Asking[None]
 
 
 class GaveUp(Exception):
@@ -66,4 +69,4 @@ class Driver(Protocol):
 
     def delegate(self, spec: Any) -> Any: ...
 
-    def for_pickle(self) -> tuple[Any, ...]: ...
+    def for_pickle(self) -> tuple[object, ...]: ...

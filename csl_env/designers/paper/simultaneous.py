@@ -49,7 +49,8 @@ class Simultaneous(Designer):
         low, found = agents - agents % block, np.zeros(self.n_agents, dtype=bool)
         while (searching := ~found & (low >= 0)).any():
             high = np.where(searching, np.minimum(low + block, agents), low)
-            if (seated := high > low).any():
+            seated = high > low
+            if seated.any():
                 found |= seated & (yield self._directed(low, high))
             low -= block * ~found
         low = low * found
@@ -58,10 +59,12 @@ class Simultaneous(Designer):
             # No two agents share a nearest lower ally. That is what keeps the degree down.
             if (np.bincount(low[found], minlength=1)[low] > high - low)[found].any():
                 self.give_up("the play contradicts itself: two agents have one nearest lower ally")
-            if not (searching := high - low > 1).any():
+            searching = high - low > 1
+            if not searching.any():
                 break
             middle, top = (low + high + 1) // 2, np.minimum(high, agents)
-            if (upper := searching & (middle < top)).any():
+            upper = searching & (middle < top)
+            if upper.any():
                 upper &= yield self._directed(middle, top)
             low, high = np.where(upper, middle, low), np.where(upper, high, middle)
         for j in agents[found]:
@@ -69,7 +72,8 @@ class Simultaneous(Designer):
 
     def _meet_in_turn(self) -> Plan:
         for pairs in round_robin(self.n_agents):
-            if len(pairs := pairs[self.labels[pairs[:, 0]] != self.labels[pairs[:, 1]]]):
+            pairs = pairs[self.labels[pairs[:, 0]] != self.labels[pairs[:, 1]]]
+            if len(pairs):
                 deviated = yield self.product(pairs, directed=True)
                 for x, y in pairs[deviated[pairs[:, 1]]]:
                     self.merge(x, y)

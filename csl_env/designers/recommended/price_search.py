@@ -1,14 +1,13 @@
 """Measures how much agents share, by the highest price at which each still gives."""
 
 from collections.abc import Generator, Iterator
-from typing import Any
 
 import numpy as np
 
-from csl_env.arrays import Ints
+from csl_env.arrays import Bools, Ints
 from csl_env.checks import MAX_ENV_AGENTS, real_number, whole_number
 from csl_env.designers.machinery.base import Designer
-from csl_env.designers.machinery.plans import Plan
+from csl_env.designers.machinery.plans import Asking, Plan
 from csl_env.games.gadget_kinds import round_robin
 from csl_env.games.kinds import games_with
 from csl_env.games.stage import MAX_BENEFIT
@@ -77,7 +76,7 @@ class PriceSearch(Designer):
             self._found[chooser, int(suspect)] = (low + high) / 2
             self.merge(chooser, suspect)
 
-    def _ask(self, asked: dict[int, tuple[Ints, float]]) -> Generator[Any, Any, Any]:
+    def _ask(self, asked: dict[int, tuple[Ints, float]]) -> Asking[Bools]:
         receivers, prices = zip(*asked.values(), strict=True)
         counts = [*map(len, receivers)]
         pairs = np.column_stack([np.concatenate(receivers), np.repeat([*asked], counts)])
@@ -87,7 +86,7 @@ class PriceSearch(Designer):
             answers.append((yield game))
         return np.mean(answers[self._repeats // 2 :], axis=0) > 0.5
 
-    def findings(self) -> dict[str, Any]:
+    def findings(self) -> dict[str, object]:
         found = sorted(self._found.items())
         limits = (
             f"If the agents play best responses and no answer slips, each weight up to 1 is right "

@@ -32,13 +32,16 @@ def with_evidence(
     axes.set_xlim(0, games[-1])
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside right upper", frameon=False, fontsize=8)
-    (canvas := FigureCanvasAgg(figure)).draw()
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
     plot, box, joined = Image.fromarray(np.asarray(canvas.buffer_rgba())), axes.bbox, []
     for frame, game in zip(frames, games, strict=True):
-        joined.append(whole := Image.new("RGB", (width, top + HEIGHT), "white"))
+        whole = Image.new("RGB", (width, top + HEIGHT), "white")
+        joined.append(whole)
         whole.paste(frame)
         whole.paste(plot, (0, top))
-        if (left := box.x0 + box.width * game / games[-1] + 2) < box.x1:
+        left = box.x0 + box.width * game / games[-1] + 2
+        if left < box.x1:
             corners = left, top + HEIGHT - box.y1, box.x1, top + HEIGHT - box.y0 - 2
             ImageDraw.Draw(whole).rectangle(corners, "white")
     return joined

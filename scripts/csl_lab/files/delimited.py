@@ -77,7 +77,8 @@ class Delimited:
                 ahead.extendleft(reversed(taken[1:]))
                 del taken[1:]
                 cells, misquoted = self._split_leniently(taken[0])
-            if any(tidy := [cell and " ".join(cell.split()) for cell in cells]):
+            tidy = [cell and " ".join(cell.split()) for cell in cells]
+            if any(tidy):
                 yield Row(line, tidy, misquoted)
             line += len(taken)
 
@@ -109,7 +110,8 @@ def _likeliest_delimiter(lines: list[str]) -> str:
         return " "
     lines = [re.sub(r'"[^"]*"', "x", line) for line in lines]
     counts = {delimiter: sum(delimiter in line for line in lines) for delimiter in DELIMITERS}
-    if not (most := max(counts.values())):
+    most = max(counts.values())
+    if not most:
         return " " if all(len(line.split()) > 1 for line in lines) else ","
     # A title may hold any of them; the delimiter is in the header and in every row below it.
     close = [d for d in DELIMITERS if counts[d] >= 0.6 * most and d in lines[-1]]

@@ -101,6 +101,7 @@ def is_position(name: str) -> bool:
 
 def _named(header: list[str], name: str) -> list[int]:
     if name.startswith(POSITION):
-        return [place] if any(header[(place := int(name[1:]) - 1) :]) else []
+        place = int(name[1:]) - 1
+        return [place] if any(header[place:]) else []
     exact = [i for i, cell in enumerate(header) if cell == name.strip()]
     return exact or [i for i, cell in enumerate(header) if keyword(cell) == keyword(name)]

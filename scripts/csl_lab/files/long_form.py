@@ -59,9 +59,8 @@ def read_long(
     item_names, names = list(items.numbers), list(bidders.numbers)
     first_lines: dict[tuple[int, int], int] = {}
     for spot, line, number in zip(spots, lines, numbers.tolist(), strict=True):
-        if (first := first_lines.setdefault(spot, line)) == line or (
-            lowest_wins and not amounts[spot]
-        ):
+        first = first_lines.setdefault(spot, line)
+        if first == line or (lowest_wins and not amounts[spot]):
             amounts[spot] = number
         elif repeats is None:
             detail = f"{names[spot[1]]!r} already values {item_names[spot[0]]!r} on line {first}"
@@ -111,7 +110,8 @@ def _currency_columns(table: Table, header: Header) -> tuple[list[int], list[int
 
 def _lots(table: Table, header: Header) -> list[int]:
     """The columns that would part the first repeated bids, and still leave bidders to compete."""
-    if not (sample := table.sample(header.row)):
+    sample = table.sample(header.row)
+    if not sample:
         return []
     items, bidders = (
         list(zip(*(sample[p] for p in header.places[role]), strict=True))

@@ -17,15 +17,18 @@ class Problems:
 
     def add(self, kind: str, line: int, detail: str, remedy: str) -> None:
         self._counts[kind, remedy] += 1
-        if len(examples := self._examples[kind, remedy]) < EXAMPLES:
+        examples = self._examples[kind, remedy]
+        if len(examples) < EXAMPLES:
             examples.append(f"line {line}: {detail}")
 
     def check(self) -> None:
-        if not (total := self._counts.total()):
+        total = self._counts.total()
+        if not total:
             return
         lines = [f"{self._path} has {counted(total, 'problem')}"]
         for (kind, remedy), count in self._counts.items():
             lines += [f"{counted(count, kind)}; {remedy}"]
             lines += [f"  {example}" for example in self._examples[kind, remedy]]
-            lines += [f"  and {count - EXAMPLES:,} more"] * (count > EXAMPLES)
+            if count > EXAMPLES:
+                lines.append(f"  and {count - EXAMPLES:,} more")
         raise InputError("\n".join(lines))

@@ -22,7 +22,8 @@ _PLACEHOLDER = re.compile(r"\W+|Unnamed: \d+")
 def check_bids(table: Table, bids: Bids, known_names: Sequence[str]) -> None:
     """Bidders whom a structure file lists are beyond doubt."""
     amounts = np.nan_to_num(bids.amounts)
-    if (item := _summary_line(amounts)) is not None:
+    item = _summary_line(amounts)
+    if item is not None:
         table.doubt(
             "sums", f"{bids.items[item]} was read as an item, though it sums up others", "remove it"
         )
@@ -34,7 +35,8 @@ def check_bids(table: Table, bids: Bids, known_names: Sequence[str]) -> None:
         )
     known = set(known_names)
     for kind, column, cause in chain(bids.doubts, _odd_bidders(bids, amounts)):
-        if (name := bids.bidders[column]) not in known and not table.accepts(kind):
+        name = bids.bidders[column]
+        if name not in known and not table.accepts(kind):
             hint = bids.long_hint if kind == "keys" and bids.long_hint else remedy
             table.doubt(kind, f"{name!r} was read as a bidder, though {cause}", hint)
             return  # one line, as its remedy covers all bidders
@@ -43,7 +45,8 @@ def check_bids(table: Table, bids: Bids, known_names: Sequence[str]) -> None:
 def _odd_bidders(bids: Bids, amounts: Floats) -> Iterator[tuple[str, int, str]]:
     """The kind of doubt, the bidder, and the cause."""
     names, (items, bidders) = bids.bidders, amounts.shape
-    if (column := _summary_line(amounts.T)) is not None:
+    column = _summary_line(amounts.T)
+    if column is not None:
         yield "sums", column, "it sums up others"
     numeric = [is_number(name) for name in names]
     few_numbers = 2 * sum(numeric) < bidders
@@ -59,13 +62,15 @@ def _odd_bidders(bids: Bids, amounts: Floats) -> Iterator[tuple[str, int, str]]:
         if is_key(own):
             yield "keys", column, "it numbers the rows, or groups of them"
     offered = np.where(amounts > 0, amounts, np.nan)
-    if (column := _of_another_size(offered)) is not None:
+    column = _of_another_size(offered)
+    if column is not None:
         yield "units", column, "its amounts are of another size, as a count's would be"
     if items < FEWEST_ROWS or (np.count_nonzero(amounts, axis=1) < 3).any():
         return
     for side, extreme in {"lowest": np.fmin, "highest": np.fmax}.items():
         there = amounts == extreme.reduce(offered, axis=1)[:, None]
-        if np.count_nonzero(always := there.all(axis=0)) == 1 and (there.sum(axis=1) > 1).all():
+        always = there.all(axis=0)
+        if np.count_nonzero(always) == 1 and (there.sum(axis=1) > 1).all():
             yield "sums", int(always.argmax()), f"it always repeats the {side} of the other amounts"
 
 

@@ -25,7 +25,8 @@ def read_structure(
     """The agents' names, in the file's order, and their structure. An agent may be listed
     again with the same coalition, as in a table that also holds the bids."""
     table = Table(path, encoding, ROLES, columns or {})
-    if (header := table.find_header()) is None:
+    header = table.find_header()
+    if header is None:
         widest = max(table.head, key=lambda row: row.extent)
         raise table.lacks(widest, "expected a header with the columns agent and coalition")
     problems, labels = table.problems, list[int]()

@@ -93,7 +93,8 @@ class Table:
         """The columns that the user has left out."""
         if "skip" not in self.given:
             return []
-        if (places := listed_places(header.cells, self.given["skip"])) is None:
+        places = listed_places(header.cells, self.given["skip"])
+        if places is None:
             raise self.error(
                 header.line,
                 f"skip={self.given['skip']} names a column that is not among "
@@ -123,7 +124,8 @@ class Table:
         if all(literal.values()) and not self.columns:
             options = literal
         for places in options.values():
-            if len(names := [row.cells[place[0]] for place in places]) > len(set(names)):
+            names = [row.cells[place[0]] for place in places]
+            if len(names) > len(set(names)):
                 raise self.error(row.line, f"the column {names[0]} appears twice")
         header = Header(row, {role: places[0] for role, places in options.items()})
         if doubts := [

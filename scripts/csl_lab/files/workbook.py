@@ -75,7 +75,8 @@ class Sheet:
         formulas, results_read = _cells(self._book[self._name]), 0
         for line in range(1, 2**20 + 1):
             with self._reading():
-                if (row := next(formulas, None)) is None:
+                row = next(formulas, None)
+                if row is None:
                     return
                 results = row
                 if any(cell.data_type == "f" for cell in row):
@@ -92,7 +93,8 @@ class Sheet:
 
     def _open(self, results: bool) -> Any:
         content = io.BytesIO(self._content)
-        (reader := _Reader(content, read_only=True, data_only=results, keep_links=False)).read()
+        reader = _Reader(content, read_only=True, data_only=results, keep_links=False)
+        reader.read()
         return reader.wb
 
     @contextmanager
@@ -117,7 +119,8 @@ def _text(cell: Any, result: Any, stale: bool) -> str:
     """A program that calculates nothing saves no result, or saves 0 and marks the file `stale`."""
     if stale and cell.data_type == "f" and result.value == 0:
         return UNCALCULATED
-    if (value := result.value) is None:
+    value = result.value
+    if value is None:
         return UNCALCULATED if cell.data_type == "f" and result.data_type == "n" else ""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return " ".join(normalised(unescape(str(value))).split())

@@ -55,8 +55,8 @@ def write(folder: Path) -> Path:
     return folder / "report.html"
 
 
-def _parts(results: sections.Results, folder: Path) -> list[dict[str, Any]]:
-    parts: list[dict[str, Any]] = []
+def _parts(results: sections.Results, folder: Path) -> list[dict[str, object]]:
+    parts: list[dict[str, object]] = []
 
     def add(title: str, notes: list[str], pictures: list[Picture], table: Any, name: str) -> None:
         figures = [_save(picture, folder / "figures") for picture in pictures]

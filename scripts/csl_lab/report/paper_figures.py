@@ -63,7 +63,8 @@ class PaperResults:
         for column, (family, coalitions) in enumerate(FAMILIES.items()):
             self._against_n(top[column], coalitions)
             self._distributions(middle[column], coalitions)
-            self._against_m(bottom[column], n := 10 ** (column + 1))
+            n = 10 ** (column + 1)
+            self._against_m(bottom[column], n)
             for row, (axes, title) in enumerate(
                 ((top, family), (middle, family), (bottom, f"n = {n}"))
             ):

@@ -29,7 +29,8 @@ def _grid(results: Results) -> tuple[dict[str, str], dict[str, dict[str, CellRes
             name, population = cell.settings["designer"], cell.settings["population"]
             # Each game has its own form of IG, and they share a column.
             paper = name in {kind.paper_designer for kind in KINDS.values()}
-            columns[column := "the paper's IG" if paper else designers[name]] = cell.sees
+            column = "the paper's IG" if paper else designers[name]
+            columns[column] = cell.sees
             usual = population == section.cells[0].settings["population"]
             row = section.title if usual else f"{section.title}: {populations[population]}"
             rows.setdefault(row, {})[column] = cell
@@ -64,7 +65,8 @@ def scorecard_figure(results: Results) -> Picture:
     axes = figure.subplots()
     for y, row in enumerate(rows.values()):
         for x, column in enumerate(columns):
-            if (cell := row.get(column)) is None or not cell.records:
+            cell = row.get(column)
+            if cell is None or not cell.records:
                 note = MISFIT if cell is None else "no runs"
                 axes.text(x, y, note, ha="center", va="center", color="#777777", size=7)
                 continue

@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
+from csl_agents.plumbing.storage import JsonObject
 from csl_env.specs import split_spec
 from csl_lab import results
 from csl_lab.findings import finding_lines
@@ -25,7 +25,7 @@ Table = tuple[list[str], list[list[object]]]  # its header and its rows
 
 @dataclass
 class CellResults:
-    settings: dict[str, Any]
+    settings: JsonObject
     summary: Summary
     records: list[Record]
     sees: str
@@ -36,7 +36,7 @@ class CellResults:
         return [run for run in self.records if run.get("weights_found") is not None]
 
 
-def describe(settings: dict[str, Any]) -> str:
+def describe(settings: JsonObject) -> str:
     return ", ".join(f"{key.replace('_', ' ')} = {value}" for key, value in settings.items())
 
 
@@ -130,7 +130,7 @@ class Section:
         return [[self.title, *designers], *body]  # type: ignore[list-item]
 
 
-def _short(key: str, value: Any, section: Section) -> str:
+def _short(key: str, value: str, section: Section) -> str:
     """Of a spec, only the options in which the section's specs differ."""
     if key != "population":
         return describe({key: value})
@@ -142,7 +142,7 @@ def _short(key: str, value: Any, section: Section) -> str:
 
 @dataclass
 class Results:
-    manifest: dict[str, Any]
+    manifest: JsonObject
     records: list[Record]  # without their bulky fields
     cells: list[CellResults]
     sections: list[Section]

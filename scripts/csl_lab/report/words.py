@@ -6,6 +6,7 @@ from typing import Any
 
 from csl_agents.catalogue import parse
 from csl_env.specs import split_spec
+from csl_lab.report.sections import CellResults, Section
 
 _SETTINGS = {
     "agents": "number of agents",
@@ -64,7 +65,7 @@ def split(spec: str) -> tuple[str, dict[str, str]]:
     return name.rpartition(":")[2], options
 
 
-def panel_title(section: Any, cell: Any, keys: Iterable[str]) -> str:
+def panel_title(section: Section, cell: CellResults, keys: Iterable[str]) -> str:
     named = {key: labels(key, (each.settings[key] for each in section.cells)) for key in keys}
     for name, numbers in section.labels.items() if "population" in named else ():
         named["population"] |= {spec: f"{x:,.12g} {setting(name)}" for spec, x in numbers.items()}

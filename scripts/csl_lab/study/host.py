@@ -5,7 +5,6 @@ import pickle
 import sys
 import threading
 from queue import SimpleQueue
-from typing import Any
 
 from csl_lab.records import Record
 from csl_lab.study.run_maker import RunMaker, Task
@@ -33,7 +32,7 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what users' code prints must not mix with the answers
     answers.write(GREETING)
-    host, waiting = Host(), SimpleQueue[Any]()
+    host, waiting = Host(), SimpleQueue[tuple[str, object]]()
 
     def listen() -> None:
         try:

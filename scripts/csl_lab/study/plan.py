@@ -11,7 +11,6 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 from csl_env.checks import InputError, MisfitError, SettingWarning, whole_number
 from csl_lab.experiment import Experiment
@@ -74,7 +73,7 @@ class Study:
     runs: int
     version: int = 1  # of its scenarios, which only the scorecard has
     cells: dict[str, Cell] = field(default_factory=dict)
-    sections: list[dict[str, Any]] = field(default_factory=list)  # a title and its cells' keys
+    sections: list[dict[str, object]] = field(default_factory=list)  # a title and its cells' keys
     skipped: Counter[str] = field(default_factory=Counter)  # combinations, by reason
     warnings: list[str] = field(default_factory=list)  # the doubts about its files
     shipped: list[Record] = field(default_factory=list)  # runs that need not be played

@@ -110,7 +110,7 @@ def read_study_file(path: Path) -> StudyFile:
         raise InputError(f"{path}: " + "; ".join(reversed(causes.values()))) from None
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _parse(text: str) -> dict[str, object]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:  # text that was pasted from a page often has no-break spaces

@@ -5,9 +5,8 @@ import os
 from collections.abc import Iterable, Iterator
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
-from csl_agents.plumbing.storage import read_json, write_atomically, write_json
+from csl_agents.plumbing.storage import JsonObject, read_json, write_atomically, write_json
 from csl_env.checks import InputError, brief_list
 from csl_lab.notes import note
 from csl_lab.records import FORMAT_VERSION, Record
@@ -21,7 +20,7 @@ SHIPPED_FILE = "shipped.jsonl"  # the scorecard's runs that came with the packag
 _ALWAYS_THERE = {"format_version", "cell", "run", "status"}
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> JsonObject:
     if not (folder / MANIFEST_FILE).exists():
         raise InputError(f"{folder} holds no study: it has no {MANIFEST_FILE}")
     manifest = read_json(folder / MANIFEST_FILE, FORMAT_VERSION)
@@ -71,7 +70,7 @@ def claim_folder(folder: Path, study: Study) -> list[Record]:
     return finished
 
 
-def _dropped_cells(refusal: str, found: dict[str, Any], study: Study) -> dict[str, Any]:
+def _dropped_cells(refusal: str, found: JsonObject, study: Study) -> JsonObject:
     """The combinations that the study no longer has. Their runs are kept."""
     before = found.get("dropped", {}) | found["cells"]
     dropped = {key: settings for key, settings in before.items() if key not in study.cells}
@@ -85,9 +84,7 @@ def _dropped_cells(refusal: str, found: dict[str, Any], study: Study) -> dict[st
     return dropped
 
 
-def _require_same_sources(
-    folder: Path, found: dict[str, Any], study: Study, begun: set[str]
-) -> None:
+def _require_same_sources(folder: Path, found: JsonObject, study: Study, begun: set[str]) -> None:
     """Only cells with finished runs count, so a plugin that always failed can be mended."""
     edited: set[str] = set()
     unknown: set[str] = set()

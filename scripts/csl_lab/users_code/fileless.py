@@ -65,7 +65,7 @@ def _short_parts(thing: Any) -> list[object] | None:
     return None
 
 
-def _parts(thing: Any) -> Iterable[object]:
+def _parts(thing: object) -> Iterable[object]:
     if isinstance(thing, type):
         own = [(k, v) for k, v in vars(thing).items() if k[:2] != "__" or callable(v)]
         return thing.__bases__, own

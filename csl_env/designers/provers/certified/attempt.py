@@ -1,8 +1,5 @@
 """Chooses the bets of one attempt at a proof, and corrects the estimate if a claim fails."""
 
-from collections.abc import Generator
-from typing import Any
-
 import numpy as np
 
 from csl_env.arrays import Ints
@@ -10,6 +7,7 @@ from csl_env.designers.audit.odds import CONVINCED, DISMISSED
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
+from csl_env.designers.machinery.plans import Asking
 from csl_env.designers.provers.certified.contract import best_width
 from csl_env.designers.provers.certified.proof import Claim, Proof
 from csl_env.designers.provers.certified.search import Search
@@ -24,7 +22,7 @@ class Attempt:
         self._hopeless = False  # some strangers are too noisy for these terms
         self._shaken = False  # the estimate has changed
 
-    def run(self, number: int) -> Generator[Any, Any, bool]:
+    def run(self, number: int) -> Asking[bool]:
         """Whether the estimate was proved."""
         designer, search = self._designer, self._search
         links, blocks = search.links(), search.blocks()
@@ -45,7 +43,8 @@ class Attempt:
         blocks.extend([padding] * bool(len(padding)))
 
     def _padding(self, pairs: Ints) -> SequentialTest[Ints]:
-        if (padding := (yield from self._search.find_padding(pairs))) is None:
+        padding = yield from self._search.find_padding(pairs)
+        if padding is None:
             self._designer.give_up(
                 f"allies lie low in games of under {self._terms.width} pairs, and no quiet pairs "
                 "are left to fill such a game with"

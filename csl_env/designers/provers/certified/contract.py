@@ -93,7 +93,8 @@ def best_width(background: Background, terms: Certificate, widest: int) -> tuple
     """The width at which strangers are told apart soonest, and the log-odds of such a game."""
     best = terms.width, 0.0
     for width in np.unique(np.geomspace(terms.width, max(widest, terms.width), 40).round()):
-        if (rate := background.rate(int(width), margin=1)) >= terms.allies:
+        rate = background.rate(int(width), margin=1)
+        if rate >= terms.allies:
             break
         gain = divergence(rate, min(terms.allies, 1 - 1e-9))
         best = max(best, (int(width), gain), key=math.prod)

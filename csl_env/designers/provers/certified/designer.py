@@ -1,9 +1,7 @@
 """Propose, then prove: a search finds groups, and bets on new games test every claim."""
 
 import math
-from collections.abc import Generator
 from itertools import count
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +10,7 @@ from csl_env.checks import InputError, real_number, strict_probability
 from csl_env.designers.audit.sequential import SequentialTest, run_tests
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
-from csl_env.designers.machinery.plans import GaveUp, Plan
+from csl_env.designers.machinery.plans import Asking, GaveUp, Plan
 from csl_env.designers.provers.certified.attempt import Attempt
 from csl_env.designers.provers.certified.contract import best_width, candidates
 from csl_env.designers.provers.certified.proof import goal
@@ -61,7 +59,7 @@ class Certified(Designer):
         """Where the first search could not finish, those whom it left open."""
         return (self._proposer and self._proposer.unsettled) or super().unsettled
 
-    def findings(self) -> dict[str, Any]:
+    def findings(self) -> dict[str, object]:
         """A plan that delegates to this one may change the answer after it was proved."""
         return super().findings() if self._answer in (None, self.estimate) else {}
 
@@ -93,7 +91,7 @@ class Certified(Designer):
             else f"the play is too unsteady: {MAX_ATTEMPTS} answers failed in new games"
         )
 
-    def propose(self) -> Generator[Any, Any, tuple[Search, str | None]]:
+    def propose(self) -> Asking[tuple[Search, str | None]]:
         """A first estimate, and why the search that made it gave up, if it did."""
         placement, doubt = self.delegate(Placement), None
         assert isinstance(placement, Placement)
@@ -143,7 +141,7 @@ class Certified(Designer):
             )
         return min(costs, key=costs.__getitem__)
 
-    def _refutation(self, search: Search, terms: Certificate) -> Generator[Any, Any, str | None]:
+    def _refutation(self, search: Search, terms: Certificate) -> Asking[str | None]:
         """Play on while the tally leans against the contract. Returns what refutes it."""
         for rechecks in count(0, 20):
             worst, share = search.tally.worst(self.labels, terms)
@@ -157,5 +155,6 @@ class Certified(Designer):
 
 
 def _replay(search: Search, pair: Ints) -> SequentialTest[None]:
-    if (padding := (yield from search.find_padding(pair))) is not None:
+    padding = yield from search.find_padding(pair)
+    if padding is not None:
         yield from search.play_alone(pair, padding)

@@ -110,10 +110,12 @@ class Search:
 
     def find_padding(self, block: Ints, width: int | None = None) -> SequentialTest[Ints | None]:
         """Pairs that fit into one game with the block, and raise no alarms of their own."""
-        if (width := width or self.width) == 1:
+        width = width or self.width
+        if width == 1:
             return NO_PAIRS
         for _ in range(TRIES if width <= MAX_PADDING else 0):
-            if (padding := self._companions(block, width)) is None:
+            padding = self._companions(block, width)
+            if padding is None:
                 break
             for _ in range(QUIET_STREAK):
                 if (yield padding):
@@ -150,7 +152,8 @@ class Search:
             self.split_off(link)
 
     def _trial(self, pair: Ints) -> SequentialTest[bool]:
-        if (padding := (yield from self.find_padding(pair))) is None:
+        padding = yield from self.find_padding(pair)
+        if padding is None:
             return False
         judge = self._by_contract if self._contract else self._by_controls
         if allied := (yield from judge(pair, padding)):

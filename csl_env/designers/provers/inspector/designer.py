@@ -1,8 +1,7 @@
 """Runs the inspector's turns: the search fixes pools, the coin makes offers, the ledger bets."""
 
 import math
-from collections.abc import Generator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from csl_env.arrays import Bools, Floats, Ints
 from csl_env.checks import brief_list, strict_probability
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Favour, percent
-from csl_env.designers.machinery.plans import NEXT_ITEM, Plan
+from csl_env.designers.machinery.plans import NEXT_ITEM, Asking, Plan
 from csl_env.designers.provers.inspector.proof import Ledger, Offers, Pools, toss
 from csl_env.designers.provers.inspector.search import Search, without_overlap
 from csl_env.games.kinds import games_with
@@ -74,7 +73,7 @@ class Inspector(Designer):
             )
         return claims
 
-    def findings(self) -> dict[str, Any]:
+    def findings(self) -> dict[str, object]:
         if not hasattr(self, "_ledger"):  # a delegate whose plan has not begun
             return {}
         favours = [
@@ -120,7 +119,7 @@ class Inspector(Designer):
             )
         self._finished = True
 
-    def _next_pools(self) -> Generator[None, Any, Pools]:
+    def _next_pools(self) -> Asking[Pools]:
         search, everyone = self._search, np.arange(self.n_agents)
         while True:
             if self.kind.random_items:
@@ -136,7 +135,7 @@ class Inspector(Designer):
             if len(pools.choosers):
                 return pools._replace(members=pools.members[:, : pools.sizes.max()])
 
-    def _play(self, pools: Pools, offers: Offers) -> Generator[Any, Any, Bools]:
+    def _play(self, pools: Pools, offers: Offers) -> Asking[Bools]:
         choosers, offered = offers.chooser[offers.offered], offers.member[offers.offered]
         if self.kind.gadgets:
             seen = yield self.product(np.array([offered, choosers]).T, directed=True)

@@ -110,7 +110,8 @@ def without_overlap(pools: Pools, rng: np.random.Generator) -> Pools:
     taken: set[int] = {-1}
     members, sizes = np.zeros_like(pools.members), np.zeros_like(pools.sizes)
     for row in rng.permutation(len(sizes)).tolist():
-        if (chooser := pools.choosers.item(row)) not in taken:
+        chooser = pools.choosers.item(row)
+        if chooser not in taken:
             free = [x for x in pools.members[row].tolist() if x not in taken][: pools.sizes[row]]
             if len(free) > 1:
                 members[row, : len(free)], sizes[row] = free, len(free)

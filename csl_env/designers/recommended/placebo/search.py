@@ -15,7 +15,8 @@ def search(outsiders: Callable[[], list[int]]) -> Generator[Trial, float, None]:
     while True:
         suspects, total, squares, trials = outsiders(), 0.0, 0.0, 0
         while total**2 <= ALARM**2 * squares and set(now := outsiders()) <= set(suspects):
-            score = yield (suspects := now), False
+            suspects = now
+            score = yield suspects, False
             total, squares, trials = total + score, squares + score**2, trials + 1
         if total**2 <= ALARM**2 * squares:
             continue  # there are new outsiders, of whom the scores so far say nothing

@@ -87,7 +87,8 @@ class Placement(Designer):
         tolerance, seen, before = 6 * self._tolerance, set(), self.labels.copy()
         while not self._review():
             tolerance = max(self._tolerance, tolerance / 2)
-            if (state := (self.games, tolerance, self.labels.tobytes())) in seen:
+            state = (self.games, tolerance, self.labels.tobytes())
+            if state in seen:
                 yield from self._test_moves(before)
             seen.add(state)
             for agent in np.flatnonzero(self._doubts > tolerance).tolist():
