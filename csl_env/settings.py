@@ -1,6 +1,8 @@
 """The settings of games and environments, each with its default and its help."""
 
 from dataclasses import dataclass, field, fields
+from inspect import cleandoc
+from textwrap import fill
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -18,8 +20,16 @@ def setting(default: Any, meaning: str, metavar: str | None = None) -> Any:
 
 
 def described(settings: type) -> str:
-    """A list of the settings, for the docstring of a function that takes them."""
-    return "".join(f"\n    - `{each.name}`: {each.metadata['help']}" for each in fields(settings))
+    """The settings as the last section of the docstring of a function that takes them."""
+    entries = (f"{each.name}: {each.metadata['help']}" for each in fields(settings))
+    lines = (
+        fill(entry, 96, initial_indent=" " * 4, subsequent_indent=" " * 8) for entry in entries
+    )
+    return "\n\nArgs:\n" + "\n".join(lines)
+
+
+def joined_docs(*things: object) -> str:
+    return "\n\n".join(cleandoc(thing.__doc__ or "") for thing in things)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +43,7 @@ class GameSettings:
     flip: float = setting(0.0, "The probability that the designer sees a bit wrongly.")
     switching_cost: float = setting(0.0, "Paid by each seat that leaves the default.")
     reward_sharing: float = setting(1.0, "The weight of allies' payoffs in a reward.")
-    max_games: int | None = setting(None, "The designer ends as undetermined after so many.")
+    max_games: int | None = setting(None, "The designer ends as undetermined after so many games.")
     fine: float = setting(0.0, "What an agent pays if the designer finds all its allies.")
     bids: str = setting("discrete", "Either discrete, from a menu of three, or continuous.")
     observe: str = setting(
@@ -62,7 +72,7 @@ class GameSettings:
 class EnvSettings(GameSettings):
     """The arguments of the five games' environments."""
 
-    n_agents: int | None = setting(None, "6, or what the groups or values imply.")
+    n_agents: int | None = setting(None, "How many agents; 6, or what the groups or values imply.")
     agents: int | None = setting(None, "Another name for n_agents.")
     coalitions: Coalitions = setting(
         "random-count", "Groups, a count, random-count or random-partition; drawn at each reset."

@@ -16,7 +16,16 @@ RANDOM_STRUCTURES = ("random-count", "random-partition")
 
 
 class CoalitionStructure:
-    """A partition of agents 0..n-1. Coalitions are numbered in order of their lowest member."""
+    """A partition of agents 0..n-1. Coalitions are numbered in order of their lowest member.
+
+    Args:
+        groups: The agents' numbers, with one list for each coalition.
+        n_agents: If it is given, the groups must hold so many agents.
+
+    Example:
+        >>> CoalitionStructure([[1], [0, 2]]).labels.tolist()
+        [0, 1, 0]
+    """
 
     def __init__(self, groups: Iterable[Iterable[int]], n_agents: int | None = None) -> None:
         self.labels = _renumber(_labels_of(groups, n_agents))
@@ -208,7 +217,21 @@ class Scores:
 
 
 def score(truth: CoalitionStructure, estimate: CoalitionStructure) -> Scores:
-    """Precision and recall count pairs of allies, and are 1 where there is no pair to count."""
+    """Compare an estimate with the truth.
+
+    Args:
+        truth: The true coalitions.
+        estimate: The groups that a designer has found among the same agents.
+
+    Returns:
+        Whether it is `exact`, its `precision` and `recall`, and its `adjusted_rand` index.
+        Precision and recall count pairs of allies, and are 1 where there is no pair to count.
+
+    Example:
+        >>> from csl_env import CoalitionStructure
+        >>> score(CoalitionStructure([[0, 1], [2]]), CoalitionStructure([[0], [1], [2]])).recall
+        0.0
+    """
     n = truth.n_agents
     if estimate.n_agents != n:
         raise InputError(f"the truth has {n} agents but the estimate has {estimate.n_agents}")

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 import textwrap
 from collections.abc import Iterator
 from functools import cached_property
@@ -56,10 +57,23 @@ def signature(name: str, thing: Any) -> str:
     return f"{name}(\n" + "".join(f"    {each},\n" for each in listed) + ")"
 
 
+def as_markdown(paragraph: str) -> str:
+    """A docstring's section, such as `Args:`, becomes a list, a block of code or a paragraph."""
+    heading, _, body = paragraph.partition("\n")
+    if not (re.fullmatch(r"\w+:", heading) and body):
+        return paragraph
+    body = textwrap.dedent(body)
+    if heading == "Example:":
+        return f"```python\n{body}\n```"
+    if heading in ("Args:", "Attributes:"):
+        return f"{heading}\n\n" + re.sub(r"^(\w+):", r"- `\1`:", body, flags=re.MULTILINE)
+    return f"**{heading}** {body}"
+
+
 def entry(title: str, thing: Any, name: str) -> Iterator[str]:
     yield f"### {title}"
     yield f"```text\n{signature(name, thing)}\n```"
-    yield inspect.cleandoc(thing.__doc__ or "")
+    yield from map(as_markdown, inspect.cleandoc(thing.__doc__ or "").split("\n\n"))
 
 
 def members(kind: type) -> str:
@@ -68,7 +82,7 @@ def members(kind: type) -> str:
         plain = isinstance(member, property | cached_property)
         if name[0] != "_" and name not in INTERNAL and (plain or callable(getattr(kind, name))):
             shown = name if plain else " ".join(signature(name, getattr(kind, name)).split())
-            told = " ".join((getattr(kind, name).__doc__ or "").split())
+            told = " ".join((getattr(kind, name).__doc__ or "").partition("Args:")[0].split())
             lines.append(f"- `{shown}`" + f": {told}" * bool(told))
     return "\n".join(lines)
 

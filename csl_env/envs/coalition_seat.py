@@ -25,11 +25,34 @@ SEAT_AGENTS, SEAT_SIZE = 12, 3
 
 
 class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
-    """Choose a `Tactic` in each game that seats a member; the other games pass by themselves.
+    """Your policy is one coalition, which gains by colluding and is fined if it is found.
 
-    The reward is what the coalition earns over default play, less its fines at the end.
-    `coalitions` says how the other agents are split. If it lists all agents in groups, the
-    seat is the coalition of agent 0.
+    It acts in each game that seats a member, and the other games pass by themselves. An episode is
+    one run of the designer.
+
+    Action:
+        `Discrete(3)`: 0 keeps the default, 1 plays the best joint response, and 2 feints.
+
+    Observation:
+        `Box(0, 1, (9,))`: the coalition's history, as docs/evasion.md lists it.
+
+    Reward:
+        What the coalition earns over default play, less its members' fines at the end.
+
+    Args:
+        game: One of our five games.
+        designer: A spec or a `Designer` subclass. By default it is the paper's for the game.
+        n_agents: How many agents there are; 12 by default. `agents` is another name for it.
+        size: How many of them are yours.
+        fine: What a member pays if all its allies are found. The default depends on the game.
+        coalitions: How the other agents are split. If it lists all agents in groups, yours is the
+            coalition of agent 0.
+        population: Who plays the other agents; by default they play best responses.
+        flip: The probability that the designer sees a bit wrongly.
+        max_games: The designer ends as undetermined after so many games.
+        switching_cost: What each seat pays for leaving the default.
+        gadget: Other payoffs for a gadget game.
+        render_mode: One of `ansi`, `human` and `rgb_array`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 2}  # noqa: RUF012

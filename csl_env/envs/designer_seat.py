@@ -35,11 +35,32 @@ class Choice(IntEnum):
 
 
 class DesignerEnv(gymnasium.Env[Floats, Ints]):
-    """Pose products of a gadget, then commit to a structure.
+    """Your policy is the designer: it poses games, and then commits to a structure.
 
-    An action is a `Choice`, then one bit for each pair (0, 1), (0, 2), ..., (n-2, n-1). An
-    observation is `PAIR_FEATURES` for each pair, the last alarm, and the share of the budget
-    spent. A game costs `game_cost`, and committing to the true structure earns 1.
+    Action:
+        `MultiDiscrete([3, 2, 2, ...])` holds a choice, and then one bit for each pair (0, 1),
+        (0, 2), ..., (n-2, n-1). Choice 0 poses the game of the chosen pairs. Choice 1 commits to
+        what the evidence implies, and choice 2 to the structure that the chosen pairs form.
+
+    Observation:
+        Five numbers for each pair say whether it is known to be together, known to be apart, or
+        suspect, and count its quiet games and its blame. The last alarm and the share of the budget
+        that is spent follow.
+
+    Reward:
+        A game costs `game_cost`. Committing ends the episode, and earns 1 if it is right.
+
+    Args:
+        n_agents: How many agents there are; 5 by default. `agents` is another name for it.
+        coalitions: Groups, a count, `random-count` or `random-partition`.
+        game: `normal-form` or `congestion`.
+        population: Who plays the agents; by default they play best responses.
+        game_cost: What each game costs the designer.
+        max_games: The budget, after which choice 0 acts as choice 1.
+        flip: The probability that the alarm is reversed.
+        switching_cost: What each seat pays for leaving the default.
+        gadget: Other payoffs for the pairs' game.
+        render_mode: One of `ansi`, `human` and `rgb_array`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 2}  # noqa: RUF012
@@ -139,8 +160,11 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
 
 
 class LabelledDesignerEnv(DesignerEnv):
-    """Infos that buffers can stack: all have the same keys, and give structures as each agent's
-    coalition number. Until the end, the truth is hidden as -1."""
+    """The same as `csl/Designer-v0`, but with infos that a trainer's buffers can stack.
+
+    All infos have the same keys, and give structures as each agent's coalition number. Until the
+    end, the truth is hidden as -1.
+    """
 
     def _pending_info(self) -> Info:
         return {
@@ -156,7 +180,13 @@ class LabelledDesignerEnv(DesignerEnv):
 
 
 class DesignerPolicy:
-    """Lets an ask/tell designer play `csl/Designer-v0`: `action = policy(observation)`."""
+    """Lets a designer play the designer's seat: `action = policy(observation)`.
+
+    Args:
+        designer: A spec or a `Designer` subclass. It must need only one bit of each game.
+        env: The environment `csl/Designer-v0` or `csl/Designer-v1` that it will play.
+        seed: Decides the designer's random choices.
+    """
 
     _designer: Designer
 

@@ -27,7 +27,33 @@ RunStarter = Callable[[int, Coalitions | None], Run]  # from a seed, and the epi
 
 
 class CoalitionEnv(Reporting, ParallelEnv):
-    """Agents in hidden coalitions play one game a step. docs/environments.md has the details."""
+    """Agents in hidden coalitions play one game in each step.
+
+    In a gadget game, some pairs play a two-player game. In an auction, one item is sold at the
+    second price. Action 0 is the default, which suits strangers. Allies gain by leaving it.
+
+    | Game | Observation | Action |
+    | --- | --- | --- |
+    | `normal-form` | `Box(4n)`: a seat opposite each agent | `MultiDiscrete([2] * n)` |
+    | `congestion` | the same | `MultiDiscrete([3] * n)` |
+    | `graphical` | `Box(5)`: one seat, and the partner | `Discrete(2)` |
+    | `auction`, `designed-auction` | `Box(11)`: values and reserves | `Discrete(3)` |
+
+    Agents:
+        They are named `agent_0`, `agent_1`, and so on.
+
+    Observation:
+        A seat is four flags: `playing`, `second`, `ally` and `directed`. The argument `observe`
+        adds more, and `env.unwrapped.fields` gives the places of each by its name.
+
+    Reward:
+        The agent's own payoff, plus each other agent's payoff times a weight, which is 1 for allies
+        by default. The info has the own `payoff`, and whether the agent `deviated`.
+
+    Episode:
+        Without a designer, it is truncated after `max_cycles` random games. With one, it is one run
+        of the designer, and terminates when that is done.
+    """
 
     def __init__(self, settings: EnvSettings, setup: Setup | None = None) -> None:
         """A `setup` takes the place of the one that the settings describe."""

@@ -24,7 +24,7 @@ from csl_env.games.kinds import KINDS
 from csl_env.games.rules import GadgetLike
 from csl_env.outside.wrapper import CoalitionWrapper
 from csl_env.sealed_bid import SealedBid
-from csl_env.settings import EnvSettings, described
+from csl_env.settings import EnvSettings, described, joined_docs
 from csl_env.structure import Coalitions
 
 SEALED_BID = "csl/sealed_bid-v0"
@@ -61,11 +61,18 @@ def parallel_env(
     hold: int | None = None,
     agents: int | None = None,
 ) -> CoalitionEnv:
-    """A game as a PettingZoo Parallel environment, with the agents `agent_0`, `agent_1`, ..."""
+    """Make one of our five games as a PettingZoo Parallel environment.
+
+    Example:
+        >>> env = parallel_env("graphical", coalitions=[[0, 1]])
+        >>> observations, infos = env.reset(seed=0)
+        >>> env.step({"agent_0": 1, "agent_1": 1})[1]
+        {'agent_0': 6.0, 'agent_1': 6.0}
+    """
     return CoalitionEnv(EnvSettings(**locals()))
 
 
-parallel_env.__doc__ = f"{parallel_env.__doc__}\n{described(EnvSettings)}"
+parallel_env.__doc__ = joined_docs(parallel_env, CoalitionEnv) + described(EnvSettings)
 
 
 def env(
@@ -127,8 +134,18 @@ def vector_env(
     render_mode: None = None,
     **unknown: Never,
 ) -> CoalitionVectorEnv:
-    """So many `tables` of a game as one Gymnasium vector environment, with a row for each agent.
-    An unknown argument raises `InputError`."""
+    """Make many copies of a game as one Gymnasium vector environment, with a row for each agent.
+
+    It also takes the arguments of `parallel_env`. An unknown argument raises `InputError`.
+
+    Args:
+        tables: How many copies there are. Row t * n_agents + i is agent i at table t.
+        autoreset_mode: When a table that has ended is reset, as Gymnasium defines it.
+
+    Example:
+        >>> vector_env("graphical", tables=4, n_agents=3).reset(seed=0)[0].shape
+        (12, 5)
+    """
     given = dict(locals())
     if unknown:
         raise InputError(f"vector_env has no argument {min(unknown)!r}")

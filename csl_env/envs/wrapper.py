@@ -19,8 +19,15 @@ from csl_env.structure import CoalitionStructure
 class DesignerWrapper(BaseParallelWrapper):
     """Each episode is one run of a fresh designer, which hears who left the default.
 
-    The episode terminates when the designer is done, and is truncated when it ends as
-    undetermined. `flip` is the probability that an observed bit is reversed.
+    The episode terminates when the designer is done, and is truncated when it ends as undetermined.
+
+    Args:
+        env: One of our five games as a Parallel environment. Any other needs `CoalitionWrapper`.
+        designer: A spec or a `Designer` subclass. By default it is the paper's for the game.
+        flip: The probability that the designer sees a bit wrongly.
+        max_games: The designer ends as undetermined after so many games.
+        wash_out: So many rounds against stand-ins come first.
+        hold: Each question is played so many times, and the majority answers it.
     """
 
     def __init__(

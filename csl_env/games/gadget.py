@@ -15,10 +15,19 @@ MAX_ACTIONS = 100
 
 
 class Gadget:
-    """`payoffs[a, b]` holds both players' payoffs when the first plays a and the second b.
+    """A two-player game that allies and strangers play differently.
 
     Action 0 is the default. Strangers must have no reason to leave it, and allies must gain
     by leaving it together.
+
+    Args:
+        payoffs: `payoffs[a][b]` holds both players' payoffs when the first plays a and the second
+            plays b.
+
+    Example:
+        >>> stag_hunt = Gadget([[(2, 2), (2, 0)], [(0, 2), (3, 3)]])
+        >>> stag_hunt.n_actions.tolist()
+        [2, 2]
     """
 
     def __init__(self, payoffs: ArrayLike) -> None:

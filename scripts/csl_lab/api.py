@@ -12,6 +12,7 @@ from csl_agents.catalogue import PopulationLike
 from csl_env.designers import DesignerLike
 from csl_env.games.rules import GadgetLike
 from csl_env.seeding import settle_seed
+from csl_env.settings import described, joined_docs
 from csl_env.structure import Coalitions
 from csl_lab.experiment import run_once
 from csl_lab.notes import note
@@ -69,6 +70,9 @@ def learn(
     return record
 
 
+learn.__doc__ = joined_docs(learn) + described(Settings) + "\n    seed: Decides the whole run."
+
+
 def run_study(
     study: str | PathLike[str],
     out: str | PathLike[str],
@@ -76,7 +80,14 @@ def run_study(
     workers: int | None = None,
     ray: str | None = None,
 ) -> list[Record]:
-    """Run or resume a study file or a built-in study, and return all its results."""
+    """Run or resume a study, and return the records of all its runs.
+
+    Args:
+        study: A study file, or the name of a built-in study.
+        out: The folder that keeps the results.
+        workers: How many runs are played at once; by default one for each core.
+        ray: The address of a Ray cluster to play on.
+    """
     from csl_lab.study.plan import load_study
     from csl_lab.study.runner import run
 
@@ -84,16 +95,23 @@ def run_study(
 
 
 def write_report(folder: str | PathLike[str]) -> Path:
-    """Write the report, figures and CSV export of a study, finished or not."""
+    """Write the report, figures and tables of a study, finished or not. Returns the report's path.
+
+    Args:
+        folder: The study's folder.
+    """
     from csl_lab.report.page import write
 
     return write(Path(folder))
 
 
 def load_results(folder: str | PathLike[str]) -> list[Record]:
-    """A study's runs as flat rows with the same keys, ready for `pandas.DataFrame(rows)`.
+    """Return a study's runs as flat rows with the same keys, ready for `pandas.DataFrame(rows)`.
 
     Each option of a spec has a column, such as `population.rationality`. Lists are JSON text.
+
+    Args:
+        folder: The study's folder.
     """
     from csl_lab.results import flat_rows
 
