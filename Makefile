@@ -45,7 +45,7 @@ test-llm: .venv-llm/ready
 	.venv-llm/bin/python scripts/try_llm.py
 
 benchmark: .venv-test/ready
-	.venv-test/bin/python scripts/benchmark.py
+	$(OFFLINE) .venv-test/bin/python scripts/benchmark.py
 
 reference: .venv-demo/ready
 	.venv-demo/bin/python scripts/reference.py > docs/reference.md

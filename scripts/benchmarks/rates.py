@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 
 from benchmarks.measure import agent_steps_per_second, rows_per_second
-from csl_env import Gadget, parallel_env, vector_env
+from csl_env import parallel_env, vector_env
 from csl_lab import learn
 
 
@@ -33,19 +33,15 @@ def games(**settings: object) -> float:
     return record["games"] / record["seconds"]
 
 
-def bertrand() -> Gadget:
-    prices = np.linspace(1.427725, 1.970185, 15)[[1, 0, *range(2, 15)]]
-    appeal = np.exp((2 - prices) / 0.25)
-    profits = ((prices - 1) * appeal)[:, None] / (appeal[:, None] + appeal + 1)
-    return Gadget(np.stack([profits, profits.T], axis=2))
-
-
-def rounds(gadget: Gadget | None, count: int = 10_000) -> float:
-    start = time.perf_counter()
-    learn(
-        population="repeated-q", agents=16, coalitions=5, gadget=gadget, warm_up=count, max_games=1
-    )
-    return count / (time.perf_counter() - start)
+def seconds_a_round(phase: str, **settings: object) -> float:
+    """Of `repeated-q` in a warm-up or a wash-out that is long enough to take a second or two."""
+    rounds, seconds = 100, 0.0
+    learn(population="repeated-q", max_games=1, **{phase: rounds}, **settings)  # compiles
+    while seconds < 1:
+        rounds, start = rounds * 3, time.perf_counter()
+        learn(population="repeated-q", max_games=1, **{phase: rounds}, **settings)
+        seconds = time.perf_counter() - start
+    return seconds / rounds
 
 
 RATES = {
@@ -59,7 +55,17 @@ RATES = {
         games, game="auction", designer="auction-ig-pruned", agents=1000, coalitions=500
     ),
 }
-RATES |= {
-    f"a round of warm-up, {name}": partial(rounds, gadget)
-    for name, gadget in {"dilemma": None, "bertrand": bertrand()}.items()
+# Each has its measure, and the factor by which it should be faster than in the previous release.
+LEARNING = {
+    f"a {phase} of {n} agents in {gadget or 'the dilemma'}": (
+        partial(seconds_a_round, phase, agents=n, coalitions=n // 2, gadget=gadget),
+        target,
+    )
+    for phase, gadget, n, target in (
+        ("warm_up", "bertrand", 2, 50),
+        ("warm_up", "bertrand", 16, 6),
+        ("warm_up", None, 2, 1),
+        ("warm_up", None, 16, 1),
+        ("wash_out", None, 8, 1),
+    )
 }

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import ROOT, show
-from benchmarks.rates import RATES
+from benchmarks.rates import LEARNING, RATES
 
-PREVIOUS_RELEASE = "92ec272"
+PREVIOUS_RELEASE = "cda26eb"
 SLOWER = 1.25  # the most that a time may grow
 LEARN = [
     "learn --json --agents 200 --runs 60",
@@ -31,6 +31,8 @@ def both_releases() -> Iterator[tuple[Path, Path]]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", PREVIOUS_RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        # It counts its cores with loky, which is no longer installed.
+        Path(folder, "loky.py").write_text("from os import cpu_count")
         yield Path(folder), ROOT
 
 
@@ -61,13 +63,21 @@ def release() -> None:
         )
         return lambda source: float(python_of(source, "-c", program, name)[0])
 
+    def time_of(name: str) -> Callable[[Path], float]:
+        program = (
+            f"import sys; sys.path.append({str(ROOT / 'scripts')!r});"
+            "from benchmarks.rates import LEARNING; print(LEARNING[sys.argv[1]][0]())"
+        )
+        return lambda source: float(python_of(source, "-c", program, name)[0])
+
     def speed_of(line: str) -> Callable[[Path], float]:
         return lambda source: 1 / python_of(source, "-m", "csl_lab", *line.split())[1]
 
     with both_releases() as sources:
         for name in RATES:
-            most = 0.5 if "warm-up" in name else SLOWER
-            compare(f"time of {name}, now / before", rate_of(name), "at most", most)
+            compare(f"time of {name}, now / before", rate_of(name), "at most", SLOWER)
+        for name, (_, target) in LEARNING.items():
+            compare(f"speed of {name}, now / before", time_of(name), "at least", target)
         for line in LEARN:
             compare(f"time of csl {line}, now / before", speed_of(line), "at most", SLOWER)
 

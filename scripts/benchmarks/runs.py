@@ -7,12 +7,14 @@ import sys
 import tempfile
 import time
 import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.measure import ROUNDS, seconds_per_game, show
 from csl_lab import learn, run_study
+from csl_lab.arenas.arena import Audience
 from csl_lab.experiment import Experiment
 from csl_lab.settings import Settings
 
@@ -70,9 +72,10 @@ def learners() -> None:
     for name in ("q-learning", "repeated-q", "exp3", "regret-matching", "tit-for-tat"):
         settings, ratios = Settings(population=name, agents=8, coalitions=3, warm_up=1000), []
         for seed in range(3 * ROUNDS):
-            trial = Experiment(settings).trial(seed)
-            seconds, record = timeit.timeit(trial.warm_up, number=1) / 1000, trial.play()
-            ratios.append(seconds * record["games"] / record["seconds"])
+            session = Experiment(settings).arena.start(seed)
+            seconds = timeit.timeit(partial(session.prepare, Audience()), number=1) / 1000
+            playing = timeit.timeit(partial(session.question, Audience()), number=1)
+            ratios.append(seconds * session.dialogue.designer.games / playing)
         show(f"round of warm-up / game of ig, {name}", np.median(ratios), "at most", 3, "8 agents")
 
 

@@ -9,16 +9,36 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import ROOT, show
-from benchmarks.releases import both_releases, python_of
+from benchmarks.releases import python_of
 from csl_lab import learn
 
 sys.path.append(str(ROOT / "tests"))  # for the server that stands in for a model
 
-SHORT_RUNS = """
-runs = 1000
-[grid]
-game = "graphical"
-population = "my_learner:Bandit"
+AGENT = """
+import csl_agents
+
+class Loyal(csl_agents.Agent):
+    def act(self, observation):
+        return int(observation[2])
+"""
+OWN_PROCESS = """
+import os, pathlib, sys, time, csl_lab
+os.chdir(sys.argv[1])
+
+def seconds_of(population, runs, out):
+    grid = f'runs = {runs}\\n[grid]\\ngame = "graphical"\\npopulation = "{population}"'
+    pathlib.Path("study.toml").write_text(grid)
+    start = time.perf_counter()
+    csl_lab.run_study("study.toml", out, workers=1)
+    return time.perf_counter() - start
+
+seconds_of("mine:Loyal", 1, "first")
+for k in range(3):
+    own = seconds_of("mine:Loyal", 320, f"many{k}") - seconds_of("mine:Loyal", 20, f"few{k}")
+    start = time.perf_counter()
+    for seed in range(300):
+        csl_lab.learn(game="graphical", population="mine:Loyal", seed=seed)
+    print((own - (time.perf_counter() - start)) / 300 * 1000)
 """
 
 
@@ -48,22 +68,15 @@ def replay() -> None:
     show("replay of 150 runs from a log / of 15", many / few, "at most", 13, f"{many / 3:.1f} s")
 
 
-def fresh_modules() -> None:
-    """The previous release loads a user's module once for all runs."""
-
-    def seconds_of(source: Path) -> float:
+def own_process() -> None:
+    """What a study's run of a user's agent takes beyond the same run in the caller's process."""
+    for torch in ("", "import torch\n"):
         with tempfile.TemporaryDirectory() as folder:
-            (spec := Path(folder, "study.toml")).write_text(SHORT_RUNS)
-            program = (
-                f"import csl_lab, os; os.chdir({str(ROOT / 'scripts/examples')!r});"
-                f"csl_lab.run_study({str(spec)!r}, {folder + '/out'!r}, workers=1)"
-            )
-            return python_of(source, "-c", program)[1]
-
-    with both_releases() as (before, now):
-        ratios = [seconds_of(now) / seconds_of(before) for _ in range(3)]
-    detail = f"{min(ratios):.2f} to {max(ratios):.2f}"
-    show("study of a user's short runs, now / before", np.median(ratios), "at most", 1.3, detail)
+            Path(folder, "mine.py").write_text(torch + AGENT)
+            measured = python_of(ROOT, "-c", OWN_PROCESS, folder)[0]
+        extra = [*map(float, measured.split())]
+        what = f"milliseconds for a run's own process{', with torch' if torch else ''}"
+        show(what, np.median(extra), "at most", 20, f"{min(extra):.1f} to {max(extra):.1f}")
 
 
-PARTS = language_model, replay, fresh_modules
+PARTS = language_model, replay, own_process

@@ -1,0 +1,140 @@
+"""Held questions, the wrapper for outside environments, and `ppo`."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from unittest.mock import patch
+
+import numpy as np
+from pettingzoo import ParallelEnv
+
+from benchmarks.measure import ROUNDS, agent_steps_per_second, seconds_per_game, show
+from csl_agents import make_population
+from csl_agents.behaviour import Behaviour
+from csl_agents.learners.repeated_q import RepeatedQ
+from csl_env import CoalitionWrapper
+from csl_lab import learn
+
+PPO_STEPS = 12_800
+
+
+def spread_of(ratios: list[float]) -> str:
+    return f"{min(ratios):.2f} to {max(ratios):.2f}"
+
+
+def particles() -> ParallelEnv:
+    from mpe2 import simple_spread_v4
+
+    return simple_spread_v4.parallel_env(N=4)
+
+
+def held() -> None:
+    def seconds(hold: int) -> float:
+        settings = {"agents": 8, "coalitions": 3, "warm_up": 2000, "hold": hold}
+        record = learn(population="repeated-q", designer="simultaneous", **settings)
+        return seconds_per_game(record | {"exact": True})
+
+    seconds(2)  # compiles
+    for hold in (256, 2048):
+        ratios = []
+        for _ in range(ROUNDS):
+            with patch.object(RepeatedQ, "play_up_to", Behaviour.play_up_to):
+                one_by_one = seconds(hold)
+            ratios.append(one_by_one / seconds(hold))
+        what = f"games one by one / a question that is held for {hold}"
+        show(what, np.median(ratios), "at least", 20, spread_of(ratios))
+
+
+def wrapper() -> None:
+    def wrapped() -> ParallelEnv:
+        return CoalitionWrapper(particles(), 2, designer="follow-the-money", warm_up=20)
+
+    ratios = [
+        agent_steps_per_second(particles(), 1000) / agent_steps_per_second(wrapped(), 1000)
+        for _ in range(ROUNDS)
+    ]
+    show(
+        "step of simple_spread, wrapped / bare",
+        np.median(ratios),
+        "at most",
+        1.15,
+        spread_of(ratios),
+    )
+    env, sizes = wrapped(), []
+    tracemalloc.start()
+    for _ in range(3):
+        agent_steps_per_second(env, 2000)
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    show("memory after 6,000 steps / after 2,000", sizes[2] / sizes[0], "at most", 1.2, f"{sizes}")
+
+
+def mean_payoff(act: Callable[[dict], dict], env: ParallelEnv) -> float:
+    """Of an agent in a step, over the same 40 episodes for every player."""
+    payoffs = []
+    for seed in range(40):
+        observations, _ = env.reset(seed=seed)
+        while env.agents:
+            observations, rewards, *_ = env.step(act(observations))
+            payoffs += rewards.values()
+    return float(np.mean(payoffs))
+
+
+def our_ppo(seed: int) -> tuple[float, float]:
+    """Its steps a second, and an agent's mean payoff in a step in the last 100 episodes."""
+    env, payoffs = particles(), []
+    population = make_population("ppo:barrier=0,learning_rate=0.001", env, seed)
+    (observations, _), start = env.reset(seed=seed), time.perf_counter()
+    for _ in range(PPO_STEPS):
+        observations, rewards, *_ = population.step(observations)
+        payoffs.append(np.mean([*rewards.values()]))
+        if not env.agents:
+            observations, _ = env.reset()
+    return PPO_STEPS / (time.perf_counter() - start), float(np.mean(payoffs[-2500:]))
+
+
+def stock_ppo(seed: int) -> tuple[float, float]:
+    """The same for RLlib's own loop, with the same settings."""
+    from ray.rllib.algorithms.ppo import PPOConfig
+    from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
+    from ray.tune.registry import register_env
+
+    register_env("particles", lambda _: ParallelPettingZooEnv(particles()))
+    names = particles().possible_agents
+    algorithm = (
+        PPOConfig()
+        .environment("particles")
+        .env_runners(num_env_runners=0)
+        .multi_agent(policies=set(names), policy_mapping_fn=lambda agent, *_, **__: agent)
+        .rl_module(model_config={"fcnet_hiddens": [64, 64], "vf_share_layers": False})
+        .training(lr=0.001, gamma=0.9, lambda_=0.8, entropy_coeff=0.01, use_kl_loss=False)
+        .training(train_batch_size_per_learner=128, minibatch_size=128, num_epochs=4)
+        .training(vf_clip_param=float("inf"))
+        .debugging(seed=seed)
+        .build_algo()
+    )
+    start = time.perf_counter()
+    for _ in range(PPO_STEPS // 128):
+        result = algorithm.train()["env_runners"]
+    speed = PPO_STEPS / (time.perf_counter() - start)
+    algorithm.stop()
+    return speed, result["episode_return_mean"] / result["episode_len_mean"] / len(names)
+
+
+def ppo() -> None:
+    """This starts Ray, so it must run under scripts/loopback-only."""
+    import ray
+    import torch
+
+    torch.set_num_threads(1)
+    ray.init(num_cpus=1, include_dashboard=False)
+    ours, stock = np.array([(our_ppo(seed), stock_ppo(seed)) for seed in range(3)]).swapaxes(0, 1)
+    ray.shutdown()
+    ratios = (ours[:, 0] / stock[:, 0]).tolist()
+    show("steps a second, ppo / stock RLlib", np.median(ratios), "at least", 3, spread_of(ratios))
+    rng = np.random.default_rng(0)
+    random = mean_payoff(lambda seen: {name: int(rng.integers(5)) for name in seen}, particles())
+    print(f"payoffs: ppo {ours[:, 1].round(3)}, stock {stock[:, 1].round(3)}, random {random:.3f}")
+
+
+PARTS = held, wrapper, ppo
