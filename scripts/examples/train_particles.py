@@ -42,6 +42,6 @@ for _ in range(int(sys.argv[1]) if sys.argv[1:] else 2000):
     logged = algorithm.train()["env_runners"]["designer"]
     if env.designer.done:
         break
-print(f"Logged: {dict(sorted(logged.items()))}")
+print("Logged:", {key: float(value) for key, value in logged.items()})
 print(f"{env.designer.status} after {env.designer.games:,} steps: {env.estimate.groups}")
 ray.shutdown()

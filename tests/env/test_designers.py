@@ -58,7 +58,9 @@ def test_every_small_partition_is_recovered(game, designer):
 @pytest.mark.parametrize(("game", "designer"), EXACT)
 def test_large_random_structures_are_recovered(game, designer):
     slow = {"pairwise": 80, "ig-majority": 80, "robust": 40, "certified": 30}
-    n = {**slow, "robust-simultaneous": 30, "price-search": 80, "follow-the-money": 80}.get(designer, 1000)
+    n = {**slow, "robust-simultaneous": 30, "price-search": 80, "follow-the-money": 80}.get(
+        designer, 1000
+    )
     check_recovery(run(1, game=game, designer=designer, agents=n, coalitions="random-count"))
 
 

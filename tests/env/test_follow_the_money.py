@@ -16,7 +16,7 @@ from csl_agents.learners.repeated_q import RepeatedQ
 from csl_env import Designer, make_designer
 from csl_env.designers.recommended.follow_the_money import designer as plan
 from csl_env.designers.recommended.follow_the_money import holds
-from csl_env.designers.recommended.follow_the_money.arms import GIFT, PLACEBO, Seat
+from csl_env.designers.recommended.follow_the_money.arms import CONTROL, GIFT, PLACEBO, Seat
 from csl_env.designers.recommended.follow_the_money.bets import Bets
 from money_oracles import merges_strangers
 from support import GADGET_GAMES, ROOT, execute, structures
@@ -224,6 +224,19 @@ def test_a_pair_that_takes_gifts_is_not_cleared_however_much_it_likes_money(impa
         acts = game.cost[0] < 0 or (designer.games > 6 and rng.random() < 0.8)
         designer.tell((np.arange(2) == game.agents[0, 1]) & acts)
     assert designer.status == "undetermined"
+
+
+@pytest.mark.parametrize("acted", [False, True])
+def test_whether_a_screening_bet_is_placed_does_not_depend_on_the_coin(acted, monkeypatch):
+    def evidence_after(arm):
+        monkeypatch.setattr(plan, "TRYOUT", ())
+        monkeypatch.setattr(plan.FollowTheMoney, "_toss", lambda _, seats, other: [arm])
+        designer = new(2)
+        designer.ask()
+        designer.tell([acted, acted])
+        return designer._bets.for_strangers[0, 1]
+
+    assert evidence_after(GIFT) + evidence_after(CONTROL) == pytest.approx(2)
 
 
 def test_no_behaviour_merges_strangers_more_often_than_the_confidence_allows():

@@ -22,10 +22,10 @@ from outside_games import Copycat, Motley
 MONEY = {"designer": "follow-the-money", "warm_up": 20}
 
 
-def offering(pairs, cost=1, real=True, games=60):
+def offering(pairs, cost=1, real=True, games=60, fee=0):
     class Offering(Designer):
         def plan(self):
-            self.shares = yield self.held(self.gift(pairs, cost, 2, real), games)
+            self.shares = yield self.held(self.gift(pairs, cost, 2, real, fee), games)
 
     return Offering
 
@@ -124,6 +124,15 @@ def test_payments_by_hand():
     assert list(rewards.values()) == pytest.approx([own[0] + own[1]] * 2 + own[2:])
     assert [info["house"] for info in infos.values()] == [True, False, True]
     assert not any(info["house"] for k in (199, 240) for info in steps[k][4].values())
+
+
+def test_a_fee_is_paid_by_the_chooser_in_every_step():
+    def paid(fee):
+        designer = offering([(0, 1)], games=5, fee=fee)
+        steps = play(CoalitionWrapper(Copycat(), 3, designer=designer, warm_up=9, payment=5), 14)
+        return np.array([[info["payment"] for info in step[4].values()] for step in steps[9:]])
+
+    assert paid(2) - paid(0) == pytest.approx(np.tile([0, -10, 0], (5, 1)))
 
 
 def test_the_default_payment_is_ten_standard_deviations():

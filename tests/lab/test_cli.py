@@ -2,10 +2,13 @@ import json
 import math
 import resource
 import sys
+from pathlib import Path
 
 import pytest
 from PIL import Image
 
+from csl_agents.training.settings import TrainingSettings
+from csl_lab.commands.train import _playing_command
 from support import GAMES, csl, execute
 
 WITHOUT_RL = (
@@ -121,3 +124,9 @@ def test_without_torch_and_ray_trained_agents_play_and_training_says_what_to_ins
     ]
     assert "[rl]" in execute([*command, "train", "--out", tmp_path / "run"], expect=2).stderr
     assert not (tmp_path / "run").exists()
+
+
+def test_the_hint_after_training_names_the_game_and_its_rules():
+    settings = TrainingSettings.choose("graphical", gadget="bertrand")
+    hint = " ".join(_playing_command(settings, Path("out")))
+    assert hint == "csl learn --game graphical --population trained:path=out --gadget bertrand"

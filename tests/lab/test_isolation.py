@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import csl_lab
+from csl_lab.users_code.fileless import Description
 from support import csl, execute, stored_results
 
 AGENTS = """
@@ -124,3 +125,26 @@ def test_a_wrapper_from_a_library_serves_many_runs(tmp_path):
     wrapper = "pettingzoo.utils.wrappers:BaseParallelWrapper"
     line = ["--population", "csl_agents.examples:Fond", "--wrapper", wrapper, "--runs", 2]
     assert len(csl("learn", "--json", *line).stdout.splitlines()) == 2
+
+
+def test_a_modules_data_is_loaded_in_the_runs_own_process_and_never_piles_up(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import builtins\n"
+        "builtins.copies = getattr(builtins, 'copies', 0) + 1\n"
+        "def act(seen):\n    return int(builtins.copies > 1)"
+    )
+    line = ["learn", "--json", "--game", "graphical", "--population", "mine:act", "--runs", 4]
+    records = map(json.loads, csl(*line, cwd=tmp_path).stdout.splitlines())
+    assert [record["gain"] for record in records] == [0] * 4
+
+
+def test_the_digest_of_code_without_a_file_holds_its_closures_and_hashes_large_arrays():
+    def described(value):
+        notebook = {"__name__": "notebook"}
+        exec("def make(value):\n    return lambda seen: value", notebook)
+        return Description(notebook["make"](value)).text
+
+    large = np.zeros(10**6)
+    assert described(1) == described(1) != described(0)
+    assert described(large) != described(np.append(large[1:], 1))
+    assert len(described(large)) < 2000

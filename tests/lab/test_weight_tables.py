@@ -101,3 +101,23 @@ def test_data_frames_are_read_by_their_labels():
 def test_a_huge_array_is_refused_before_it_is_copied():
     with pytest.raises(InputError, match="above the limit of 2,000"):
         learn(weights=np.broadcast_to(0.5, (10**6, 10**6)))
+
+
+def test_a_designer_may_give_its_weights_by_number_or_by_name_and_in_no_other_way(tmp_path):
+    def error_of(rows):
+        class Knowing(csl_env.Designer):
+            def plan(self):
+                yield self.probe(0, [1])
+
+            def findings(self):
+                return {"weights_found": rows}
+
+        return read(tmp_path, LONG.to_csv(index=False), designer=Knowing)["weight_error"]
+
+    assert error_of(TRIO) == error_of([[0, 1, 0.4], [1, 0, 0.7]]) == 0
+    with pytest.raises(InputError, match="numbers or names"):
+        error_of([["Elm", 1, 0.4]])
+
+
+def test_a_record_does_not_repeat_a_large_table():
+    assert len(json.dumps(learn(weights=np.full((200, 200), 0.5)))) < 20_000
