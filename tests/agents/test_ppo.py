@@ -94,4 +94,4 @@ def test_a_small_cut_of_the_study_deep(tmp_path):
     text = text.replace("warm_up = ", "max_games = 30\nwarm_up = 30 #")
     (tmp_path / "deep.toml").write_text(text.replace("wash_out = ", "wash_out = 10 #"))
     records = csl_lab.run_study(tmp_path / "deep.toml", tmp_path / "out", workers=1)
-    assert [record["status"] != "failed" for record in records] == [True] * 4
+    assert [record["status"] != "failed" for record in records] == [True] * 6
