@@ -39,6 +39,14 @@ def test_python_examples(blocks, tmp_path, monkeypatch):
     assert tried > failed == 0
 
 
+@pytest.mark.rl
+def test_the_readmes_call_registers_an_id_with_rllib():
+    [block] = re.findall("```python\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)
+    check = "print(registry._global_registry.contains(registry.ENV_CREATOR, 'csl/graphical-v0'))"
+    program = f"import csl_env\nfrom ray.tune import registry\n{block}{check}"
+    assert execute([sys.executable, "-c", program]).stdout == "True\n"
+
+
 @pytest.mark.parametrize("blocks", examples("console"))
 def test_command_examples(blocks, tmp_path):
     for command, shown in re.findall(
