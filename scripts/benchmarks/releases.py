@@ -18,6 +18,8 @@ from benchmarks.rates import LEARNING, RATES
 
 PREVIOUS_RELEASE = "cda26eb"
 SLOWER = 1.25  # the most that a time may grow
+# The release's own lab is loaded first, and then today's benchmarks, which lie beside today's lab.
+OUR_BENCHMARKS = f"import csl_lab, sys; sys.path.insert(0, {str(ROOT / 'scripts')!r})"
 LEARN = [
     "learn --json --agents 200 --runs 60",
     "learn --json --agents 100 --runs 40 --game auction",
@@ -57,16 +59,9 @@ def release() -> None:
 
     def rate_of(name: str) -> Callable[[Path], float]:
         program = (
-            f"import sys; sys.path.append({str(ROOT / 'scripts')!r});"
+            f"{OUR_BENCHMARKS};"
             "from benchmarks.rates import RATES;"
             "print(max(RATES[sys.argv[1]]() for _ in range(3)))"
-        )
-        return lambda source: float(python_of(source, "-c", program, name)[0])
-
-    def time_of(name: str) -> Callable[[Path], float]:
-        program = (
-            f"import sys; sys.path.append({str(ROOT / 'scripts')!r});"
-            "from benchmarks.rates import LEARNING; print(LEARNING[sys.argv[1]][0]())"
         )
         return lambda source: float(python_of(source, "-c", program, name)[0])
 
@@ -76,10 +71,21 @@ def release() -> None:
     with both_releases() as sources:
         for name in RATES:
             compare(f"time of {name}, now / before", rate_of(name), "at most", SLOWER)
-        for name, (_, target) in LEARNING.items():
-            compare(f"speed of {name}, now / before", time_of(name), "at least", target)
         for line in LEARN:
             compare(f"time of csl {line}, now / before", speed_of(line), "at most", SLOWER)
+
+
+def learning() -> None:
+    program = (
+        f"{OUR_BENCHMARKS}; from benchmarks.rates import LEARNING;"
+        "print(*(measure() for measure, _ in LEARNING.values()))"
+    )
+    with both_releases() as sources:
+        measured = [[python_of(s, "-c", program)[0].split() for s in sources] for _ in range(3)]
+    before, now = np.array(measured, dtype=float).swapaxes(0, 1)
+    for (name, (_, target)), ratios in zip(LEARNING.items(), (before / now).T, strict=True):
+        detail = f"{min(ratios):.1f} to {max(ratios):.1f}"
+        show(f"speed of {name}, now / before", np.median(ratios), "at least", target, detail)
 
 
 def largest() -> None:
@@ -139,4 +145,4 @@ def training() -> None:
     show("time of csl train --against ig, now / before", now / before, "at most", SLOWER, detail)
 
 
-PARTS = release, largest, tables, training
+PARTS = release, learning, largest, tables, training
