@@ -15,7 +15,7 @@ from csl_agents.learners.repeated_q import RepeatedQ
 from csl_env import CoalitionWrapper
 from csl_lab import learn
 
-PPO_STEPS = 12_800
+PPO_STEPS, BATCH = 51_200, 1024
 
 
 def spread_of(ratios: list[float]) -> str:
@@ -83,7 +83,7 @@ def mean_payoff(act: Callable[[dict], dict], env: ParallelEnv) -> float:
 def our_ppo(seed: int) -> tuple[float, float]:
     """Its steps a second, and an agent's mean payoff in a step in the last 100 episodes."""
     env, payoffs = particles(), []
-    population = make_population("ppo:barrier=0,learning_rate=0.001", env, seed)
+    population = make_population(f"ppo:barrier=0,batch={BATCH},epochs=8", env, seed)
     (observations, _), start = env.reset(seed=seed), time.perf_counter()
     for _ in range(PPO_STEPS):
         observations, rewards, *_ = population.step(observations)
@@ -107,14 +107,14 @@ def stock_ppo(seed: int) -> tuple[float, float]:
         .env_runners(num_env_runners=0)
         .multi_agent(policies=set(names), policy_mapping_fn=lambda agent, *_, **__: agent)
         .rl_module(model_config={"fcnet_hiddens": [64, 64], "vf_share_layers": False})
-        .training(lr=0.001, gamma=0.9, lambda_=0.8, entropy_coeff=0.01, use_kl_loss=False)
-        .training(train_batch_size_per_learner=128, minibatch_size=128, num_epochs=4)
+        .training(lr=0.003, gamma=0.9, lambda_=0.8, entropy_coeff=0.01, use_kl_loss=False)
+        .training(train_batch_size_per_learner=BATCH, minibatch_size=128, num_epochs=8)
         .training(vf_clip_param=float("inf"))
         .debugging(seed=seed)
         .build_algo()
     )
     start = time.perf_counter()
-    for _ in range(PPO_STEPS // 128):
+    for _ in range(PPO_STEPS // BATCH):
         result = algorithm.train()["env_runners"]
     speed = PPO_STEPS / (time.perf_counter() - start)
     algorithm.stop()
@@ -128,7 +128,7 @@ def ppo() -> None:
 
     torch.set_num_threads(1)
     ray.init(num_cpus=1, include_dashboard=False)
-    ours, stock = np.array([(our_ppo(seed), stock_ppo(seed)) for seed in range(3)]).swapaxes(0, 1)
+    ours, stock = np.array([(our_ppo(seed), stock_ppo(seed)) for seed in range(2)]).swapaxes(0, 1)
     ray.shutdown()
     ratios = (ours[:, 0] / stock[:, 0]).tolist()
     show("steps a second, ppo / stock RLlib", np.median(ratios), "at least", 3, spread_of(ratios))
