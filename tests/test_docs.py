@@ -6,6 +6,7 @@ import shlex
 import sys
 import tomllib
 
+import pettingzoo
 import pytest
 import typer
 
@@ -34,6 +35,9 @@ def examples(language):
 @pytest.mark.parametrize("blocks", examples("pycon"))
 def test_python_examples(blocks, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if not hasattr(pettingzoo, "make"):  # the README says what to write then
+        call = 'pettingzoo.make("parallel", "csl/graphical-v0"'
+        blocks = [block.replace(call, 'csl_env.parallel_env("graphical"') for block in blocks]
     session = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, "page", None, None)
     failed, tried = doctest.DocTestRunner().run(session)
     assert tried > failed == 0

@@ -151,7 +151,10 @@ def test_an_unfinished_study_can_be_reported(study, tmp_path, lines):
     assert f"{lines} of 24 runs" in Page(write_report("out")).text
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.rl] if name == "deep" else []) for name in BUILT_IN],
+)
 def test_every_combination_of_a_built_in_study_fits(name):
     study = load_study(name)
     assert study.cells
