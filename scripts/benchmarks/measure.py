@@ -1,7 +1,9 @@
 """What all parts measure and print with."""
 
 import time
+from collections.abc import Collection
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -12,6 +14,11 @@ def show(what: str, measured: float, limit: str, target: float, detail: str) -> 
     met = measured <= target if limit == "at most" else measured >= target
     verdict = "met" if met else "MISSED"
     print(f"{what}: {measured:.2f} ({limit} {target}: {verdict}; {detail})", flush=True)
+
+
+def show_ratios(what: str, ratios: Collection[float], limit: str, target: float) -> None:
+    """The median is held against the target, and the range is shown with it."""
+    show(what, median(ratios), limit, target, f"{min(ratios):.2f} to {max(ratios):.2f}")
 
 
 def seconds_per_game(record: dict[str, Any]) -> float:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import ROOT, show
+from benchmarks.measure import ROOT, show, show_ratios
 from benchmarks.rates import LEARNING, RATES
 
 PREVIOUS_RELEASE = "cda26eb"
@@ -55,7 +55,7 @@ def python_of(source: Path, *arguments: object) -> tuple[str, float]:
 def release() -> None:
     def compare(what: str, measure: Callable[[Path], float], limit: str, target: float) -> None:
         ratios = [np.divide(*map(measure, sources)) for _ in range(3)]
-        show(what, np.median(ratios), limit, target, f"{min(ratios):.2f} to {max(ratios):.2f}")
+        show_ratios(what, ratios, limit, target)
 
     def rate_of(name: str) -> Callable[[Path], float]:
         program = (
@@ -84,8 +84,7 @@ def learning() -> None:
         measured = [[python_of(s, "-c", program)[0].split() for s in sources] for _ in range(3)]
     before, now = np.array(measured, dtype=float).swapaxes(0, 1)
     for (name, (_, target)), ratios in zip(LEARNING.items(), (before / now).T, strict=True):
-        detail = f"{min(ratios):.1f} to {max(ratios):.1f}"
-        show(f"speed of {name}, now / before", np.median(ratios), "at least", target, detail)
+        show_ratios(f"speed of {name}, now / before", ratios, "at least", target)
 
 
 def largest() -> None:
@@ -97,8 +96,7 @@ def largest() -> None:
         measured = [[python_of(s, "-c", program)[0].split() for s in sources] for _ in range(3)]
     before, now = np.array(measured, dtype=float).swapaxes(0, 1)
     for what, ratios in zip(("time", "memory"), (now / before).T, strict=True):
-        detail = f"{min(ratios):.2f} to {max(ratios):.2f}"
-        show(f"{what} of ig at n = 10,000, now / before", np.median(ratios), "at most", 1, detail)
+        show_ratios(f"{what} of ig at n = 10,000, now / before", ratios, "at most", 1)
 
 
 def tables() -> None:

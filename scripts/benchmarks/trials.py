@@ -2,13 +2,12 @@
 
 import time
 import tracemalloc
-from collections.abc import Callable
 from unittest.mock import patch
 
 import numpy as np
 from pettingzoo import ParallelEnv
 
-from benchmarks.measure import ROUNDS, agent_steps_per_second, seconds_per_game, show
+from benchmarks.measure import ROUNDS, agent_steps_per_second, show, show_ratios
 from csl_agents import make_population
 from csl_agents.behaviour import Behaviour
 from csl_agents.learners.repeated_q import RepeatedQ
@@ -16,10 +15,6 @@ from csl_env import CoalitionWrapper
 from csl_lab import learn
 
 PPO_STEPS, BATCH = 51_200, 1024
-
-
-def spread_of(ratios: list[float]) -> str:
-    return f"{min(ratios):.2f} to {max(ratios):.2f}"
 
 
 def particles() -> ParallelEnv:
@@ -32,7 +27,7 @@ def held() -> None:
     def seconds(hold: int) -> float:
         settings = {"agents": 8, "coalitions": 3, "warm_up": 2000, "hold": hold}
         record = learn(population="repeated-q", designer="simultaneous", **settings)
-        return seconds_per_game(record | {"exact": True})
+        return record["seconds"] / record["games"]
 
     seconds(2)  # compiles
     for hold in (256, 2048):
@@ -42,7 +37,7 @@ def held() -> None:
                 one_by_one = seconds(hold)
             ratios.append(one_by_one / seconds(hold))
         what = f"games one by one / a question that is held for {hold}"
-        show(what, np.median(ratios), "at least", 20, spread_of(ratios))
+        show_ratios(what, ratios, "at least", 20)
 
 
 def wrapper() -> None:
@@ -53,13 +48,7 @@ def wrapper() -> None:
         agent_steps_per_second(particles(), 1000) / agent_steps_per_second(wrapped(), 1000)
         for _ in range(ROUNDS)
     ]
-    show(
-        "step of simple_spread, wrapped / bare",
-        np.median(ratios),
-        "at most",
-        1.15,
-        spread_of(ratios),
-    )
+    show_ratios("step of simple_spread, wrapped / bare", ratios, "at most", 1.15)
     env, sizes = wrapped(), []
     tracemalloc.start()
     for _ in range(3):
@@ -69,14 +58,14 @@ def wrapper() -> None:
     show("memory after 6,000 steps / after 2,000", sizes[2] / sizes[0], "at most", 1.2, f"{sizes}")
 
 
-def mean_payoff(act: Callable[[dict], dict], env: ParallelEnv) -> float:
-    """Of an agent in a step, over the same 40 episodes for every player."""
-    payoffs = []
+def random_payoff() -> float:
+    """An agent's mean payoff in a step, over 40 episodes of random play."""
+    env, rng, payoffs = particles(), np.random.default_rng(0), []
     for seed in range(40):
-        observations, _ = env.reset(seed=seed)
+        env.reset(seed=seed)
         while env.agents:
-            observations, rewards, *_ = env.step(act(observations))
-            payoffs += rewards.values()
+            actions = {name: int(rng.integers(5)) for name in env.agents}
+            payoffs += env.step(actions)[1].values()
     return float(np.mean(payoffs))
 
 
@@ -130,10 +119,8 @@ def ppo() -> None:
     ray.init(num_cpus=1, include_dashboard=False)
     ours, stock = np.array([(our_ppo(seed), stock_ppo(seed)) for seed in range(2)]).swapaxes(0, 1)
     ray.shutdown()
-    ratios = (ours[:, 0] / stock[:, 0]).tolist()
-    show("steps a second, ppo / stock RLlib", np.median(ratios), "at least", 3, spread_of(ratios))
-    rng = np.random.default_rng(0)
-    random = mean_payoff(lambda seen: {name: int(rng.integers(5)) for name in seen}, particles())
+    show_ratios("steps a second, ppo / stock RLlib", ours[:, 0] / stock[:, 0], "at least", 3)
+    random = random_payoff()
     print(f"payoffs: ppo {ours[:, 1].round(3)}, stock {stock[:, 1].round(3)}, random {random:.3f}")
 
 

@@ -6,9 +6,7 @@ import time
 import timeit
 from pathlib import Path
 
-import numpy as np
-
-from benchmarks.measure import ROOT, show
+from benchmarks.measure import ROOT, show, show_ratios
 from benchmarks.releases import python_of
 from csl_lab import learn
 
@@ -76,7 +74,7 @@ def own_process() -> None:
             measured = python_of(ROOT, "-c", OWN_PROCESS, folder)[0]
         extra = [*map(float, measured.split())]
         what = f"milliseconds for a run's own process{', with torch' if torch else ''}"
-        show(what, np.median(extra), "at most", 20, f"{min(extra):.1f} to {max(extra):.1f}")
+        show_ratios(what, extra, "at most", 20)
 
 
 PARTS = language_model, replay, own_process
