@@ -40,7 +40,9 @@ def draw_accusations(axes, runs):
 
 
 if __name__ == "__main__":
-    runs = [run for run in load_results(sys.argv[1]) if run["population"] == "repeated-q"]
+    # The grid "Memory and discount" has these learners too, but sets no budget and no wash-out.
+    every_run = load_results(sys.argv[1])
+    runs = [run for run in every_run if run["population"] == "repeated-q" and run["max_games"]]
     washed = [run for run in runs if run["wash_out"] == 1000 and run["designer"] == "ig"]
     with matplotlib.rc_context(RC):
         figure = Figure(figsize=(9.4, 2.9), layout="constrained")

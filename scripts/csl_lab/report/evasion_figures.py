@@ -27,10 +27,8 @@ def evasion_figures(section: Section, number: int) -> Iterator[Picture]:
         if not np.isnan(cell.summary.mean("gain").value):
             facets[words.panel_title(section, cell, others)].append(cell)
     for part, (facet, cells) in enumerate(list(facets.items())[:MAX_FACETS], 1):
-        title, ending = (
-            f"{section.title}, {facet}".strip(", "),
-            f"-{part}" if len(facets) > 1 else "",
-        )
+        title = f"{section.title}, {facet}".strip(", ")
+        ending = f"-{part}" if len(facets) > 1 else ""
         runs = f"Means over {min(cell.summary.runs for cell in cells)} runs. {section.fixed_text}."
         yield Picture(
             file_name(number, section.title, f"map{ending}"),

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Generator, Iterable, Sequence
-from typing import NoReturn, TypeVar
+from typing import NoReturn
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from csl_env.arrays import Bools, Floats, Ints
 from csl_env.checks import brief_list, strict_probability
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import percent
-from csl_env.designers.machinery.plans import Held, Plan
+from csl_env.designers.machinery.plans import Held, Plan, Result
 from csl_env.designers.recommended.follow_the_money.arms import (
     BENEFIT,
     CONTROL,
@@ -36,7 +36,6 @@ TRYOUT = CONTROL, PLACEBO, CONTROL, PLACEBO, PLACEBO, CONTROL
 SUSPECT = 2  # more gifts taken than refused make a suspect
 HOPELESS = 0.2  # the evidence below which a suspect is dropped
 
-Result = TypeVar("Result")
 Trials = Generator[Held, Floats, Result]
 
 
