@@ -23,7 +23,6 @@ from csl_agents.mix import Assignment, Mix, players_by_agent
 from csl_agents.networks.onnx import ONNX
 from csl_agents.networks.rllib import RLlib, RLlibModules
 from csl_agents.networks.sb3 import SB3
-from csl_agents.plumbing.storage import JsonObject
 from csl_agents.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling, Wary
 from csl_agents.trained import Trained
 from csl_env.checks import InputError, doubt
@@ -36,6 +35,7 @@ from csl_env.specs import (
     split_outside_quotes,
     split_spec,
 )
+from csl_env.storage import JsonObject
 
 POPULATIONS: dict[str, type[Behaviour | Agent]] = {
     "best-response": BestResponse,

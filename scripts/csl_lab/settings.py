@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from csl_agents.plumbing.storage import JsonObject
 from csl_env.checks import InputError, agent_count, one_of
 from csl_env.games.kinds import KINDS
 from csl_env.preferences import checked_weights, table_to_read
 from csl_env.sealed_bid import SealedBid
 from csl_env.settings import GameSettings, setting
+from csl_env.storage import JsonObject
 from csl_env.structure import Coalitions, CoalitionStructure
 from csl_lab.files.headers import columns_as_text
 from csl_lab.files.inputs import Files

@@ -12,10 +12,10 @@ import psutil
 import pytest
 
 from csl_agents.plumbing.policy_files import describe_game
-from csl_agents.plumbing.storage import read_arrays
 from csl_agents.rationality import measure_rationality
 from csl_agents.training.settings import TrainingSettings
 from csl_env.games.rules import Rules
+from csl_env.storage import read_arrays
 from csl_env.structure import StructureSampler
 from support import CSL, GAMES, PATIENCE, ROOT, csl, make_env
 

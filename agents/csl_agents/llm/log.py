@@ -6,8 +6,8 @@ import threading
 from functools import cache
 from pathlib import Path
 
-from csl_agents.plumbing.storage import JsonObject
 from csl_env.checks import InputError
+from csl_env.storage import JsonObject
 
 FORMAT_VERSION = 1
 _START = b'{"format_version"'

@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 
 from csl_agents.behaviour import CannotMove
 from csl_agents.llm.log import Entry
-from csl_agents.plumbing.storage import JsonObject
 from csl_env.checks import InputError, doubt
+from csl_env.storage import JsonObject
 
 CONNECT_SECONDS, LONGEST_PAUSE = 5, 60
 _HINTS = {401: "check OPENAI_API_KEY", 403: "check OPENAI_API_KEY", 404: "check url and model"}

@@ -9,11 +9,11 @@ import numpy as np
 from tensorboardX import SummaryWriter
 
 from csl_agents.plumbing.policy_files import SeatNetwork, save_policy, stage_folder
-from csl_agents.plumbing.storage import read_arrays, write_arrays
 from csl_agents.training.best import Best
 from csl_agents.training.sampling import Samples, Share, play, spaces_of
 from csl_agents.training.settings import TrainingSettings
 from csl_agents.training.workers import playing
+from csl_env.storage import read_arrays, write_arrays
 
 CHECKPOINT_FILE = "checkpoint.npz"
 STAGE_SHARES = {"early": 0.05, "middle": 0.4, "final": 1.0}

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from csl_agents.plumbing.storage import write_atomically
+from csl_env.storage import write_atomically
 from csl_lab import results
 from csl_lab.settings import RELEASED, Settings
 

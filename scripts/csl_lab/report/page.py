@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from csl_agents.plumbing.storage import write_atomically
+from csl_env.storage import write_atomically
 from csl_lab.report import sections
 from csl_lab.report.curve_figures import curve_figures
 from csl_lab.report.evasion_figures import evasion_figures

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from functools import cache, partial
 from pathlib import Path
 
-from csl_agents.plumbing.storage import JsonObject, read_json, write_atomically, write_json
 from csl_env.checks import InputError, brief_list
+from csl_env.storage import JsonObject, read_json, write_atomically, write_json
 from csl_lab.notes import note
 from csl_lab.records import FORMAT_VERSION, Record
 from csl_lab.settings import Settings
