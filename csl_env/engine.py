@@ -125,8 +125,13 @@ class Run:
 
     def result(self) -> dict[str, float]:
         """How the designer's run ended, in numbers that a trainer can log."""
-        assert self.designer
-        return result_of(self.designer, self.structure)
+        designer = self.designer
+        assert designer
+        return {
+            "exact": designer.estimate == self.structure,
+            "determined": designer.status == "done",
+            "games": designer.games,
+        }
 
     @cached_property
     def ties(self) -> np.random.Generator:
@@ -135,12 +140,3 @@ class Run:
     @cached_property
     def _lots(self) -> np.random.Generator:
         return generator(self.seed, Stream.FEINTS)
-
-
-def result_of(designer: Designer, truth: CoalitionStructure) -> dict[str, float]:
-    """Whether the estimate is `exact`, whether the run is `determined`, and its `games`."""
-    return {
-        "exact": designer.estimate == truth,
-        "determined": designer.status == "done",
-        "games": designer.games,
-    }

@@ -43,10 +43,16 @@ def _checked(holder: Info, space: Space) -> Bools:
     counts, given = choice_counts(space), holder[KEY]
     if counts is None:
         raise InputError(f"an action mask needs Discrete or MultiDiscrete actions, not {space}")
-    parts = given if isinstance(given, tuple | list) else [given]
-    mask: Bools = np.concatenate([np.ravel(part) for part in parts]) != 0
+    mask: Bools = _flat(given) != 0
     if len(mask) != counts.sum():
         raise InputError(
             f"an action mask for {space} needs {counts.sum()} entries, not {len(mask)}"
         )
     return mask
+
+
+def _flat(mask: object) -> Array:
+    """Gymnasium nests the masks of a MultiDiscrete action as deeply as the action is nested."""
+    if isinstance(mask, tuple | list) and mask:
+        return np.concatenate([_flat(part) for part in mask])
+    return np.ravel(np.asarray(mask))

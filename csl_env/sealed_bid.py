@@ -25,6 +25,7 @@ class SealedBid(ParallelEnv):
     | --- | --- |
     | Agents | `bidder_0`, `bidder_1`, ... |
     | Observation | `Box(0, 1, (n_values,))`: the bidder's own value, one-hot |
+    | State | all bidders' observations, one after the other |
     | Action | `Discrete(n_bids)`: action k bids (k + 1) / (n_bids + 1) |
     | Reward | the value less the price for the winner, and 0 for the others |
     | Info | `revenue`: the price, or 0 if the item is unsold |
@@ -36,6 +37,7 @@ class SealedBid(ParallelEnv):
         n_values: Each bidder's value in each auction is drawn from 1 / n_values, ..., 1.
         reserve: The lowest price at which the item is sold.
         max_cycles: The auctions after which an episode is truncated.
+        render_mode: With `ansi`, `render()` gives the values of the next item as text.
 
     Example:
         >>> auction = SealedBid(price="second")
@@ -46,10 +48,9 @@ class SealedBid(ParallelEnv):
 
     metadata: ClassVar[dict[str, object]] = {
         "name": "csl/sealed_bid-v0",
-        "render_modes": [],
+        "render_modes": ["ansi"],
         "is_parallelizable": True,
     }
-    render_mode = None
 
     def __init__(
         self,
@@ -59,6 +60,7 @@ class SealedBid(ParallelEnv):
         n_values: int = 1,
         reserve: float = 0,
         max_cycles: int = 100,
+        render_mode: str | None = None,
     ) -> None:
         n_agents = whole_number("n_agents", n_agents, 1, 2000)
         self.price = one_of("price", price, ("first", "second"))
@@ -66,6 +68,8 @@ class SealedBid(ParallelEnv):
         self.n_values = whole_number("n_values", n_values, 1, 1000)
         self.reserve = real_number("reserve", reserve, 0, 1)
         self.max_cycles = whole_number("max_cycles", max_cycles, 1)
+        self.render_mode = render_mode and one_of("render_mode", render_mode, ("ansi",))
+        self.state_space = spaces.Box(0, 1, (n_agents * n_values,))
         self.possible_agents = names = [f"bidder_{number}" for number in range(n_agents)]
         self.agents: list[str] = []
         self.observation_spaces = {name: spaces.Box(0, 1, (n_values,)) for name in names}
@@ -111,8 +115,14 @@ class SealedBid(ParallelEnv):
         terminations, truncations = dict.fromkeys(names, False), dict.fromkeys(names, over)
         return self._next_item(), rewards, terminations, truncations, infos
 
-    def render(self) -> None:
-        """There is nothing to draw."""
+    def state(self) -> NDArray[np.float32]:
+        return self._one_hot[self._levels].ravel()
+
+    def render(self) -> str | None:
+        if self.render_mode is None:
+            return None
+        values = zip(self.possible_agents, self._levels, strict=True)
+        return ", ".join(f"{name}: {(level + 1) / self.n_values:g}" for name, level in values)
 
     def _next_item(self) -> Observations:
         assert self._rng

@@ -24,7 +24,7 @@ class Stream(IntEnum):
     WEIGHTS = 11
     GLOBALS = 12
     MARKS = 13
-    HOUSE = 14
+    PRICES = 15
 
 
 def settle_seed(seed: int | None) -> int:

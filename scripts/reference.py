@@ -23,7 +23,7 @@ from record_fields import FIELDS
 
 INTERNAL = {
     "attach_to",
-    "dialogue",
+    "trials",
     "side_by_side",
     "founders",
     "anyone",

@@ -4,6 +4,28 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
+from csl_env import Designer
+
+
+def offering(pairs, cost=1, real=True, games=60, fee=0):
+    class Offering(Designer):
+        def plan(self):
+            self.shares = yield self.held(self.gift(pairs, cost, 2, real, fee), games)
+
+    return Offering
+
+
+def play(env, steps, choose=None, seed=0):
+    """Each step's results, for random actions."""
+    rng, results = np.random.default_rng(seed), []
+    env.reset(seed=seed)
+    for _ in range(steps):
+        if not env.agents:
+            env.reset()
+        own = choose(rng) if choose else {name: int(rng.integers(3)) for name in env.agents}
+        results.append(env.step(own))
+    return results
+
 
 class Copycat(ParallelEnv):
     """The last agent earns by copying the first one's last action, so that one can steer it."""

@@ -33,10 +33,11 @@ def test_a_library_plays_all_five_environments(name, outcome):
 
 
 @pytest.mark.rl
-def test_stock_ppo_trains_under_a_coalition_wrapper_and_logs_the_designer():
-    printed = output_of("train_particles.py", 9)
-    assert "'determined': 0.0" in printed
-    assert re.search(r"running after \d\d\d steps", printed)
+@pytest.mark.slow
+@pytest.mark.parametrize("library", ["sb3", "rllib"])
+def test_stock_ppo_with_one_network_is_right(library, tmp_path):
+    printed = output_of(f"find_with_{library}.py", *[tmp_path] * (library == "rllib"))
+    assert re.search(r"done after \d+ updates: \(\(0, 2\), \(1,\)\)", printed)
 
 
 @pytest.mark.rl

@@ -6,17 +6,21 @@ import numpy as np
 from pettingzoo import ParallelEnv
 
 from csl_agents.adapters.adapter import AgentAdapter
-from csl_agents.adapters.boundary import copied, own_space
 from csl_agents.behaviour import EnvInfo, spaces_of
 from csl_agents.catalogue import PopulationLike, start_behaviour
 from csl_env.checks import doubt
+from csl_env.outside.fit import game_of_turns
 from csl_env.outside.wrapper import CoalitionWrapper
 from csl_env.steps import EnvStep, Infos
 from csl_env.structure import CoalitionStructure
 
 
 class OutsidePopulation:
-    """An agent who is absent, or for whom the house plays, is not asked and learns nothing."""
+    """An agent who is absent is not asked, and learns nothing.
+
+    In a game of turns, only the agent whose turn it is acts. It learns just before its next turn,
+    from all that it has earned since.
+    """
 
     def __init__(
         self,
@@ -30,17 +34,16 @@ class OutsidePopulation:
         everyone, spaces = np.arange(len(names)), spaces_of(env, names)
         self.behaviour = start_behaviour(spec, EnvInfo(None, names, spaces, everyone), seed)
         self.behaviour.reset()
-        structure = wrapper.structure if wrapper else CoalitionStructure.from_labels(everyone)
+        structure = (wrapper and wrapper.structure) or CoalitionStructure.from_labels(everyone)
         self._players: list[AgentAdapter] = []
         for player, agents in self.behaviour.deal(structure, everyone):
             assert isinstance(player, AgentAdapter)
             player.playing = agents
             self._players.append(player)
-        # Wrappers on the way need an action, also where the house overrules it.
-        rng = np.random.default_rng(0)
-        fillers = (own_space(each.action, rng).sample() for each in spaces)
-        self._fillers = dict(zip(names, fillers, strict=True))
+        self._turns = game_of_turns(env)
+        self._earned: dict[str, float] = {}  # by those who have acted, and not yet learned
         self._infos: Infos = {}
+        self._first_infos: Infos | None = None
         self._warn_of_doubts()
 
     def act(
@@ -65,26 +68,33 @@ class OutsidePopulation:
     def _actions(
         self, observations: Mapping[str, object], infos: Infos | None
     ) -> dict[str, object]:
-        replaced = self._wrapper.played_by_house if self._wrapper else frozenset()
+        if self._wrapper and self._wrapper.first_infos is not self._first_infos:  # it was reset
+            self._infos = self._first_infos = self._wrapper.first_infos
+            self._earned = {}
         present = self._env.agents
-        seen = {name: observations[name] for name in present if name not in replaced}
-        actions = {name: copied(self._fillers[name]) for name in present if name in replaced}
+        movers = [self._turns.agent_selection] if self._turns and present else present
+        seen = {name: observations[name] for name in movers}
+        self._earned |= dict.fromkeys(movers, 0.0)
+        actions: dict[str, object] = {}
         for player in self._players:
             actions |= player.act(seen, infos or self._infos)
         return actions
 
     def _teach(self, step: EnvStep) -> None:
+        observations, rewards, terminations, truncations, self._infos = step
+        present = self._env.agents
+        earned = {name: sofar + rewards.get(name, 0.0) for name, sofar in self._earned.items()}
+        waiting = set(present) - {self._turns.agent_selection} if self._turns else ()
+        self._earned = {name: earned.pop(name) for name in list(earned) if name in waiting}
         for player in self._players:
-            player.hear(step)
-        self._infos = step[4]
-        if not self._env.agents:
+            player.hear((observations, earned, terminations, truncations, self._infos))
+        if not present:
             self._infos = {}
             for player in self._players:
                 player.end_episode()
 
     def _warn_of_doubts(self) -> None:
-        dialogue = self._wrapper.dialogue if self._wrapper else None
-        if dialogue is None:
+        if self._wrapper is None or self._wrapper.designer_spec is None:
             return
         for player in self._players:
             if not player.learns:
@@ -92,5 +102,3 @@ class OutsidePopulation:
                     f"the population {player.label} is frozen, so it cannot respond to a "
                     "designer's payments, and its coalitions cannot be found"
                 )
-            for text in player.designer_doubts(dialogue.spec):
-                doubt(f"the population {player.label} {text}")

@@ -120,6 +120,8 @@ def check_designer(
         fitting = ", ".join(name for name, other in DESIGNERS.items() if kind.name in other.fits)
         where = "an outside environment" if kind.side_payments else f"the {kind.name} game"
         raise MisfitError(f"the designer {spec!r} does not fit {where}; these do: {fitting}")
+    if designer is FollowTheMoney and options.get("least") and not kind.side_payments:
+        raise MisfitError(f"the option least fits outside environments, not the {kind.name} game")
     if designer.poses_directed and kind.gadgets:
         kind.require_directed()
     n_agents = whole_number("the number of agents", n_agents, 1, designer.max_agents)

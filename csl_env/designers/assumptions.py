@@ -5,7 +5,8 @@ import numpy as np
 from csl_env.checks import doubt
 from csl_env.designers import DESIGNERS
 from csl_env.designers.machinery.dialogue import DesignerSpec
-from csl_env.games.rules import Rules
+from csl_env.designers.recommended.follow_the_money.designer import FollowTheMoney
+from csl_env.games.rules import RANDOM_WEIGHTS, Rules
 from csl_env.preferences import connected
 
 # These test every pair of agents in both directions. The others let a member stand for its group.
@@ -22,7 +23,14 @@ def warn_of_sharing(spec: DesignerSpec, rules: Rules) -> None:
     """Warn if the agents share otherwise than the designer assumes. The designer is not told."""
     name = _BUILT_IN.get(spec.type)
     mutual = _is_mutual(rules)
-    if name == "follow-the-money":
+    if spec.type is FollowTheMoney and rules.kind.side_payments:
+        least = FollowTheMoney(**spec.options).least
+        if _smallest_weight(rules) < least:
+            doubt(
+                f"some weights are below {least:g}, the option least of follow-the-money, so it "
+                "may end as done with allies left apart"
+            )
+    elif spec.type is FollowTheMoney:
         if not (mutual and _is_full(rules)):
             doubt(
                 "sharing is partial or one-way, so the second theorem of follow-the-money does not "
@@ -50,3 +58,9 @@ def _is_full(rules: Rules) -> bool:
     if isinstance(rules.weights, np.ndarray):
         return bool(np.isin(rules.weights, (0, 1)).all())
     return rules.weights is None and rules.reward_sharing == 1
+
+
+def _smallest_weight(rules: Rules) -> float:
+    if isinstance(rules.weights, np.ndarray):
+        return float(rules.weights.min(where=rules.weights > 0, initial=np.inf))
+    return rules.reward_sharing if rules.weights is None else RANDOM_WEIGHTS[0]

@@ -161,8 +161,6 @@ def sealed_bid_env(agents: int | None = None, **arguments: Any) -> CoalitionWrap
         own["n_agents"] = n_agents
     elif isinstance(arguments.get("coalitions"), list | tuple):
         own["n_agents"] = sum(map(len, arguments["coalitions"]))
-    if arguments.pop("render_mode", None) is not None:
-        raise InputError("the sealed-bid auction has no render modes")
     return CoalitionWrapper(SealedBid(**own), **arguments)
 
 

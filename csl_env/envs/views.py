@@ -50,7 +50,9 @@ class SeatView:
         if memory and "last" in self._words:
             values.append(memory.recall(seats))
         if "stakes" in self._words:
-            values.append(np.broadcast_to(seats.stage.stakes(), (*seats.agents.shape, 2)))
+            stage = seats.stage
+            stakes = stage.stakes() if "allies" in self._words else stage.posted_stakes()
+            values.append(np.broadcast_to(stakes, (*seats.agents.shape, 2)))
         if "weight" in self._words:
             values.append(seats.weights[..., None])
         return values

@@ -80,6 +80,7 @@ class ProductKind(Kind):
         n_agents: int,
         real: ArrayLike = True,
         fee: ArrayLike = 0,
+        posted_cost: float | None = None,
     ) -> GadgetGame:
         game = self._game(self.stages[1], pairs, n_agents)
         order = np.reshape(pairs, (-1, 2)).dot([n_agents, 1]).argsort()  # as the game's pairs are
@@ -89,7 +90,9 @@ class ProductKind(Kind):
         fees = _amounts("fee", fee, game.width, 0, MAX_COST)[order]
         if (fees + costs > MAX_COST).any():
             raise InputError(f"a gift's fee and cost must add up to {MAX_COST} at most")
-        stage = Stage.of_gifts(costs + self.switching_cost, benefits, fees)
+        costs = costs + self.switching_cost
+        posted = costs if posted_cost is None else np.full(game.width, posted_cost)
+        stage = Stage.of_gifts(costs, benefits, fees, posted)
         return GadgetGame(stage, game.agents, n_agents, None if is_real.all() else is_real)
 
     def _game(self, stage: Stage, pairs: ArrayLike, n_agents: int) -> GadgetGame:

@@ -96,7 +96,8 @@ class GadgetGame(Game):
             own = [games[table].agents for table in tables]
             pairs = np.concatenate(own) + n * np.repeat(tables, [*map(len, own)])[:, None]
             if stage is None:  # each table has its own prices
-                prices = [(games[t].cost, games[t].benefit, games[t].fee) for t in tables]
+                gifts = (games[table] for table in tables)
+                prices = [(g.cost, g.benefit, g.fee, g.stage.posted_costs) for g in gifts]
                 stage = Stage.of_gifts(*np.hstack(prices))
             real = None if all_real else np.concatenate([games[table].real for table in tables])
             joint.append(cls(stage, pairs, n * len(games), real))

@@ -16,6 +16,7 @@ class Stage:
 
     stand_in = False
     priced = False  # whether the designer has set its payoffs
+    posted_costs: Floats  # of priced gifts, as a chooser sees them who is not told its allies
 
     def __init__(self, payoffs: Floats, switching_cost: float = 0, directed: bool = False) -> None:
         net = np.array(payoffs, dtype=float, ndmin=4)
@@ -39,12 +40,12 @@ class Stage:
         return Incentives(self.payoffs, np.ones((len(self.payoffs), 2))).best
 
     @classmethod
-    def of_gifts(cls, cost: Floats, benefit: Floats, fee: Floats) -> "Stage":
+    def of_gifts(cls, cost: Floats, benefit: Floats, fee: Floats, posted: Floats) -> "Stage":
         payoffs = np.zeros((len(cost), 1, 2, 2))
         payoffs[:, 0, 1, 0], payoffs[:, 0, 1, 1] = benefit, -cost
         payoffs[:, 0, :, 1] -= fee[:, None]
         stage = cls(payoffs, directed=True)
-        stage.priced = True
+        stage.priced, stage.posted_costs = True, posted
         return stage
 
     def with_stand_in(self) -> "Stage":
@@ -95,6 +96,13 @@ class Stage:
                 best = changes.sum(axis=2).argmax(axis=1)
                 stakes[:, side] = changes[np.arange(len(stakes)), best]
         return stakes * [-1, 1] + 0.0  # adding 0 turns -0 into 0
+
+    def posted_stakes(self) -> Floats:
+        """The `stakes` that agents are shown who are not told their allies."""
+        stakes = self.stakes()
+        if self.priced:
+            stakes[:, 1, 0] = self.posted_costs
+        return stakes
 
     def incentives(self, weights: Floats) -> "Incentives":
         """Most runs have the same weights in every game, so the last answer is kept."""

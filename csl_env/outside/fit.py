@@ -1,25 +1,25 @@
-"""Checks that an outside environment can be wrapped, and says why if it cannot."""
+"""Checks that an outside environment can be wrapped and keeps to PettingZoo's interface."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
 
-from gymnasium import spaces
+import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
-from pettingzoo.utils.conversions import aec_to_parallel
+from pettingzoo.utils.conversions import (
+    aec_to_parallel,
+    turn_based_aec_to_parallel,
+    turn_based_aec_to_parallel_wrapper,
+)
 
 from csl_env.checks import MAX_ENV_AGENTS, InputError, MisfitError, whole_number
-
-ActionSpace = spaces.Discrete | spaces.MultiDiscrete | spaces.Box
 
 
 def as_parallel(env: object) -> ParallelEnv:
     """The environment in Parallel form, with a fixed list of agents."""
     if isinstance(env, AECEnv):
-        if not env.metadata.get("is_parallelizable"):
-            raise MisfitError(
-                "this AEC environment has no Parallel form, as its agents move in turns: its "
-                "metadata lacks is_parallelizable"
-            )
-        env = aec_to_parallel(env)
+        is_simultaneous = env.metadata.get("is_parallelizable")
+        env = aec_to_parallel(env) if is_simultaneous else turn_based_aec_to_parallel(env)
     if not isinstance(env, ParallelEnv):
         raise InputError(f"a game must be a PettingZoo Parallel or AEC environment, not {env!r}")
     names = getattr(env, "possible_agents", None)
@@ -29,10 +29,43 @@ def as_parallel(env: object) -> ParallelEnv:
     return env
 
 
-def action_space_of(env: ParallelEnv, name: Hashable) -> ActionSpace:
-    space = env.action_space(name)
-    if not isinstance(space, ActionSpace):
-        raise MisfitError(
-            f"a designer needs Discrete, MultiDiscrete or Box actions, but {name} acts in {space}"
+def layers_of(env: object) -> Iterator[Any]:
+    """The environment and all that it wraps, from the outside in."""
+    while env is not None:
+        yield env
+        inner = getattr(env, "__dict__", {})
+        env = next((inner[key] for key in ("env", "aec_env", "par_env") if key in inner), None)
+
+
+def game_of_turns(env: object) -> AECEnv | None:
+    """The AEC environment inside, if only the agent whom it selects acts in a step."""
+    found = (
+        each for each in layers_of(env) if isinstance(each, turn_based_aec_to_parallel_wrapper)
+    )
+    return next((each.aec_env for each in found), None)
+
+
+def checked_parts(method: str, returned: Any, parts: tuple[str, ...]) -> list[Any]:
+    """What `reset` or `step` has returned. Infos of None count as empty."""
+    if not (isinstance(returned, tuple | list) and len(returned) == len(parts)):
+        given = (
+            f"{len(returned)} values" if isinstance(returned, tuple) else type(returned).__name__
         )
-    return space
+        raise InputError(
+            f"the environment's {method}() must return {', '.join(parts)}, not {given}"
+        )
+    values: list[Any] = [*returned[:-1], {} if returned[-1] is None else returned[-1]]
+    for part, value in zip(parts, values, strict=True):
+        if type(value) is not dict and not isinstance(value, Mapping):
+            raise InputError(f"the environment's {part} must be a dictionary, not {value!r}")
+    return values
+
+
+def checked_reward(name: Hashable, reward: object) -> float:
+    try:
+        number = reward if type(reward) is float else float(np.asarray(reward).item())
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"the reward of {name} must be a finite number, not {reward!r}")
+    return number

@@ -1,106 +1,104 @@
-"""Lays one of a designer's questions over the agents' own actions, as side payments."""
+"""One copy's part in a designer's run: it pays by the present trial, and reports its play."""
 
-from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats
-from csl_env.checks import InputError, MisfitError
-from csl_env.games.product import GadgetGame
-from csl_env.outside.house import Action, RecentPlay
-from csl_env.outside.marks import Mark
+from csl_env.arrays import Floats
+from csl_env.outside.play import Block
+from csl_env.outside.record.pool import Carried, Pool, Terms, Turn, join
+from csl_env.outside.trials import Offer, Trials
 
-DEVIATIONS = 10  # standard deviations of the warm-up's payoffs in the default payment
-GIFT_COST, GIFT_BENEFIT = 1, 2  # where a question sets no price
-MARGIN = 0.1  # by which a marked share must rise from 0. It shrinks to nothing at a half
+HABIT_STEPS = 64  # over which an agent's mean action is taken
 
 
-class Spread:
-    """How much the agents' payoffs vary, each around its own mean."""
+class Bill(NamedTuple):
+    """What one step costs or pays, before anyone's weights are applied."""
 
-    def __init__(self, n_agents: int) -> None:
-        self._steps = 0
-        self._means, self._squares = np.zeros(n_agents), np.zeros(n_agents)
-
-    def add(self, payoffs: Floats) -> None:
-        self._steps += 1
-        change = payoffs - self._means
-        self._means += change / self._steps
-        self._squares += change * (payoffs - self._means)
-
-    def payment(self) -> float:
-        if not self._squares.any():
-            raise InputError(
-                "the payoffs never varied in the warm-up, so they give no scale for the designer's "
-                "payments: give payment"
-            )
-        return DEVIATIONS * float(np.sqrt(self._squares.mean() / self._steps))
+    offer: Offer
+    change: Floats  # by feature: this step's actions, less the habits of those who acted
+    charges: Floats  # by agent, for habits and fees
+    payment: float
 
 
-class Choice:
-    """One chooser's part in a question: its mark, and what a marked action pays each agent."""
+class Payments:
+    """Prices apply to how an action differs from the agent's habit, so they are 0 on average."""
 
-    def __init__(self, mark: Mark, amounts: Floats) -> None:
-        self._mark, self._amounts = mark, amounts
-        self._steps = 0
-        self._share = mark.base
-
-    def play(self, action: Action) -> Floats:
-        """What the action pays each agent. That is 0 on average if the play does not change."""
-        marked = self._mark.holds(action)
-        self._steps += 1
-        self._share += (marked - self._share) * 2 / (self._steps + 1)  # step t has the weight t
-        return self._amounts * (marked - self._mark.base)
+    def __init__(self, terms: Terms) -> None:
+        self._pool = join(terms)
+        self.features = self._pool.trials.features
+        self._habits = self.features.uniform.copy()
+        self._turn: Turn | None = None
 
     @property
-    def deviates(self) -> bool:
-        """Whether its marked share has risen since the question began."""
-        return self._share > self._mark.base + MARGIN * (1 - 2 * self._mark.base)
+    def trials(self) -> Trials:
+        """The run of all copies, as it stands now."""
+        return self._current_pool().trials
+
+    def play(self, actions: Floats, acting: list[int], payoffs: Floats) -> Bill | None:
+        """Hear a step: its actions' features, who acted, and the payoffs, with NaN for absence."""
+        pool = self._current_pool()
+        if not pool.running:
+            return None
+        turn = self._turn or self._begin_block(pool)
+        features, offer = self.features, self._offer
+        change = actions - self._habits
+        acted: Floats | float = 1
+        if len(acting) < features.n_agents:
+            acted = np.bincount(acting, minlength=features.n_agents).astype(float)
+            change *= acted[features.owners]
+        bill = None
+        if offer is not None:
+            assert pool.payment
+            charges = offer.habit_charge * features.by_agent(actions * self._habits)
+            bill = Bill(offer, change, charges + offer.fees * acted, pool.payment)
+        self._habits += change / HABIT_STEPS
+        self._actions += actions
+        self._payoffs.append(payoffs)
+        is_last = offer is not None and pool.count_game()
+        if is_last or len(self._payoffs) == turn.steps:
+            self._turn = None
+            played = self._actions, np.array(self._payoffs)
+            pool.report(Block(turn.trial, turn.half, turn.start, *played))
+        return bill
+
+    def _begin_block(self, pool: Pool) -> Turn:
+        self._turn = turn = pool.next_turn()
+        self._offer = pool.trials.offer() if turn.trial else None
+        self._actions, self._payoffs = np.zeros(self.features.size), list[Floats]()
+        return turn
+
+    def _current_pool(self) -> Pool:
+        if not self._pool.refresh():
+            self._pool, self._turn = join(self._pool.terms, self._pool.carried()), None
+        return self._pool
+
+    def __getstate__(self) -> tuple[Terms, Carried, Floats]:
+        pool = self._current_pool()
+        return pool.terms, pool.carried(), self._habits
+
+    def __setstate__(self, state: tuple[Terms, Carried, Floats]) -> None:
+        terms, carried, self._habits = state
+        self._pool, self._turn = join(terms, carried), None
+        self.features = self._pool.trials.features
 
 
-class SidePayments:
-    """A chooser pays once for a marked action, and each of its real receivers gets the benefit.
+class LiveDesigner:
+    """Stands for the designer of all copies, and catches up with them whenever it is read."""
 
-    In a directed game the second agent of a pair chooses. In any other, the first one does.
-    """
+    def __init__(self, payments: Payments) -> None:
+        self._payments = payments
 
-    def __init__(
-        self,
-        game: GadgetGame,
-        payment: float,
-        recent: Sequence[RecentPlay],
-        rng: np.random.Generator,
-    ) -> None:
-        if game.stand_in:
-            raise MisfitError(
-                "a stand-in does not fit an outside environment, which has no default"
-            )
-        self._n = game.n_agents
-        receivers, choosers = game.agents.T if game.directed else game.agents.T[::-1]
-        costs = game.cost if game.priced else np.full(game.width, GIFT_COST)
-        benefits = game.benefit if game.priced else np.full(game.width, GIFT_BENEFIT)
-        if game.real is not None:
-            benefits = benefits * game.real
-        fees = game.fee if game.priced else np.zeros(game.width)
-        self._fees = payment * np.bincount(choosers, fees, self._n)
-        self.choices: dict[int, Choice] = {}
-        for chooser in np.unique(choosers).tolist():
-            own, amounts = choosers == chooser, np.zeros(self._n)
-            amounts[receivers[own]] = benefits[own]
-            amounts[chooser] = -costs[own].mean()
-            self.choices[chooser] = Choice(Mark(recent[chooser], rng), payment * amounts)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._payments.trials.designer, name)
 
-    def play(self, actions: Mapping[int, Action]) -> Floats:
-        """What one step pays each agent. A chooser who is absent pays nothing."""
-        paid = np.zeros(self._n)
-        for chooser, choice in self.choices.items():
-            if chooser in actions:
-                paid += choice.play(actions[chooser])
-                paid[chooser] -= self._fees[chooser]
-        return paid
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:  # so that isinstance() sees a user's own class
+        return type(self._payments.trials.designer)
 
-    def deviators(self) -> Bools:
-        deviated = np.zeros(self._n, dtype=bool)
-        for chooser, choice in self.choices.items():
-            deviated[chooser] = choice.deviates
-        return deviated
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        return _itself, (self._payments.trials.designer,)
+
+
+def _itself(designer: object) -> object:
+    return designer

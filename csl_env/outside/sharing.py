@@ -1,6 +1,7 @@
 """Who shares whose payoffs in an outside environment, by the agents' numbers or names."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from numbers import Integral
 from os import PathLike
 from typing import cast
 
@@ -30,7 +31,7 @@ def shared_setup(
         cast(ArrayLike, weights) if table is None else in_order(*read_table(table, None), names)
     )
     rules = Rules("normal-form", reward_sharing=reward_sharing, weights=matrix, side_payments=True)
-    return Setup.of(rules, _numbered(coalitions, names), len(names))
+    return Setup.of(rules, numbered(coalitions, names), len(names))
 
 
 def places_among(listed: Sequence[str], names: Sequence[Hashable]) -> list[int]:
@@ -54,16 +55,19 @@ def in_order(listed: Sequence[str] | None, matrix: Floats, names: Sequence[Hasha
     return ordered
 
 
-def _numbered(coalitions: NamedCoalitions, names: Sequence[Hashable]) -> Coalitions:
-    """A member is taken for a name if an agent has that name, and otherwise for a number."""
+def numbered(coalitions: NamedCoalitions, names: Sequence[Hashable]) -> Coalitions:
+    """Groups by the agents' places. An integer is a place, unless the names are integers."""
     if isinstance(coalitions, str) or not isinstance(coalitions, Iterable):
         return coalitions
-    numbers = {name: number for number, name in enumerate(names)}
+    numbers = {str(name): number for number, name in enumerate(names)}
+    has_integer_names = any(isinstance(name, Integral) for name in names)
 
     def number_of(member: Hashable) -> int:
-        if isinstance(member, str) and member not in numbers:
+        if isinstance(member, Integral) and not has_integer_names:
+            return int(member)
+        if str(member) not in numbers:
             raise InputError(f"the environment has no agent {member!r}; it has {brief_list(names)}")
-        return numbers.get(member, member)  # type: ignore[arg-type]
+        return numbers[str(member)]
 
     try:
         return [[*map(number_of, group)] for group in coalitions]

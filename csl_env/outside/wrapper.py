@@ -2,25 +2,29 @@
 
 import math
 from collections.abc import Mapping
+from os import PathLike
+from typing import Any, cast
 
 import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import BaseParallelWrapper
 
 from csl_env.arrays import Floats
-from csl_env.checks import InputError, MisfitError, real_number, whole_number
-from csl_env.designers import Designer, DesignerLike
-from csl_env.designers.machinery.dialogue import Dialogue
-from csl_env.masks import find_mask
-from csl_env.outside.fit import action_space_of, as_parallel
-from csl_env.outside.house import Action, RecentPlay
-from csl_env.outside.questioning import Questioning
+from csl_env.checks import InputError, MisfitError, doubt
+from csl_env.designers import Designer, DesignerLike, DesignerSpec
+from csl_env.outside.fit import as_parallel, checked_parts, checked_reward, game_of_turns, layers_of
+from csl_env.outside.payments import LiveDesigner, Payments
+from csl_env.outside.rewards import Utility, UtilityRewards, WeightedRewards
 from csl_env.outside.sharing import NamedCoalitions, Weights, shared_setup
-from csl_env.seeding import Stream, generator, settle_seed
-from csl_env.steps import EnvStart, EnvStep, Reporting, ResetOptions
+from csl_env.outside.terms import terms_of
+from csl_env.outside.trials import Trials
+from csl_env.seeding import settle_seed
+from csl_env.steps import EnvStart, EnvStep, Info, Infos, Reporting, ResetOptions
 from csl_env.structure import CoalitionStructure
 
 WARM_UP = 20_000  # steps, by default
+STEP_PARTS = "observations", "rewards", "terminations", "truncations", "infos"
+FIXED = "the coalitions are fixed for a wrapper's whole life: make a new CoalitionWrapper"
 
 
 class CoalitionWrapper(Reporting, BaseParallelWrapper):
@@ -30,27 +34,31 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
     episodes: a reset keeps the coalitions and the designer. A game is one step. When the designer
     has ended, its payments stop and play goes on.
 
-    Each info has the agent's own `payoff` from the environment, the designer's `payment` to it, and
-    whether the `house` played in its place. The reward is the shared sum of the first two.
+    All copies that are made from a wrapper take part in its run, in any process on the machine,
+    and each of them answers for all. Wrappers that are made apart do so if they have one `record`.
+
+    Each info has the agent's own `payoff` from the environment, and the designer's `payment` to
+    it. The reward is the shared sum of the payoffs, plus that payment. If the environment's own
+    infos have these keys, they move to `env_payoff` and `env_payment`.
 
     Args:
-        env: A Parallel environment that pays each agent its own payoff, or an AEC one that
-            PettingZoo can convert.
-        coalitions: Groups of agents' numbers or names, a count, `random-count` or
-            `random-partition`.
+        env: A Parallel or AEC environment that pays each agent its own payoff.
+        coalitions: Groups of agents' numbers or names, a count, `random-partition`, or
+            `random-count`, which is the default. If any name is an integer, integers are names.
         reward_sharing: The weight of allies' payoffs in a reward.
         weights: In place of those two, the weight of each agent's payoff in each other's reward.
+        utility: In place of weights, a function `utility(agent, payoffs)` that gives an agent's
+            reward. `payoffs` maps every agent's name to a number.
         designer: `follow-the-money`, or with `hold` any designer of normal-form games. With None,
             rewards are only shared.
-        warm_up: The steps before the designer starts.
-        hold: For how many steps each of the designer's questions is held.
-        payment: What a gift of cost 1 costs. By default it is ten standard deviations of the
-            warm-up's payoffs.
-        max_games: The designer ends as undetermined after so many steps.
-        seed: Decides random coalitions, the designer's choices and the house's play.
-
-    Attributes:
-        structure: The true coalitions, by the agents' places in `possible_agents`.
+        warm_up: The steps that a copy plays before the designer starts.
+        hold: For how many steps each question is held. `follow-the-money` begins with this hold.
+        payment: The size of the designer's prices. By default it is three standard deviations of
+            the warm-up's payoffs under `follow-the-money`, and ten under other designers.
+        max_games: The designer ends as undetermined after so many steps of all copies together.
+        record: A folder that keeps the run, so that other wrappers and a restored trainer can go
+            on with it. By default a temporary one is used.
+        seed: Decides random coalitions and the designer's choices.
 
     Example:
         >>> import csl_env
@@ -63,92 +71,120 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
     def __init__(
         self,
         env: ParallelEnv | AECEnv,
-        coalitions: NamedCoalitions = "random-count",
+        coalitions: NamedCoalitions | None = None,
         *,
         reward_sharing: float = 1,
         weights: Weights | None = None,
+        utility: Utility | None = None,
         designer: DesignerLike | None = None,
         warm_up: int = WARM_UP,
         hold: int | None = None,
         payment: float | None = None,
         max_games: int | None = None,
+        record: str | PathLike[str] | None = None,
         seed: int | None = 0,
     ) -> None:
         super().__init__(as_parallel(env))
+        if utility is not None and not callable(utility):
+            raise InputError(f"utility must be a function of an agent and payoffs, not {utility!r}")
+        if utility is not None and (weights is not None or reward_sharing != 1):
+            raise MisfitError("a utility decides the rewards: leave out weights and reward_sharing")
+        if designer is None and (hold, payment, max_games, record) != (None,) * 4:
+            raise InputError("hold, payment, max_games and record need a designer")
+        if record is not None and seed is None:
+            raise MisfitError("wrappers with one record must agree on their seed: give a number")
         names, seed = list(self.env.possible_agents), settle_seed(seed)
         self._numbers = {name: number for number, name in enumerate(names)}
-        setup = shared_setup(names, coalitions, reward_sharing, weights)
+        self._turns, self._all_ended = game_of_turns(self.env), False
+        self.first_infos: Infos = {}  # of the present episode
+        given = "random-count" if coalitions is None else coalitions
+        setup = shared_setup(names, given, reward_sharing, weights)
         self.preferences = setup.draw_society(seed).preferences
-        self.structure = self.preferences.structure
-        self._questioning: Questioning | None = None
-        self._observations: Mapping[str, object] = {}
-        self._infos: Mapping[str, object] = {}
-        if designer is None:
-            if (hold, payment, max_games) != (None, None, None):
-                raise InputError("hold, payment and max_games need a designer")
-            return
-        labels = [str(name) for name in names]
-        spec = setup.with_designer(designer, max_games=max_games, hold=hold, names=labels).designer
-        assert spec
-        if payment is not None and not real_number("payment", payment):
-            raise InputError("payment must be above 0")
-        if whole_number("warm_up", warm_up) < 2 and payment is None:
-            raise MisfitError("without a warm-up, payments have no scale: give payment or warm_up")
-        dialogue = Dialogue(spec, seed)
-        self._recent = [RecentPlay(name, action_space_of(self.env, name)) for name in names]
-        self._house_rng = generator(seed, Stream.HOUSE)
-        self._questioning = Questioning(dialogue, self._recent, warm_up, payment)
+        self._has_structure = utility is None or coalitions is not None
+        self.designer_spec: DesignerSpec | None = None
+        self._payments: Payments | None = None
+        if designer is not None:
+            labels = [str(name) for name in names]
+            spec = setup.with_designer(designer, 0, max_games, 0, hold, labels).designer
+            assert spec
+            sharing = self.preferences if utility is None else utility
+            terms = terms_of(self.env, spec, sharing, warm_up, payment, seed, record)
+            self.designer_spec, self._payments = spec, Payments(terms)
+            self._warn_if_ended(record)
+        features = self._payments.features if self._payments else None
+        self._rewards = (
+            WeightedRewards(self.preferences, features)
+            if utility is None
+            else UtilityRewards(utility, names, features)
+        )
 
     @property
-    def dialogue(self) -> Dialogue | None:
-        return self._questioning.dialogue if self._questioning else None
+    def structure(self) -> CoalitionStructure | None:
+        """The true coalitions, by the agents' places in `possible_agents`.
+
+        Under a `utility`, they are what `coalitions` says, or None.
+        """
+        return self.preferences.structure if self._has_structure else None
+
+    @structure.setter
+    def structure(self, _: object) -> None:
+        raise InputError(FIXED)
 
     @property
     def designer(self) -> Designer | None:
-        """The designer, with its `status`, `reason`, `done`, `games` and `findings()`."""
-        return self._questioning.dialogue.designer if self._questioning else None
+        """The designer of all copies, with `status`, `reason`, `done`, `games` and `findings()`."""
+        return cast(Designer, LiveDesigner(self._payments)) if self._payments else None
 
     @property
     def estimate(self) -> CoalitionStructure | None:
         """The groups that the designer has found so far."""
-        return self.designer.estimate if self.designer else None
+        return self._payments.trials.designer.estimate if self._payments else None
 
     @property
-    def played_by_house(self) -> frozenset[str]:
-        """The agents whose actions in the next step are ignored, and may be left out."""
-        chooser = self._questioning.lone_chooser if self._questioning else None
-        if chooser is None:
-            return frozenset()
-        return frozenset(name for name, number in self._numbers.items() if number != chooser)
+    def trials(self) -> Trials | None:
+        return self._payments.trials if self._payments else None
+
+    @property
+    def agents(self) -> list[Any]:
+        # Some environments end an episode for everyone, but leave their list full.
+        return [] if self._all_ended else self.env.agents
 
     def reset(self, seed: int | None = None, options: ResetOptions | None = None) -> EnvStart:
         """Begin a new episode. The seed and the options go to the wrapped environment."""
-        observations, infos = self.env.reset(seed=seed, options=options)
-        self._observations, self._infos = dict(observations), dict(infos)
-        self._listeners = ()
-        blank = {"payoff": 0.0, "payment": 0.0, "house": False}  # trainers take their keys from it
-        return observations, infos | {name: infos.get(name, {}) | blank for name in observations}
+        if isinstance(options, Mapping) and "coalitions" in options:
+            raise InputError(FIXED)
+        returned = self.env.reset(seed=seed, options=options)
+        observations, infos = checked_parts("reset", returned, ("observations", "infos"))
+        self._listeners, self._all_ended = (), False
+        # Trainers take the keys of all infos from the first.
+        blank = {name: _info(name, infos.get(name), 0.0, 0.0) for name in self.env.agents}
+        self.first_infos = {**infos, **blank}
+        return observations, self.first_infos
 
     def step(self, actions: Mapping[str, object]) -> EnvStep:
         """Play one step, which is one of the designer's games once the warm-up is over."""
-        replaced = self.played_by_house.intersection(self.env.agents)
-        own = self._keep_own(actions, replaced)
-        played = {**actions, **self._house_actions(replaced)} if replaced else actions
-        observations, earned, terminations, truncations, infos = self.env.step(played)
-        self._observations, self._infos = dict(observations), dict(infos)
-        payoffs = self._checked_payoffs(earned)
-        paid = self._questioning.play(own, payoffs) if self._questioning else 0 * payoffs
-        shared = self.preferences.rewards(payoffs + paid).tolist()
+        before = list(self.env.agents)
+        if self._payments:
+            movers = [self._turns.agent_selection] if self._turns and before else before
+            own = {self._numbers[name]: actions[name] for name in movers if name in actions}
+            features = self._payments.features.of(own)
+        observations, earned, terminations, truncations, infos = checked_parts(
+            "step", self.env.step(actions), STEP_PARTS
+        )
+        after = self.env.agents
+        self._all_ended = all(terminations.get(name) or truncations.get(name) for name in after)
+        live = {name: self._number_of(name) for name in (*before, *after)}
+        payoffs = self._payoffs(earned, live)
+        bill = (
+            self._payments.play(features, list(own), payoffs) if self._payments and live else None
+        )
+        payoffs = np.where(np.isnan(payoffs), 0, payoffs)
+        shared, paid = self._rewards.of(payoffs, bill, list(live.values()))
         rewards, infos = {}, dict(infos)
-        for name in earned:
+        for name in {**earned, **live}:
             number = self._numbers[name]
-            rewards[name] = shared[number]
-            infos[name] = {
-                **infos.get(name, {}),
-                "payoff": payoffs.item(number),
-                "payment": paid.item(number),
-                "house": name in replaced,
-            }
+            rewards[name] = shared.item(number) if name in live else payoffs.item(number)
+            infos[name] = _info(name, infos.get(name), payoffs.item(number), paid.item(number))
         step = observations, rewards, terminations, truncations, infos
         self._report(step)
         return step
@@ -157,45 +193,46 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         """Render the wrapped environment. RLlib passes an argument, which is ignored."""
         return self.env.render()
 
-    def _keep_own(
-        self, actions: Mapping[str, object], replaced: frozenset[str]
-    ) -> dict[int, Action]:
-        """The actions of the agents who play for themselves, by their numbers."""
-        own: dict[int, Action] = {}
-        for name in self.env.agents if self._questioning else ():
-            if name in actions and name not in replaced:
-                number = self._numbers[name]
-                own[number] = self._recent[number].add(actions[name])
-        return own
+    def _number_of(self, name: object) -> int:
+        if name not in self._numbers:
+            raise InputError(f"the environment has or pays {name!r}, who is not in possible_agents")
+        return self._numbers[name]
 
-    def _house_actions(self, replaced: frozenset[str]) -> dict[str, Action]:
-        actions = {}
-        for name, number in self._numbers.items():
-            if name in replaced:
-                recent = self._recent[number]
-                mask = find_mask(self._observations.get(name), self._infos.get(name), recent.space)
-                actions[name] = recent.replay(mask, self._house_rng)
-        return actions
-
-    def _checked_payoffs(self, earned: Mapping[str, float]) -> Floats:
-        """A payoff for every agent. Those who are absent earn 0."""
-        payoffs = [0.0] * len(self._numbers)
+    def _payoffs(self, earned: Mapping[str, float], live: Mapping[str, int]) -> Floats:
+        """A payoff for every agent. It is NaN for those who are absent and unpaid."""
+        payoffs = [math.nan] * len(self._numbers)
+        for number in live.values():
+            payoffs[number] = 0.0
         for name, reward in earned.items():
-            if name not in self._numbers:
-                raise InputError(f"the environment pays {name!r}, who is not in possible_agents")
-            try:
-                payoff = reward if type(reward) is float else float(np.asarray(reward).item())
-            except (TypeError, ValueError):
-                payoff = math.nan
-            if not math.isfinite(payoff):
-                raise InputError(f"the reward of {name} must be a finite number, not {reward!r}")
-            payoffs[self._numbers[name]] = payoff
+            payoffs[self._number_of(name)] = checked_reward(name, reward)
         return np.array(payoffs)
+
+    def _warn_if_ended(self, record: object) -> None:
+        designer = self.designer
+        if designer and designer.done and designer.games:
+            doubt(
+                f"the record {record} has already ended as {designer.status}, after "
+                f"{designer.games:,} games. This wrapper shows that answer and tests nobody; for a "
+                "new run, give another folder"
+            )
+
+
+def _info(name: object, own: object, payoff: float, payment: float) -> Info:
+    """The environment's info, with the wrapper's two keys."""
+    info = {"payoff": payoff, "payment": payment}
+    if own is None:
+        return info
+    if type(own) is not dict and not isinstance(own, Mapping):
+        raise InputError(f"the info of {name} must be a dictionary, not {own!r}")
+    joined = {**own, **info}
+    for key in info.keys() & own.keys():
+        moved = f"env_{key}"
+        while moved in own:
+            moved = f"env_{moved}"
+        joined[moved] = own[key]
+    return joined
 
 
 def coalition_wrapper_in(env: object) -> CoalitionWrapper | None:
     """The `CoalitionWrapper` among the layers of an environment, if it has one."""
-    while env is not None and not isinstance(env, CoalitionWrapper):
-        inner = getattr(env, "__dict__", {})
-        env = next((inner[key] for key in ("env", "aec_env", "par_env") if key in inner), None)
-    return env
+    return next((each for each in layers_of(env) if isinstance(each, CoalitionWrapper)), None)

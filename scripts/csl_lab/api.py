@@ -11,6 +11,7 @@ from pettingzoo import ParallelEnv
 from csl_agents.catalogue import PopulationLike
 from csl_env.designers import DesignerLike
 from csl_env.games.rules import GadgetLike
+from csl_env.outside.record.ledger import is_record
 from csl_env.seeding import settle_seed
 from csl_env.settings import described, joined_docs
 from csl_env.structure import Coalitions
@@ -98,11 +99,11 @@ def write_report(folder: str | PathLike[str]) -> Path:
     """Write the report, figures and tables of a study, finished or not. Returns the report's path.
 
     Args:
-        folder: The study's folder.
+        folder: The study's folder, or the `record` of a `CoalitionWrapper`.
     """
-    from csl_lab.report.page import write
+    from csl_lab.report import page, record_page
 
-    return write(Path(folder))
+    return (record_page if is_record(Path(folder)) else page).write(Path(folder))
 
 
 def load_results(folder: str | PathLike[str]) -> list[Record]:

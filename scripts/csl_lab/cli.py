@@ -234,8 +234,12 @@ def study(
 
 
 @app.command(cls=Command)
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]) -> None:
-    """Write the report of a study, finished or not."""
+def report(
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="A study's folder, or a wrapper's record.")
+    ],
+) -> None:
+    """Write the report of a study or of a wrapper's record, finished or not."""
     from csl_lab.api import write_report
 
     print(f"Report: {write_report(folder)}")

@@ -1,11 +1,11 @@
 """The record of a run: its settings, its answer, and how that compares with the truth."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from csl_env.checks import doubt
-from csl_env.designers.machinery.dialogue import Dialogue
-from csl_env.designers.machinery.findings import findings_of
+from csl_env.designers import Designer
 from csl_env.preferences import Preferences
 from csl_env.structure import accused, score
 from csl_lab.settings import Settings
@@ -34,21 +34,21 @@ def outcome_of(status: str, exact: bool) -> str:
 
 def make_record(
     settings: Settings,
-    dialogue: Dialogue,
+    designer: Designer,
+    names: Sequence[str | int],
     preferences: Preferences,
     stopped: str | None,
     measures: Record,
 ) -> Record:
     """`stopped` says why the agents could not go on, and `measures` are what the arena counted."""
-    designer, names = dialogue.designer, dialogue.names
-    truth, estimate, found = preferences.structure, designer.estimate, findings_of(dialogue)
+    truth, estimate, found = preferences.structure, designer.estimate, measures["findings"]
     ended = designer.status != "running"
     confidence = designer.confidence if ended else None  # it may be half updated
     status, scores = designer.status if ended else "undetermined", score(truth, estimate)
     return {
         "format_version": FORMAT_VERSION,
         **settings.as_record(),
-        "seed": dialogue.seed,
+        "seed": measures["seed"],
         "status": status,
         "reason": designer.reason if ended else stopped,
         "outcome": outcome_of(status, scores.exact),
@@ -68,7 +68,7 @@ def make_record(
         "favours": found.get("favours", []),
         "claims": found.get("claims"),
         "findings": found,
-        **_weight_fields(settings, dialogue, preferences, found),
+        **_weight_fields(settings, names, preferences, found),
         "learning": measures.get("learning"),
         "wash_out_games": measures.get("wash_out_games", 0),
         "wash_out_curve": measures.get("wash_out_curve"),
@@ -80,9 +80,9 @@ def make_record(
 
 
 def _weight_fields(
-    settings: Settings, dialogue: Dialogue, preferences: Preferences, findings: Record
+    settings: Settings, names: Sequence[str | int], preferences: Preferences, findings: Record
 ) -> Record:
-    found, names = findings.get("weights_found"), dialogue.names
+    found = findings.get("weights_found")
     few = settings.weights is not None and preferences.count_weights() <= MOST_WEIGHTS_LISTED
     if found is None and not few:
         return dict.fromkeys(("true_weights", "weights_found", "weight_error"))

@@ -75,8 +75,8 @@ class Settings(GameSettings):
 
     payment: float | None = setting(
         None,
-        "In an outside environment, the size of the designer's payments. By default it is ten "
-        "standard deviations of the warm-up's payoffs.",
+        "In an outside environment, the size of the designer's payments. By default it is three "
+        "standard deviations of the warm-up's payoffs, or ten for a designer with a hold.",
     )
 
     def as_dict(self) -> JsonObject:
@@ -118,7 +118,8 @@ class Settings(GameSettings):
             plain[key] = value.item() if isinstance(value, np.generic) else value
         groups, words, weights = map(plain.get, ("coalitions", "observe", "weights"))
         if not isinstance(groups, int | str | None):
-            plain["coalitions"] = _groups_as_text(groups)
+            is_outside = cls(game=plain.get("game", cls.game)).is_outside
+            plain["coalitions"] = _groups_as_text(groups, is_outside)
         if isinstance(words, list | tuple):
             plain["observe"] = ",".join(map(str, words))
         if not isinstance(weights, str | None):
@@ -128,17 +129,18 @@ class Settings(GameSettings):
         return cls(**plain | {"columns": columns_as_text(plain.get("columns"))})
 
 
-def _groups_as_text(given: Any) -> str:
-    """Groups of agents' numbers, or of an outside environment's names, as in 0,1/2."""
-    if isinstance(given, list | tuple) and given and all(map(_is_list_of_names, given)):
-        return "/".join(",".join(group) for group in given)
-    structure = given if isinstance(given, CoalitionStructure) else CoalitionStructure(given)
-    text = "/".join(",".join(map(str, group)) for group in structure.groups)
-    return text if structure.n_agents > 1 else "[[0]]"
+def _groups_as_text(given: Any, is_outside: bool) -> str:
+    """Groups as in 0,1/2. Only an outside environment can tell what its members stand for."""
+    is_listed = isinstance(given, list | tuple) and given and all(map(_is_group, given))
+    if not (is_outside and is_listed):
+        structure = given if isinstance(given, CoalitionStructure) else CoalitionStructure(given)
+        given = structure.groups
+    text = "/".join(",".join(map(str, group)) for group in given)
+    return f"[[{text}]]" if text.isdigit() else text
 
 
-def _is_list_of_names(group: object) -> bool:
-    return isinstance(group, list | tuple) and {*map(type, group)} == {str}
+def _is_group(group: object) -> bool:
+    return isinstance(group, list | tuple) and len(group) > 0
 
 
 def parse_coalitions(given: int | str | None) -> Coalitions:

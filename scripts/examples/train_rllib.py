@@ -25,7 +25,7 @@ def train(env_id: str, designer: str | None, iterations: int, runners: int) -> N
         .env_runners(num_env_runners=runners)
         .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
         .training(gamma=0, lr=1e-3, train_batch_size_per_learner=256, num_epochs=2)
-        .callbacks(on_episode_end=csl_env.log_to_rllib)
+        .callbacks(on_sample_end=csl_env.log_to_rllib)
         .debugging(seed=0)
         .build_algo()
     )

@@ -173,6 +173,30 @@ def test_agents_who_stall_end_nothing_but_their_own_pair(impatient):
     assert both.reason.endswith(": 4, 5")
 
 
+@pytest.mark.parametrize("game", GADGET_GAMES)
+@pytest.mark.parametrize("form", [csl_env.parallel_env, csl_env.vector_env])
+def test_a_chooser_who_is_not_told_its_allies_sees_the_same_in_every_arm(game, form):
+    def seen(arm):
+        class Trying(plan.FollowTheMoney):
+            def plan(self):
+                yield from self._trial([Seat(0, 1)], [arm], 2)
+
+        env = form(game, coalitions=[[0, 1]], designer=Trying, observe="partner,stakes")
+        return env.reset(seed=0)[0]["agent_0" if form is csl_env.parallel_env else 0].tolist()
+
+    assert seen(GIFT) == seen(PLACEBO) == seen(CONTROL)
+
+
+def test_it_claims_nothing_before_the_first_game():
+    wrapped = csl_env.CoalitionWrapper(csl_env.SealedBid(), designer=MONEY)
+    assert new().findings()["claims"] is wrapped.designer.findings()["claims"] is None
+
+
+def test_least_is_refused_in_our_games():
+    with pytest.raises(csl_env.InputError, match="least fits outside environments"):
+        csl_lab.learn(designer=f"{MONEY}:least=0.2")
+
+
 def test_partial_sharing_is_a_doubt():
     with pytest.warns(UserWarning, match="second theorem"):
         assert csl_lab.learn(designer=MONEY, reward_sharing=0.3, coalitions=2)["doubts"]

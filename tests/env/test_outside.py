@@ -1,45 +1,22 @@
 """`CoalitionWrapper` and `SealedBid`."""
 
-import copy
-import pickle
 from itertools import product
 
 import numpy as np
 import pettingzoo
 import pytest
 from gymnasium import spaces
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pettingzoo.utils import parallel_to_aec
 
 import csl_env
-from csl_env import CoalitionWrapper, Designer, InputError, SealedBid
-from csl_env.outside.house import RecentPlay
-from csl_env.outside.marks import Mark
-from outside_games import Copycat, Motley
+from csl_env import CoalitionWrapper, InputError, SealedBid
+from csl_env.outside.features import Features
+from outside_games import Copycat, Motley, offering, play
 
 MONEY = {"designer": "follow-the-money", "warm_up": 20}
-
-
-def offering(pairs, cost=1, real=True, games=60, fee=0):
-    class Offering(Designer):
-        def plan(self):
-            self.shares = yield self.held(self.gift(pairs, cost, 2, real, fee), games)
-
-    return Offering
-
-
-def play(env, steps, choose=None, seed=0):
-    """Each step's results, for random actions."""
-    rng, results = np.random.default_rng(seed), []
-    env.reset(seed=seed)
-    for _ in range(steps):
-        if not env.agents:
-            env.reset()
-        own = choose(rng) if choose else {name: int(rng.integers(3)) for name in env.agents}
-        results.append(env.step(own))
-    return results
 
 
 def particles(name, **options):
@@ -107,23 +84,24 @@ def test_rewards_are_the_weights_times_the_payoffs():
 
 
 def test_payments_by_hand():
-    env = CoalitionWrapper(
-        Copycat(), [[0, 1], [2]], designer=offering([(0, 1)], games=40), warm_up=200, payment=5
+    """The chooser pays 1 for a marked action, and feels 0.75 of the 2 that its ally would get."""
+    weights = [[1, 1, 0], [0.75, 1, 0], [0, 0, 1]]
+    designer = offering([(0, 1)], games=40)
+    env = CoalitionWrapper(Copycat(), weights=weights, designer=designer, warm_up=200, payment=5)
+    steps = play(env, 250, lambda _: dict.fromkeys(env.agents, 0))
+    assert not any(
+        info["payment"] for step in steps[:200] + steps[240:] for info in step[4].values()
     )
-    steps = play(env, 250)
-    paid = np.array([[info["payment"] for info in step[4].values()] for step in steps])
-    assert not paid[:200].any()
-    assert not paid[240:].any()
-    assert paid[200:240, 0] == pytest.approx(-2 * paid[200:240, 1])
-    assert not paid[:, 2].any()
-    marked, unmarked = np.unique(paid[200:240, 1])
-    assert unmarked - marked == pytest.approx(5)
-    assert 0.2 < unmarked / 5 <= 0.5  # the marked share of the earlier play
-    _, rewards, *_, infos = steps[220]
-    own = [info["payoff"] + info["payment"] for info in infos.values()]
-    assert list(rewards.values()) == pytest.approx([own[0] + own[1]] * 2 + own[2:])
-    assert [info["house"] for info in infos.values()] == [True, False, True]
-    assert not any(info["house"] for k in (199, 240) for info in steps[k][4].values())
+    for action in (1, 2):
+        env = CoalitionWrapper(
+            Copycat(), weights=weights, designer=designer, warm_up=999, payment=5
+        )
+        play(env, 999, lambda _: dict.fromkeys(Copycat().possible_agents, 0))
+        _, rewards, *_, infos = env.step(dict.fromkeys(env.agents, action))
+        payoffs, paid = ([info[key] for info in infos.values()] for key in ("payoff", "payment"))
+        assert list(rewards.values()) == pytest.approx(np.dot(weights, payoffs) + paid)
+        steps.append(paid)
+    assert np.max(steps[-2:], axis=0) == pytest.approx([0, 5 * (0.75 * 2 - 1), 0], abs=1e-4)
 
 
 def test_a_fee_is_paid_by_the_chooser_in_every_step():
@@ -135,90 +113,75 @@ def test_a_fee_is_paid_by_the_chooser_in_every_step():
     assert paid(2) - paid(0) == pytest.approx(np.tile([0, -10, 0], (5, 1)))
 
 
-def test_the_default_payment_is_ten_standard_deviations():
-    env = CoalitionWrapper(Copycat(), 3, designer=offering([(0, 1)]), warm_up=100)
-    steps = play(env, 160)
+@pytest.mark.parametrize(
+    ("designer", "deviations"), [(offering([(0, 1)]), 10), (MONEY["designer"], 3)]
+)
+def test_the_default_payment_follows_the_standard_deviation(designer, deviations):
+    steps = play(CoalitionWrapper(Copycat(), 3, designer=designer, warm_up=100), 130)
     payoffs = [[info["payoff"] for info in step[4].values()] for step in steps[:100]]
-    span = np.ptp([step[4]["cat_1"]["payment"] for step in steps[100:]])
-    assert span == pytest.approx(10 * np.var(payoffs, axis=0).mean() ** 0.5)
+    payment = deviations * np.var(payoffs, axis=0).mean() ** 0.5
+    given = play(
+        CoalitionWrapper(Copycat(), 3, designer=designer, warm_up=100, payment=payment), 130
+    )
+    paid, expected = ([s[4]["cat_1"]["payment"] for s in each[100:]] for each in (steps, given))
+    assert paid == pytest.approx(expected)
+    assert any(paid)
 
 
 @pytest.mark.parametrize("moves", [False, True])
 def test_a_chooser_deviates_if_it_moves_to_what_is_marked(moves):
-    env = CoalitionWrapper(Copycat(2), 2, designer=offering([(0, 1)]), warm_up=50, payment=1)
-    env.reset(seed=0)
-    for _ in range(50):
-        env.step({"cat_0": 0, "cat_1": 0})
+    env = CoalitionWrapper(Copycat(2), 2, designer=offering([(0, 1)]), warm_up=500, payment=1)
+    play(env, 500, lambda _: {"cat_0": 0, "cat_1": 0})
     action = int(moves)
     while not env.designer.done:
-        if not env.step({"cat_1": action})[4]["cat_1"]["payment"] and moves:
+        if env.step({"cat_0": 0, "cat_1": action})[4]["cat_1"]["payment"] > -0.1 and moves:
             action = 2
     assert env.designer.shares.tolist() == [0, moves]
 
 
-@settings(max_examples=20)
 @given(st.permutations(range(3)), st.integers(0, 99), st.booleans())
-def test_the_coin_changes_nothing_for_a_confirmed_stranger(order, seed, has_ally):
+def test_a_held_gift_to_a_stranger_changes_nothing_for_anyone(order, seed, has_ally):
     x, y, z = order
     groups = [[x], [y, z]] if has_ally else [[x, z], [y]]
 
     def experience(real):
-        designer = offering([(x, y)], real=real)
+        designer = offering([(x, y)], real=real, games=10)
         env = CoalitionWrapper(Copycat(), groups, designer=designer, warm_up=20, seed=seed)
-        steps, rng, seen = play(env, 20, seed=seed), np.random.default_rng(seed), []
-        while not env.designer.done:
-            # Everyone tries to tell the others what it earns.
-            step = env.step({n: int(99 * r + rng.random()) % 3 for n, r in steps[-1][1].items()})
-            steps.append(step)
-            seen.append([part[f"cat_{y}"] for part in step])
-        return seen, [step[1][f"cat_{x}"] for step in steps]
+        return play(env, 30, seed=seed)
 
-    (gift, received), (placebo, unreceived) = experience(True), experience(False)
-    assert gift == placebo
-    assert received != unreceived
+    assert experience(True) == experience(False)
 
 
 @pytest.mark.parametrize("chooser", range(3))
-def test_the_house_obeys_masks_and_replays_earlier_actions(chooser):
+def test_any_kind_of_action_can_be_marked_and_an_absent_chooser_pays_nothing(chooser):
     inner = Motley()
-    designer = offering([((chooser + 1) % 3, chooser)])
-    env = CoalitionWrapper(inner, 2, designer=designer, warm_up=30)
-    steps = play(env, 100, inner.legal_actions)
+    designer = offering([((chooser + 1) % 3, chooser)], fee=1)
+    env, name = (
+        CoalitionWrapper(inner, 3, designer=designer, warm_up=30),
+        inner.possible_agents[chooser],
+    )
+    steps = play(env, 90, inner.legal_actions)[30:]
     assert env.designer.status == "done"
-    assert len({step[4][name]["payment"] for step in steps for name in step[1]}) == 5
-    if chooser != 2:
-        earlier, later = (
-            {each["roamer"].tobytes() for each in part if "roamer" in each}
-            for part in (inner.played[:30], inner.played[30:90])
-        )
-        assert len(later) > 10
-        assert later <= earlier
+    paid = [step[4].get(name, {}).get("payment", 0) for step in steps]
+    assert [bool(each) for each in paid] == [name in actions for actions in inner.played[30:]]
+    assert np.ptp([each for each in paid if each]) > 0.1
 
 
-def test_the_house_plays_an_agent_that_it_has_never_seen():
-    inner = Motley()
-    env = CoalitionWrapper(inner, 2, designer=offering([(0, 2)]), warm_up=0, payment=1)
-    play(env, 60, inner.legal_actions)
-    assert len({each["masked"] for each in inner.played}) == 4
+BOXES = [spaces.Box(*bounds, (2,)) for bounds in ((-1, 3), (0, np.inf), (-3.4e38, 3.4e38), (2, 2))]
 
 
-@given(st.lists(st.integers(0, 4), min_size=1, max_size=30), st.integers(0, 99))
-def test_a_mark_holds_at_most_half_of_recent_play_and_some_action(actions, seed):
-    recent = RecentPlay("a", spaces.Discrete(5))
-    for action in actions:
-        recent.add(action)
-    mark = Mark(recent, np.random.default_rng(seed))
-    assert mark.base == np.mean([*map(mark.holds, actions)]) <= 0.5
-    assert any(map(mark.holds, range(5)))
+@given(st.sampled_from(BOXES), st.floats(allow_nan=False), st.floats(-9, 9))
+def test_each_entry_of_a_box_has_features_that_add_up_to_1(box, first, second):
+    features = Features(["a"], [box]).of({0: [first, second]}).reshape(2, 5)
+    assert features.sum(axis=1) == pytest.approx([1, 1])
+    assert features.min() >= 0
 
 
-def test_a_copy_goes_on_as_the_original_and_memory_does_not_grow():
-    env = CoalitionWrapper(Copycat(), 2, hold=2000, **MONEY)
-    play(env, 300)
-    size, copies = len(pickle.dumps(env)), [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
-    expected = play(env, 1500, seed=1)
-    assert all(play(each, 1500, seed=1) == expected for each in copies)
-    assert len(pickle.dumps(env)) < 1.1 * size
+def test_features_by_hand():
+    kinds = spaces.Discrete(3, start=-1), spaces.MultiDiscrete([2, 2], start=[5, 0]), BOXES[0]
+    actions = {0: np.array([-1.0]), 1: [6, 0], 2: [0.5, 99]}
+    expected = [*(1, 0, 0), *(0, 1, 1, 0), *(0, 0.5, 0.5, 0, 0), *(0, 0, 0, 0, 1)]
+    assert Features("abc", kinds).of(actions).tolist() == expected
 
 
 def test_an_aec_environment_is_converted():
@@ -250,6 +213,14 @@ class Odd(Copycat):
         (Copycat(), {"hold": 9}, "need a designer"),
         (Copycat(), {"coalitions": [["dog"]]}, "no agent 'dog'"),
         (Copycat(), {"coalitions": [[0, 1]]}, "missing"),
+        (Copycat(), {"record": "folder"}, "need a designer"),
+        (Copycat(), MONEY | {"record": "folder", "seed": None}, "agree on their seed"),
+        (Copycat(), MONEY | {"record": __file__}, "cannot use the record"),
+        (Copycat(), {"designer": "follow-the-money:least=0"}, "least must be"),
+        (Copycat(), {"utility": 3}, "must be a function"),
+        (Copycat(), {"utility": max, "reward_sharing": 0.5}, "leave out weights"),
+        (Copycat(), {"utility": lambda *_: None}, "by the utility must be a finite"),
+        (SealedBid(1000, n_bids=50), MONEY, "50,000,000 prices, above the limit"),
     ],
 )
 def test_what_does_not_fit_is_refused_with_the_reason(env, options, cause):

@@ -152,17 +152,20 @@ class AgentAdapter(Behaviour):
         return {names[number]: actions[number] for number in self.playing.tolist()}
 
     def hear(self, step: EnvStep) -> None:
-        """Tell the agents who were last asked what the environment's `step` returned."""
+        """Tell its agents who have a reward in this step what the step returned."""
         if not (self.learns or self.hears_rewards):
             return
         observations, rewards, terminations, truncations, infos = step
-        for number in self._asked:
+        is_outside = self.env_info.layout is None
+        for number in self._askable().tolist() if is_outside else self._asked:
             name = self.env_info.env_names[number]
+            if name not in rewards:
+                continue
             following = observations.get(name)
             if self.needs_steps and following is not None:
                 following = self._bridges[number].show(number, following)
             ending = terminations.get(name, False), truncations.get(name, False)
-            reward, info = rewards.get(name, 0.0), infos.get(name, {})
+            reward, info = rewards[name], infos.get(name) or {}
             self._boundaries[number].tell_step(reward, following, *ending, info)
 
     # Asking

@@ -93,6 +93,11 @@ class Dialogue:
         """Whether the next game is heard and counted, as all are but those of a rehearsal."""
         return self.repetition is None or self.repetition.heard
 
+    @property
+    def hold(self) -> int:
+        """How many games the present request takes."""
+        return self.repetition.total if self.repetition else 1
+
     def delegate(self, spec: str | type[Designer]) -> Designer:
         checked = self.spec.make_another(spec, self.kind, self.n_agents)
         if self.spec.wash_out:
@@ -155,6 +160,14 @@ class Dialogue:
         self.repetition.count_series(deviated)
         self._after_repeating(self.repetition, len(deviated))
 
+    def tell_held(self, deviated: Bools, games: int) -> None:
+        """Answer the whole of a held question at once. `games` is the count of all so far."""
+        repetition = self.repetition
+        assert repetition
+        repetition.answer(deviated if self.sees_each_agent else bool(deviated.any()))
+        self.set_games(games)
+        self._after_repeating(repetition, 0)
+
     # Saving. A generator cannot be copied, so a copy of the designer hears the same news again.
 
     def for_pickle(self) -> tuple[object, ...]:
@@ -184,24 +197,23 @@ class Dialogue:
 
     def _hear_game(self, bits: bool | Bools) -> None:
         self._heard.append(bits if isinstance(bits, bool) else bits.copy())
-        self._count_games(1)
+        self.set_games(self.designer.games + 1)
         if self._request is not NEXT_ITEM:  # otherwise the item was sold untested
             self._advance(bits)
         self._end_if_stuck()
 
     def _after_repeating(self, repetition: Repetition, games: int) -> None:
         if repetition.heard:
-            self._count_games(games)
+            self.set_games(self.designer.games + games)
         if not repetition.left:
             self._heard.append(_progress(repetition))
             shares = repetition.shares()
             self._advance(shares if self.sees_each_agent else shares.item())
         self._end_if_stuck()
 
-    def _count_games(self, games: int) -> None:
-        total = self.designer.games + games
+    def set_games(self, games: int) -> None:
         for designer in self.designers:
-            designer.games = total
+            designer.games = games
 
     def _advance(self, answer: object) -> None:
         """Send the answer to the plan, and take its next request."""
@@ -210,7 +222,7 @@ class Dialogue:
         try:
             self._request = request = self._plan.send(answer)
         except GaveUp as reason:
-            self._end(str(reason))
+            self.end(str(reason))
             return
         except StopIteration:
             if self.designer.status == "running":
@@ -236,11 +248,11 @@ class Dialogue:
             if type(designer).holds_questions and budget > designer.max_games:
                 designer.max_games = budget
         if designer.games >= designer.max_games:
-            self._end(f"the budget of {designer.max_games:,} games is spent")
+            self.end(f"the budget of {designer.max_games:,} games is spent")
         elif self.top_bidders is not None and not designer.can_progress(self.top_bidders):
-            self._end("no item is valued most by an agent who is still unsettled")
+            self.end("no item is valued most by an agent who is still unsettled")
 
-    def _end(self, reason: str) -> None:
+    def end(self, reason: str) -> None:
         self.designer.status, self.designer.reason = "undetermined", reason
 
     def _game_of(self, question: object) -> Game:

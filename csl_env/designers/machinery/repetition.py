@@ -49,6 +49,11 @@ class Repetition:
         self.deviations += deviated[early:].sum(axis=0)
         self.played += len(deviated)
 
+    def answer(self, deviated: bool | Bools) -> None:
+        """Take in that all the games went alike."""
+        self.played = self.total
+        self.deviations[:] = deviated * (self.total - self.total // 2)
+
     def shares(self) -> Floats:
         """The share of the later half with a deviation, for each of the bits."""
         return self.deviations / (self.total - self.total // 2)

@@ -16,6 +16,7 @@ from csl_env.checks import MisfitError
 from csl_env.designers import DesignerSpec
 from csl_env.designers.machinery.dialogue import Dialogue
 from csl_env.engine import Run
+from csl_env.outside.trials import Trials
 from csl_env.preferences import Preferences
 from csl_env.structure import Coalitions, CoalitionStructure
 from csl_lab.files.inputs import Inputs
@@ -87,10 +88,11 @@ class Session(ABC):
         self,
         settings: Settings,
         agents: Behaviour,
-        dialogue: Dialogue,
+        dialogue: Dialogue | Trials,
+        names: Sequence[str | int],
         preferences: Preferences,
     ) -> None:
-        self.settings, self.agents = settings, agents
+        self.settings, self.agents, self.names = settings, agents, names
         self.dialogue, self.preferences = dialogue, preferences
         self._exact_since: int | None = None
         self._labels_before = b""
@@ -140,10 +142,9 @@ class Session(ABC):
 
     def describe_progress(self) -> str:
         """How far the designer has got. It only reads, so another thread may call it."""
-        dialogue, n = self.dialogue, self.dialogue.n_agents
+        dialogue, n = self.dialogue, len(self.names)
         groups, settled = len(np.unique(dialogue.labels)), np.count_nonzero(dialogue.settled)
-        repetition = dialogue.repetition
-        hold = f", hold {repetition.total:,}" if repetition else ""
+        hold = f", hold {dialogue.hold:,}" if dialogue.hold > 1 else ""
         return (
             f"{dialogue.designer.games:,} games{hold}, {groups:,} groups, "
             f"{settled:,} of {n:,} agents settled"
@@ -159,5 +160,6 @@ class Session(ABC):
             "seconds": round(seconds, 6),
             "usage": dict(usage) or None,
         }
-        record = make_record(self.settings, self.dialogue, self.preferences, stopped, measures)
+        designer, names = self.dialogue.designer, self.names
+        record = make_record(self.settings, designer, names, self.preferences, stopped, measures)
         return record | {"doubts": doubts}

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from csl_env.steps import Infos
+from csl_env.steps import Info
 
 MOST_POINTS = 40
 MOST_INFOS = 12  # keys that get a curve
 _NUMBERS = (float, int, np.integer, np.floating, np.bool_)
-_LEFT_OUT = {"house", "payment", "steps"}  # the wrapper's own, and the name of the x-axis
+_LEFT_OUT = {"payment", "steps"}  # the wrapper's own, and the name of the x-axis
 
 
 class Curves:
@@ -20,7 +20,7 @@ class Curves:
         self._sums: dict[str, list[float]] = {}
         self._counts: dict[str, list[float]] = {}
 
-    def add(self, infos: Infos) -> None:
+    def add(self, infos: list[Info]) -> None:
         if self._steps == MOST_POINTS * self._stride:
             self._stride *= 2
             for row in (*self._sums.values(), *self._counts.values()):
@@ -28,7 +28,7 @@ class Curves:
                 row[:] = halved + [0.0] * len(halved)
         point, sums, counts = self._steps // self._stride, self._sums, self._counts
         self._steps += 1
-        for info in infos.values():
+        for info in infos:
             for key, value in info.items() if isinstance(info, dict) else ():
                 if key in _LEFT_OUT or not isinstance(value, _NUMBERS):
                     continue
@@ -36,7 +36,7 @@ class Curves:
                     if len(sums) >= MOST_INFOS and key != "payoff":
                         continue
                     sums[key], counts[key] = [0.0] * MOST_POINTS, [0.0] * MOST_POINTS
-                sums[key][point] += float(value)
+                sums[key][point] += float(value) if -1e300 < value < 1e300 else math.nan
                 counts[key][point] += 1
 
     def points(self) -> dict[str, list[float | None]]:

@@ -11,6 +11,8 @@ from csl_agents.rounds import UNSETTLED, Settling, play_rounds
 from csl_agents.warm_up import checked_rounds, warm_up
 from csl_agents.wrapped import make_wrapped
 from csl_env.checks import MisfitError, doubt
+from csl_env.designers.machinery.dialogue import Dialogue
+from csl_env.designers.machinery.findings import findings_of
 from csl_env.engine import Run
 from csl_env.envs.layouts import make_layout
 from csl_env.games.game import Outcome
@@ -74,9 +76,12 @@ class GameArena(Arena):
 
 
 class GameSession(Session):
+    dialogue: Dialogue
+
     def __init__(self, settings: Settings, agents: Behaviour, run: Run) -> None:
-        assert run.source.dialogue
-        super().__init__(settings, agents, run.source.dialogue, run.society.preferences)
+        dialogue = run.source.dialogue
+        assert dialogue
+        super().__init__(settings, agents, dialogue, dialogue.names, run.society.preferences)
         self._run = run
         self._learning: Curve | None = None
         self._washing: Curve | None = None
@@ -132,6 +137,8 @@ class GameSession(Session):
         rehearsal = self.dialogue.rehearsal
         washing = self._washing or Curve(0)
         return {
+            "seed": self.dialogue.seed,
+            "findings": findings_of(self.dialogue),
             "gain": round(self._gain, 9),
             "chances_taken": self._taken / self._chances if self._chances else None,
             "learning": self._learning.points if self._learning else None,

@@ -1,9 +1,10 @@
 """Runs in an outside environment, under a `CoalitionWrapper`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 from pettingzoo import ParallelEnv
@@ -14,7 +15,8 @@ from csl_agents.wrapped import blaming_the_wrapper, wrapper_function
 from csl_env.checks import InputError, MisfitError, one_of
 from csl_env.games.kinds import KINDS
 from csl_env.outside.fit import as_parallel
-from csl_env.outside.sharing import in_order, places_among
+from csl_env.outside.sharing import in_order, numbered, places_among
+from csl_env.outside.trials import Trials
 from csl_env.outside.wrapper import WARM_UP, CoalitionWrapper
 from csl_env.seeding import Stream, generator
 from csl_env.specs import as_plugin, look_up, read_options, split_spec
@@ -47,10 +49,11 @@ class OutsideArena(Arena):
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
         self._make = _maker(settings, inputs)
         with closing(as_parallel(self._make())) as env:
-            self.names = [str(name) for name in env.possible_agents]
+            agents = list(env.possible_agents)
+        self.names = [*map(str, agents)]
         if settings.agents not in (None, len(self.names)):
             raise MisfitError(f"agents is {settings.agents}, but the game has {len(self.names)}")
-        self.coalitions = self._groups = _coalitions(settings, inputs, self.names)
+        self.coalitions = self._groups = _coalitions(settings, inputs, agents)
         self._weights: object = settings.weights
         if inputs.weights is not None:
             self._weights = in_order(inputs.names, inputs.weights, self.names)
@@ -58,10 +61,10 @@ class OutsideArena(Arena):
             settings = replace(settings, warm_up=WARM_UP)
         self._fill_in(settings, DESIGNER)
         with closing(self._wrap(0)) as wrapper:
-            assert wrapper.dialogue
-            self.designer = wrapper.dialogue.spec
+            assert wrapper.designer_spec
+            self.designer = wrapper.designer_spec
             if self._weights is not None and settings.weights != "random":  # they decide it
-                self.coalitions = wrapper.structure
+                self.coalitions = wrapper.preferences.structure
                 self._fill_in(settings, DESIGNER)
 
     def check_population(self) -> None:
@@ -78,7 +81,7 @@ class OutsideArena(Arena):
         except BaseException:
             env.close()
             raise
-        return OutsideSession(self.settings, population, env, wrapper)
+        return OutsideSession(self.settings, population, env, wrapper, seed)
 
     def _wrap(self, seed: int) -> CoalitionWrapper:
         names = "reward_sharing", "designer", "warm_up", "hold", "payment", "max_games"
@@ -112,7 +115,7 @@ def _parsed(given: int | str | None) -> Coalitions | list[list[str]]:
     return parse_coalitions(given)
 
 
-def _coalitions(settings: Settings, inputs: Inputs, names: Sequence[str]) -> Coalitions:
+def _coalitions(settings: Settings, inputs: Inputs, names: Sequence[Hashable]) -> Coalitions:
     if inputs.structure is not None and inputs.names is not None:
         labels = -1 - np.arange(len(names))  # whom the file leaves out is alone
         labels[places_among(inputs.names, names)] = inputs.structure.labels
@@ -120,24 +123,25 @@ def _coalitions(settings: Settings, inputs: Inputs, names: Sequence[str]) -> Coa
     given = inputs.structure or _parsed(settings.coalitions)
     if isinstance(given, int | str | CoalitionStructure):
         return given
-    groups = [list(group) for group in given]
-    if isinstance(groups[0][0], str):
-        groups = [[*places_among([*map(str, group)], names)] for group in groups]
-    return CoalitionStructure(groups, len(names))  # type: ignore[arg-type]
+    return CoalitionStructure(numbered(given, names), len(names))  # type: ignore[arg-type]
 
 
 class OutsideSession(Session):
+    dialogue: Trials
+
     def __init__(
         self,
         settings: Settings,
         population: OutsidePopulation,
         env: ParallelEnv,
         wrapper: CoalitionWrapper,
+        seed: int,
     ) -> None:
-        assert wrapper.dialogue
-        super().__init__(settings, population.behaviour, wrapper.dialogue, wrapper.preferences)
-        self._population, self._env = population, env
-        self._episode_seeds = generator(self.dialogue.seed, Stream.EPISODES)
+        assert wrapper.trials
+        names = [*map(str, wrapper.possible_agents)]
+        super().__init__(settings, population.behaviour, wrapper.trials, names, wrapper.preferences)
+        self._population, self._env, self._wrapper, self._seed = population, env, wrapper, seed
+        self._episode_seeds = generator(seed, Stream.EPISODES)
         self._curves = Curves()
         self._begun = False
         self._before: float | None = None
@@ -154,13 +158,16 @@ class OutsideSession(Session):
             on_progress(steps, steps)
 
     def question(self, audience: Audience) -> None:
-        while self.dialogue.designer.status == "running":
+        while not self.dialogue.designer.done:
             self._step()
+            self.dialogue = cast(Trials, self._wrapper.trials)  # reading it brings it up to date
             self.review_estimate()
         self._after = self._play(self._measured)
 
     def measures(self) -> Record:
         return {
+            "seed": self._seed,
+            "findings": self.dialogue.findings(),
             "payoff_before": self._before,
             "payoff_after": self._after,
             "curves": self._curves.points(),
@@ -188,5 +195,8 @@ class OutsideSession(Session):
             if not self._env.agents:
                 raise InputError("the environment has no agents after reset()")
         self._observations, *_, self._infos = self._population.step(self._observations, self._infos)
-        self._curves.add(self._infos)
-        return [info["payoff"] for info in self._infos.values() if "payoff" in info]
+        infos = [
+            self._infos[name] for name in self.agents.env_info.env_names if name in self._infos
+        ]
+        self._curves.add(infos)
+        return [info["payoff"] for info in infos if "payoff" in info]

@@ -1,23 +1,17 @@
-"""Writes `report.html`, with its figures inside it and beside it."""
+"""Writes the report of a study."""
 
-import base64
-import warnings
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
-import matplotlib
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from csl_env.storage import write_atomically
 from csl_lab.report import sections
 from csl_lab.report.curve_figures import curve_figures
 from csl_lab.report.evasion_figures import evasion_figures
-from csl_lab.report.export import write_results, write_table
+from csl_lab.report.export import write_results
 from csl_lab.report.grid_figures import section_figures
+from csl_lab.report.html import Part, drawing, part, write_page
 from csl_lab.report.paper_figures import PaperResults
 from csl_lab.report.scorecard_figure import scorecard_figure, scorecard_table
-from csl_lab.report.style import RC, Picture, file_name
+from csl_lab.report.style import file_name
 from csl_lab.report.tidy import write_tidy
 from csl_lab.report.trial_figures import trial_figures
 from csl_lab.report.weight_figures import weight_figures
@@ -31,16 +25,14 @@ def write(folder: Path) -> Path:
     results = sections.load(folder)
     write_results(folder)
     write_tidy(results, folder)
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still show such names
+    with drawing():
         parts = _parts(results, folder)
     manifest, records = results.manifest, results.records
     versions = {f"{name} {v}" for record in records for name, v in record["versions"].items()}
     among_real_names = any(Settings(**c.settings).draws_among_real_names for c in results.cells)
-    templates = Environment(
-        loader=PackageLoader("csl_lab.report", "."), autoescape=True, undefined=StrictUndefined
-    )
-    page = templates.get_template("report.html.jinja").render(
+    return write_page(
+        folder,
+        "report.html.jinja",
         study=manifest,
         finished=len(records),
         planned=manifest["runs"] * len(manifest["cells"]),
@@ -51,30 +43,21 @@ def write(folder: Path) -> Path:
         key=OUTCOMES_KEY,
         versions=sorted(versions),
     )
-    write_atomically(folder / "report.html", page.encode())
-    return folder / "report.html"
 
 
-def _parts(results: sections.Results, folder: Path) -> list[dict[str, object]]:
-    parts: list[dict[str, object]] = []
-
-    def add(title: str, notes: list[str], pictures: list[Picture], table: Any, name: str) -> None:
-        figures = [_save(picture, folder / "figures") for picture in pictures]
-        write_table(folder / "tables" / name, *table)
-        parts.append(
-            {"title": title, "notes": notes, "figures": figures, "table": table, "name": name}
-        )
-
+def _parts(results: sections.Results, folder: Path) -> list[Part]:
+    parts: list[Part] = []
     is_paper, is_scorecard = results.is_built_in("paper"), results.is_built_in(scorecard.NAME)
     if is_paper:
         paper = PaperResults(results.cells)
         note = "The table gives the auctions within which a share of the runs finish, at n = 1000."
-        add("The paper's figure and Table 2", [note], [paper.figure()], paper.table(), "paper")
+        title = "The paper's figure and Table 2"
+        parts.append(part(folder, title, [note], [paper.figure()], paper.table(), "paper"))
     if is_scorecard:
         note = "A cell counts right/wrong/undetermined runs, and then gives the agents accused."
         title = f"Scorecard, version {results.manifest.get('version', 1)}"
         table = scorecard_table(results)
-        add(title, [note], [scorecard_figure(results)], table, "scorecard")
+        parts.append(part(folder, title, [note], [scorecard_figure(results)], table, "scorecard"))
     designers = list(dict.fromkeys(cell.settings["designer"] for cell in results.cells))
     for number, section in enumerate(results.sections, 1):
         pictures = []
@@ -87,15 +70,7 @@ def _parts(results: sections.Results, folder: Path) -> list[dict[str, object]]:
             pictures += trial_figures(section, number)
             pictures += weight_figures(section, number)
         notes = [section.fixed_text, *(f"Does not fit: {reason}." for reason in section.misfits)]
-        add(section.title, notes, pictures, section.table(), file_name(number, section.title, ""))
+        name = file_name(number, section.title, "")
+        parts.append(part(folder, section.title, notes, pictures, section.table(), name))
         parts[-1] |= {"findings": section.findings(), "doubts": section.doubts()}
     return parts
-
-
-def _save(picture: Picture, folder: Path) -> dict[str, str]:
-    folder.mkdir(exist_ok=True)
-    png = folder / f"{picture.name}.png"
-    picture.figure.savefig(png, dpi=130)
-    picture.figure.savefig(png.with_suffix(".pdf"), metadata={"Subject": picture.caption})
-    data = base64.b64encode(png.read_bytes()).decode()
-    return {"name": picture.name, "caption": picture.caption, "data": data}

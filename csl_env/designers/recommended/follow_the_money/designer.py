@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import brief_list, strict_probability
+from csl_env.checks import brief_list, real_number, strict_probability
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import percent
 from csl_env.designers.machinery.plans import Held, Plan, Result
@@ -27,6 +27,7 @@ from csl_env.designers.recommended.follow_the_money.seating import (
     most_useful_first,
     seat_side_by_side,
 )
+from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.kinds import games_with
 from csl_env.games.stage import MAX_COST
 from csl_env.structure import join_pairs
@@ -34,6 +35,7 @@ from csl_env.structure import join_pairs
 # An agent responds within a hold if it follows the money in all of these trials.
 TRYOUT = CONTROL, PLACEBO, CONTROL, PLACEBO, PLACEBO, CONTROL
 SUSPECT = 2  # more gifts taken than refused make a suspect
+LEAST = 0.1  # by default, in an outside environment
 HOPELESS = 0.2  # the evidence below which a suspect is dropped
 
 Trials = Generator[Held, Floats, Result]
@@ -42,17 +44,19 @@ Trials = Generator[Held, Floats, Result]
 class FollowTheMoney(Designer):
     """Proves who shares rewards, also among learners who are not told their allies.
 
-    It holds each trial until the agents have learned what it pays. An ally then pays for a gift
-    but not for a placebo, and a stranger takes money but gives no gift. If agents respond to
-    nothing, the run ends as undetermined. `confidence` is the probability that both proofs hold.
+    It holds each trial until the agents have learned what it pays, and sees who responds to gifts
+    for whom. If agents respond to nothing, the run ends as undetermined. `confidence` is the
+    probability that its proofs hold. In an outside environment, `least` is the smallest weight that
+    it must not miss, which is 0.1 by default.
     """
 
     fits = games_with("gadgets")
     per_agent = poses_directed = sets_prices = uses_placebos = holds_questions = True
     max_agents = 1_000  # it keeps six wealths for each pair
 
-    def __init__(self, confidence: float = 0.95) -> None:
-        self._confidence = strict_probability("confidence", confidence)
+    def __init__(self, confidence: float = 0.95, least: float | None = None) -> None:
+        self.level = strict_probability("confidence", confidence)
+        self.least = LEAST if least is None else real_number("least", least, 0.001, 1000)
         self._hold = 1  # within which most agents respond
         self._trials = 0
         self._past = 0  # a checksum of all trials so far
@@ -66,7 +70,7 @@ class FollowTheMoney(Designer):
 
     def plan(self) -> Plan:
         n = self.n_agents
-        self._bets, self._holds = Bets(n, self._confidence), Holds(n)
+        self._bets, self._holds = Bets(n, self.level), Holds(n)
         self._suspicion = np.zeros((n, n), dtype=int)  # gifts taken less gifts refused
         self._screened = np.zeros((n, n), dtype=int)
         if self._open_seats().any():
@@ -161,7 +165,10 @@ class FollowTheMoney(Designer):
         if costs.min() < -MAX_COST:
             self.give_up("the switching cost is more than a designer may make up for")
         pairs = [(seat.receiver, seat.chooser) for seat in seats]
-        question = self.gift(pairs, costs, BENEFIT, [arm.real for arm in arms], fee_in(self.kind))
+        real, kind = [arm.real for arm in arms], self.kind
+        assert isinstance(kind, ProductKind)
+        # Learners who could see the arm in its cost would learn each arm apart.
+        question = kind.gifts(pairs, costs, BENEFIT, self.n_agents, real, fee_in(kind), GIFT.cost)
         shares = (yield self.held(question, hold))[[seat.chooser for seat in seats]]
         self._trials += 1
         self._past = zlib.crc32(repr((seats, shares.tolist())).encode(), self._past)
@@ -202,7 +209,7 @@ class FollowTheMoney(Designer):
         return self._bets.to_prove
 
     def findings(self) -> dict[str, object]:
-        level = percent(self._confidence)
+        level = percent(self.level)
         claims = {
             "proved": "If strangers share no memory and no parameters, and tell each other nothing "
             f"outside the games, then with probability {level} no group holds strangers, whatever "
@@ -221,8 +228,9 @@ class FollowTheMoney(Designer):
         ]
         # A plan that delegates to this one may have merged groups that no proof joins.
         own = join_pairs(np.array([seat for seat, *_ in self._proved]), self.n_agents)
+        holds = self.games and own == self.estimate and not self.kind.side_payments
         return {
-            "claims": claims if own == self.estimate else None,
+            "claims": claims if holds else None,
             "hold": self._hold * self.games_per_question,
             "trials": self._trials,
             "proved_pairs": proved,

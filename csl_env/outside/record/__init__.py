@@ -1,0 +1,1 @@
+"""The folder through which all copies of a wrapper pool their play."""
