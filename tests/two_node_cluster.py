@@ -23,9 +23,9 @@ from csl_lab.study import runner
 from csl_lab.study.plan import load_study
 
 PLUGIN = """
-import os, pathlib, time, ray
+import os, pathlib, time
 def act(seen):
-    pathlib.Path("nodes", ray.get_runtime_context().get_node_id()).touch()
+    pathlib.Path("nodes", os.environ["RAY_RAYLET_PID"]).touch()
     deadline = time.time() + 900
     while len(os.listdir("nodes")) < 2 and time.time() < deadline:
         time.sleep(0.1)
@@ -57,6 +57,23 @@ def what_only_the_caller_has_is_sent(address):
     assert [record["exact"] for record in records] == [True] * 4 + [None] * 2, records
     assert "its process died" in records[-1]["reason"]
     assert len(os.listdir("nodes")) == 2
+
+
+def a_node_that_cannot_load_a_plugin_is_left_out(address):
+    unfit = sorted(os.listdir("nodes"))
+    for count in (1, 2):
+        check = f"assert os.environ.get('RAY_RAYLET_PID') not in {unfit[:count]}, 'no licence'"
+        Path("picky.py").write_text(f"import os\n{check}\ndef act(seen):\n    return 0")
+        Path("picky.toml").write_text(
+            "runs = 3\n[grid]\ngame = 'graphical'\npopulation = 'picky:act'"
+        )
+        if count == 1:
+            with pytest.warns(UserWarning, match="left out.*no licence"):
+                records = run_study("picky.toml", "one", ray=address)
+            assert [record["status"] for record in records] == ["done"] * 3
+        else:
+            with pytest.raises(InputError, match=r"no worker can run the study.*no licence"):
+                run_study("picky.toml", "none", ray=address)
 
 
 def another_address_is_not_ignored(spec):
@@ -95,6 +112,7 @@ try:
     subprocess.run([*command, "client", "--ray", f"ray://127.0.0.1:{client_port}"], check=True)
     ray.init(cluster.address)
     what_only_the_caller_has_is_sent(cluster.address)
+    a_node_that_cannot_load_a_plugin_is_left_out(cluster.address)
     another_address_is_not_ignored(sys.argv[1])
     ray.shutdown()
     a_head_that_stops_ends_the_study(cluster)

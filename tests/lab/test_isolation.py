@@ -46,9 +46,7 @@ class Stubborn(csl_agents.Agent):
 """
 DRIVER = """
 import json, os, pathlib, sys, csl_lab
-spec, can_fork = sys.argv[1], sys.argv[2] == "True"
-if not can_fork:
-    del os.fork
+spec = sys.argv[1]
 
 def study(runs, out, workers):
     grid = f"game = 'graphical'\\ncoalitions = '0,1/2,3'\\npopulation = '{spec}'"
@@ -57,7 +55,7 @@ def study(runs, out, workers):
     return [(r["seed"], r["gain"], r["games"]) for r in records]
 
 study(2, "resumed", 1)
-studies = [study(4, "resumed", 2)] + ([study(4, "one", 1)] if can_fork else [])
+studies = [study(4, "resumed", 2), study(4, "one", 1)]
 alone = []
 for seed, *_ in studies[0]:
     r = csl_lab.learn(game="graphical", coalitions="0,1/2,3", population=spec, seed=seed)
@@ -66,15 +64,13 @@ print(json.dumps([alone, *studies]))
 """
 
 
-@pytest.mark.parametrize(
-    ("module", "can_fork"), [("pack.mine", True), ("__main__", True), ("__main__", False)]
-)
-def test_studies_and_single_runs_agree_and_each_run_has_its_own_noise(tmp_path, module, can_fork):
+@pytest.mark.parametrize("module", ["pack.mine", "__main__"])
+def test_studies_and_single_runs_agree_and_each_run_has_its_own_noise(tmp_path, module):
     (tmp_path / "pack").mkdir()
     (tmp_path / "pack/__init__.py").touch()
     (tmp_path / "pack/mine.py").write_text(AGENTS)
     (tmp_path / "main.py").write_text(AGENTS + DRIVER)
-    command = [sys.executable, "main.py", f"{module}:Slips", can_fork]
+    command = [sys.executable, "main.py", f"{module}:Slips"]
     alone, *studies = json.loads(execute(command, cwd=tmp_path).stdout)
     assert all(each == alone for each in studies)
     assert len({gain for _, gain, _ in alone}) > 1

@@ -84,7 +84,7 @@ def test_ctrl_c(spec, undisturbed, tmp_path):
 def test_a_killed_worker(spec, undisturbed, tmp_path):
     process = start(spec, tmp_path, 30)
     children = psutil.Process(process.pid).children()
-    children[0].kill()
+    next(each for each in children if "--process-name" in each.cmdline()).kill()
     error = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 0, error
     assert stored_results(tmp_path) == undisturbed
@@ -146,8 +146,7 @@ def test_a_malformed_address_is_refused(address):
         ray_address.head_of(address)
 
 
-@pytest.mark.parametrize("with_psutil", [True, False])
-def test_a_worker_may_grow_and_needs_no_other_program(tmp_path, with_psutil):
+def test_a_worker_may_grow_and_needs_no_other_program(tmp_path):
     (tmp_path / "heavy.py").write_text(
         "import os, time\nweights = []\n\n"
         "def act(observation):\n"
@@ -157,8 +156,6 @@ def test_a_worker_may_grow_and_needs_no_other_program(tmp_path, with_psutil):
         "        time.sleep(1.1)\n"
         "    return observation[2::4].astype(int)\n"
     )
-    if not with_psutil:
-        (tmp_path / "psutil.py").write_text("raise ImportError")
     (tmp_path / "s.toml").write_text("runs = 3\n[grid]\npopulation = 'heavy:act'")
     env = os.environ | {"PATH": "", "PYTHONPATH": str(tmp_path)}
     done = csl("study", "s.toml", "--workers", 1, cwd=tmp_path, env=env)

@@ -127,14 +127,6 @@ def test_a_run_that_kills_its_process_fails_alone(project, death):
     assert ("memory" in done.stderr) == ("kill" in death)
 
 
-def test_a_plugin_that_no_worker_can_load_stops_the_study_with_the_cause(project):
-    only_here = f"import os\nassert os.getppid() == {os.getpid()}, 'no licence'\n"
-    project("mine.py", only_here + COLLUDE.format(1))
-    with pytest.raises(InputError, match=r"no worker can run the study.*no licence"):
-        run_study(study(project, "mine:act"), "out", workers=1)
-    assert stored_results("out") == []
-
-
 def test_a_study_resumed_after_an_upgrade_says_that_versions_are_mixed(tmp_path):
     stored = shutil.copytree(ROOT / "tests/stored/study-1", tmp_path / "stored")
     assert "mixed" not in write_report(stored / "out").read_text("utf-8")

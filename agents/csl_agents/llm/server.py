@@ -54,7 +54,7 @@ class Server:
         error, no further request begins."""
         if not (self._key.isascii() and self._key.isprintable()):
             raise InputError("OPENAI_API_KEY holds a character that no key can have")
-        loop, self._client = _connection(self.url, self._key, os.getpid())
+        loop, self._client = _connection(self.url, self._key)
         slots, failures = asyncio.Semaphore(self._parallel), list[Entry]()
 
         async def send(request: Entry) -> Entry:
@@ -171,7 +171,7 @@ def _pause(response: Any) -> float:
 
 
 @cache
-def _connection(url: str, key: str, process: int) -> tuple[asyncio.AbstractEventLoop, Any]:
+def _connection(url: str, key: str) -> tuple[asyncio.AbstractEventLoop, Any]:
     """The loop has its own thread, since a notebook already runs one in this."""
     import openai
 

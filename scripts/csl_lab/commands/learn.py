@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from csl_agents.rounds import Progress, no_progress
 from csl_env.checks import InputError, whole_number
@@ -41,8 +40,7 @@ def run(
     elif animate:
         raise InputError("--animate records one run: leave out --runs, and compare nothing")
     else:
-        with TemporaryDirectory(prefix="csl-", ignore_cleanup_errors=True) as scratch:
-            _run_many(rivals, range(seed, seed + runs), trace, as_json, Path(scratch))
+        _run_many(rivals, range(seed, seed + runs), trace, as_json)
 
 
 class Tracer(Audience):
@@ -91,12 +89,10 @@ def _run_one(settings: Settings, seed: int, terminal: Terminal) -> None:
     terminal.spectator.save_animation(record)
 
 
-def _run_many(
-    rivals: list[Settings], seeds: range, trace: bool, as_json: bool, scratch: Path
-) -> None:
+def _run_many(rivals: list[Settings], seeds: range, trace: bool, as_json: bool) -> None:
     """This process imports none of the user's code. Each run of it has a process of its own."""
     read, reader = cache(partial(_read_for, rivals[0])), SourceReader()
-    jobs = [Job(each, read(each.files), reader.code_of(each), scratch) for each in rivals]
+    jobs = [Job(each, read(each.files), reader.code_of(each)) for each in rivals]
     plugins = [*map(plugins_of, rivals)]
     for job, own in zip(jobs, plugins, strict=True):
         alone(job.check, own)
@@ -132,15 +128,15 @@ def _read_for(settings: Settings, files: Files) -> Inputs:
 class Job:
     """One rival's settings, with its files and code as they were at the start."""
 
-    def __init__(self, settings: Settings, inputs: Inputs, code: Sources, scratch: Path) -> None:
-        self._settings, self._inputs, self._code, self._scratch = settings, inputs, code, scratch
+    def __init__(self, settings: Settings, inputs: Inputs, code: Sources) -> None:
+        self._settings, self._inputs, self._code = settings, inputs, code
 
     def check(self) -> None:
-        self._code.make_importable(self._scratch)
+        self._code.make_importable()
         Experiment(self._settings, lambda _: self._inputs).check_population()
 
     def play(self, seed: int, audience: Audience | None) -> Record:
-        self._code.make_importable(self._scratch)
+        self._code.make_importable()
         return run_once(self._settings, seed, lambda _: self._inputs, audience)
 
 

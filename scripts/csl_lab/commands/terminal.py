@@ -133,7 +133,7 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
         disable=not console.is_terminal,
         redirect_stdout=False,
         speed_estimate_period=300,
-        auto_refresh=False,  # a thread that holds a lock must not be forked
+        auto_refresh=False,
     )
     tenth, shown_at, shown = 0, -math.inf, -1
 

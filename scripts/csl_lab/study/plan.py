@@ -19,10 +19,9 @@ from csl_lab.notes import TableWarning, note
 from csl_lab.records import Record
 from csl_lab.settings import DRAWN, Settings
 from csl_lab.study.schema import StudyFile, read_study_file
-from csl_lab.users_code.fileless import Description
 from csl_lab.users_code.isolation import ProcessDied, alone
 from csl_lab.users_code.plugins import Plugin, plugins_of
-from csl_lab.users_code.sources import SourceReader, Sources, fileless_digests
+from csl_lab.users_code.sources import SourceReader, Sources
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "builtin").glob("*.toml"))}
 MAX_COMBINATIONS = 10_000
@@ -124,16 +123,17 @@ def plan(
         for combination in product(*grid.axes.values()):
             titles.append(title)
             combinations.append(Settings(**dict(zip(grid.axes, combination, strict=True))))
+    reader = SourceReader()
     with _noting_doubts(study):
         try:
             # Checking runs users' code, which must leave nothing behind in this process.
             plugins = [plugin for settings in combinations for plugin in plugins_of(settings)]
-            checked = alone(partial(_check_all, combinations, path.parent, check), plugins)
+            code = reader.code_of(*combinations)
+            checked = alone(partial(_check_all, combinations, code, path.parent, check), plugins)
         except ProcessDied as death:
             raise InputError(f"checking {path} killed its process ({death})") from None
         except InputError as error:
             raise InputError(str(error) if built_in else f"{path}: {error}") from None
-    reader = SourceReader()
     for title, cell in zip(titles, checked, strict=True):
         if isinstance(cell, str):
             study.skipped[cell] += 1
@@ -158,9 +158,10 @@ def plan(
 
 
 def _check_all(
-    combinations: list[Settings], folder: Path, check: Callable[[Experiment], None]
+    combinations: list[Settings], code: Sources, folder: Path, check: Callable[[Experiment], None]
 ) -> list[Cell | str]:
     """For each combination, its cell without the sources, or why it does not fit."""
+    code.make_importable()
     read = cache(partial(read_inputs, folder=folder))
     checked: list[Cell | str] = []
     for settings in combinations:
@@ -173,20 +174,3 @@ def _check_all(
         known = experiment.settings, experiment.inputs, experiment.fingerprint
         checked.append(Cell(*known, Sources(), experiment.sees))
     return checked
-
-
-def earlier_digests(study: Study) -> dict[str, dict[str, str]]:
-    """By cell, the digests that release 0.4 took of code without a file."""
-    plugins = [plugin for cell in study.cells.values() for plugin in cell.plugins]
-    with warnings.catch_warnings(action="ignore"):
-        return alone(partial(_digests_after_checking, study.cells), plugins)
-
-
-def _digests_after_checking(cells: dict[str, Cell]) -> dict[str, dict[str, str]]:
-    digests: dict[str, dict[str, str]] = {key: {} for key in cells}
-    for key, cell in cells.items():
-        for plugin in (each for each in cell.plugins if each.is_fileless):
-            if not digests[key]:  # that release took them after it had made the agents
-                Experiment(cell.settings, cell.read).check_population()
-            digests[key] |= fileless_digests(plugin, Description(plugin.load(), spelled_out=True))
-    return digests

@@ -1,17 +1,16 @@
-"""Makes a study's runs, in whichever process it is."""
+"""Makes one run of a study, in whichever process it is."""
 
 import os
 import platform
 import warnings
 from collections import Counter
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
-from uuid import uuid4
 
 from csl_env.checks import SettingWarning
 from csl_lab.experiment import Experiment, run_once
@@ -19,11 +18,8 @@ from csl_lab.notes import counted
 from csl_lab.records import FORMAT_VERSION, Record
 from csl_lab.settings import Settings
 from csl_lab.study.plan import Cell
-from csl_lab.users_code.isolation import Child, ProcessDied, alone
+from csl_lab.users_code.isolation import alone
 from csl_lab.users_code.sources import loaded_modules
-
-Cells = dict[str, Cell]
-TRIES = 2  # a run's first loss of its process may have had another cause
 
 
 class Task(NamedTuple):
@@ -34,81 +30,60 @@ class Task(NamedTuple):
     seed: int
 
 
-class RunMaker:
-    """Its copies of users' files go into a folder of its own, under `scratch`."""
+class Place(NamedTuple):
+    """Where a study was started. On another machine, these folders may not exist."""
 
-    def __init__(self, cells: Cells, scratch: str) -> None:
-        self._cells, self._folder = cells, Path(scratch)
-        self._working_directory = os.getcwd()  # users' code may open files there
-        self._unpacked: dict[str, str] = {}  # each population's spec, with the copies
-
-    def move_in(self) -> str | None:
-        """Take over a new process. Returns the cause if it cannot load users' code or files."""
-        with suppress(OSError):
-            os.chdir(self._working_directory)
-        self._folder /= uuid4().hex
-        warnings.filterwarnings("ignore", category=SettingWarning)  # the records keep them
-        distinct = {
-            (cell.settings.population, *cell.plugins): cell for cell in self._cells.values()
-        }
-        try:
-            for cell in distinct.values():
-                if cell.plugins or cell.sources.files:
-                    alone(partial(_check, cell, self._settings(cell), self._folder), cell.plugins)
-        except (Exception, SystemExit) as error:
-            return f"on {platform.node()}, {error}"
-        return None
-
-    def play(self, task: Task) -> Record:
-        """The task's record. Its `loaded` has the digests of the users' modules that it
-        imported."""
-        for _ in range(TRIES):
-            try:
-                return alone(self._job(task), self._cells[task.cell].plugins)
-            except ProcessDied as death:
-                cause = str(death)
-        return self.failure(task, f"its process died ({cause})")
-
-    def start_child(self, task: Task) -> Child[Record]:
-        """Begin the task in a process of its own, and do not wait for it."""
-        return Child(self._job(task), self._cells[task.cell].plugins)
-
-    def failure(self, task: Task, reason: str) -> Record:
-        return _failure(self._cells[task.cell], task, reason)
-
-    def _job(self, task: Task) -> partial[Record]:
-        cell = self._cells[task.cell]
-        _versions()  # looking them up takes longer than a short run, so the parent does it
-        return partial(_play, cell, self._settings(cell), task, self._folder)
-
-    def _settings(self, cell: Cell) -> Settings:
-        spec = cell.settings.population
-        if spec not in self._unpacked:
-            self._unpacked[spec] = cell.sources.unpacked(cell.settings, self._folder).population
-        return replace(cell.settings, population=self._unpacked[spec])
+    working_directory: Path  # users' code may open files there
+    scratch: Path  # for copies of users' files
 
 
-def _check(cell: Cell, settings: Settings, folder: Path) -> None:
-    cell.sources.make_importable(folder)
-    Experiment(settings, cell.read).check_population()
-
-
-def _play(cell: Cell, settings: Settings, task: Task, folder: Path) -> Record:
+def play(cell: Cell, task: Task, place: Place) -> Record:
+    """The task's record. Its `loaded` has the digests of the users' modules that it imported."""
     try:
-        known = cell.sources.make_importable(folder)
-        with warnings.catch_warnings(action="ignore", category=SettingWarning):
+        with _moved_in(cell, place) as (settings, known, copies):
             record = run_once(settings, task.seed, cell.read)
     except (Exception, SystemExit) as error:
-        return _failure(cell, task, f"{type(error).__name__}: {error}")
+        return failure(cell, task, f"{type(error).__name__}: {error}")
     own = {
         "population": cell.settings.population,
-        "doubts": [text.replace(str(folder), "") for text in record["doubts"]],
+        "doubts": [text.replace(copies, "") for text in record["doubts"]],
         "loaded": loaded_modules(known, cell.plugins),
     }
     return _stamped(task, record | own)
 
 
-def _failure(cell: Cell, task: Task, reason: str) -> Record:
+def why_unfit(cells: list[Cell], place: Place) -> str | None:
+    """The cause, if this machine cannot load the users' code or files of these cells."""
+    try:
+        for cell in cells:
+            alone(partial(_check, cell, place), cell.plugins)
+    except (Exception, SystemExit) as error:
+        return f"on {platform.node()}, {error}"
+    return None
+
+
+def _check(cell: Cell, place: Place) -> None:
+    with _moved_in(cell, place) as (settings, *_):
+        Experiment(settings, cell.read).check_population()
+
+
+@contextmanager
+def _moved_in(cell: Cell, place: Place) -> Iterator[tuple[Settings, set[str], str]]:
+    """Yields the settings, the modules that are known, and the folder with the copied files."""
+    with suppress(OSError):
+        os.chdir(place.working_directory)
+    scratch, sources = place.scratch if place.scratch.is_dir() else None, cell.sources
+    known = sources.make_importable(scratch)
+    with (
+        TemporaryDirectory(None, "csl-", scratch, True)
+        if sources.files
+        else nullcontext("") as copies,
+        warnings.catch_warnings(action="ignore", category=SettingWarning),  # the records keep them
+    ):
+        yield sources.unpacked(cell.settings, Path(copies)), known, copies
+
+
+def failure(cell: Cell, task: Task, reason: str) -> Record:
     record = {
         "format_version": FORMAT_VERSION,
         **cell.settings.as_record(),

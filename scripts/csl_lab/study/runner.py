@@ -1,9 +1,11 @@
 """Runs what a study still lacks."""
 
+import shutil
 from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
-from tempfile import TemporaryDirectory
+
+import loky
 
 from csl_agents.plumbing.extras import require_extra
 from csl_agents.plumbing.ray_session import ray_session
@@ -12,11 +14,9 @@ from csl_lab.folders import exclusive
 from csl_lab.notes import note
 from csl_lab.records import Record
 from csl_lab.study import store
-from csl_lab.study.cores import usable_cores
-from csl_lab.study.dispatch import dispatch
 from csl_lab.study.plan import Study
-from csl_lab.study.run_maker import RunMaker, Task, mixed_versions
-from csl_lab.study.workers import ForkingWorker, LocalWorker, RayWorker
+from csl_lab.study.run_maker import Place, Task, mixed_versions
+from csl_lab.study.workers import play_here, play_on_ray
 
 MAX_WORKERS = 1024
 
@@ -33,7 +33,7 @@ def run(
             raise InputError("choose either a number of workers or a Ray cluster, not both")
         require_extra("a study on Ray", "ray")
     workers = (
-        usable_cores() if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+        loky.cpu_count() if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
     )
     shipped = {record["cell"] for record in study.shipped}
     total = study.runs * len(study.cells.keys() - shipped)
@@ -50,7 +50,7 @@ def run(
             if (key, number) not in done and key not in shipped
         ]
         on_progress(total - len(tasks), total)
-        with closing(_play(study, tasks, workers, ray_address)) as played:
+        with closing(_play(study, tasks, out, workers, ray_address)) as played:
             for count, record in enumerate(store.append_results(out, played), 1):
                 done[record["cell"], record["run"]] = record
                 on_progress(total - len(tasks) + count, total)
@@ -68,17 +68,16 @@ def run(
 
 
 def _play(
-    study: Study, tasks: list[Task], workers: int, address: str | None
+    study: Study, tasks: list[Task], out: Path, workers: int, address: str | None
 ) -> Generator[Record, None, None]:
-    """Code that has no file cannot be sent to a worker, so its runs start from this process."""
-    sent = {key: cell for key, cell in study.cells.items() if not cell.sources.fileless}
-    away = [task for task in tasks if task.cell in sent]
-    here = [task for task in tasks if task.cell not in sent]
-    with TemporaryDirectory(prefix="csl-", ignore_cleanup_errors=True) as scratch:
-        maker = RunMaker(sent, scratch)
-        if away and address is None:
-            yield from dispatch(away, maker, LocalWorker, lambda: workers)
-        elif away:
+    place = Place(Path.cwd(), out.resolve() / ".scratch")
+    shutil.rmtree(place.scratch, ignore_errors=True)  # it is from a study that was killed
+    place.scratch.mkdir(exist_ok=True)
+    try:
+        if address is None:
+            yield from play_here(study.cells, tasks, place, workers)
+        elif tasks:
             with ray_session(address) as cluster:
-                yield from dispatch(away, maker, lambda: RayWorker(cluster), cluster.count_cpus)
-        yield from dispatch(here, RunMaker(study.cells, scratch), ForkingWorker, lambda: workers)
+                yield from play_on_ray(study.cells, tasks, place, cluster)
+    finally:
+        shutil.rmtree(place.scratch, ignore_errors=True)

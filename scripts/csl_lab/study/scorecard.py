@@ -17,6 +17,7 @@ from csl_lab.study.plan import BUILT_IN, Study, plan
 from csl_lab.study.schema import Grid, read_study_file
 from csl_lab.users_code.isolation import alone
 from csl_lab.users_code.plugins import plugins_of
+from csl_lab.users_code.sources import SourceReader, Sources
 
 NAME = "scorecard"
 VERSION = 3  # of the scenarios. A version never changes; another set gets the next number.
@@ -59,7 +60,9 @@ def load_scorecard(designers: Sequence[str] = (), populations: Sequence[str] = (
 
 def _grids_for(designer: str, grids: list[Grid]) -> list[Grid]:
     """One grid of each scenario. A designer that holds its questions gets the later one."""
-    holds = alone(partial(_holds_questions, designer), plugins_of(Settings(designer=designer)))
+    settings = Settings(designer=designer)
+    job = partial(_holds_questions, designer, SourceReader().code_of(settings))
+    holds = alone(job, plugins_of(settings))
     by_title: dict[str, Grid] = {}
     for grid in grids:
         if holds or grid.title not in by_title:
@@ -67,7 +70,8 @@ def _grids_for(designer: str, grids: list[Grid]) -> list[Grid]:
     return list(by_title.values())
 
 
-def _holds_questions(designer: str) -> bool:
+def _holds_questions(designer: str, code: Sources) -> bool:
+    code.make_importable()
     return getattr(look_up("designer", designer, DESIGNERS)[0], "holds_questions", False) is True
 
 

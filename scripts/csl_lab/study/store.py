@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Iterable, Iterator
-from functools import cache, partial
 from pathlib import Path
 
 from csl_env.checks import InputError, brief_list
@@ -11,7 +10,8 @@ from csl_env.storage import JsonObject, read_json, write_atomically, write_json
 from csl_lab.notes import note
 from csl_lab.records import FORMAT_VERSION, Record
 from csl_lab.settings import Settings
-from csl_lab.study.plan import Study, earlier_digests
+from csl_lab.study.migration import DIGESTS_VERSION, migrated_sources
+from csl_lab.study.plan import Study
 from csl_lab.users_code.sources import changed
 
 MANIFEST_FILE = "study.json"
@@ -41,10 +41,10 @@ def claim_folder(folder: Path, study: Study) -> list[Record]:
         if found["seed"] != study.seed:
             raise InputError(f"{refusal}: its seed is {found['seed']}, not {study.seed}")
         dropped = _dropped_cells(refusal, found, study)
-        runs, sources = max(runs, found["runs"]), found.get("sources", {})
+        runs, sources = max(runs, found["runs"]), migrated_sources(found, study)
         finished = [record for record in read_results(folder) if record["status"] != "failed"]
         begun = {record["cell"] for record in finished}
-        _require_same_sources(folder, found, study, begun)
+        _require_same_sources(folder, sources, study, begun)
         sources = {key: digests for key, digests in sources.items() if key in begun}
     elif any(not entry.name.startswith(".") for entry in folder.iterdir()):
         raise InputError(f"{folder} holds other files: choose an empty or new folder")
@@ -61,6 +61,7 @@ def claim_folder(folder: Path, study: Study) -> list[Record]:
         "dropped": dropped,
         "sees": {cell.settings.designer: cell.sees for cell in study.cells.values()},
         "warnings": study.warnings,
+        "digests_version": DIGESTS_VERSION,
         "sources": sources
         | {key: sources.get(key, {}) | cell.sources.digests for key, cell in study.cells.items()},
     }
@@ -84,21 +85,15 @@ def _dropped_cells(refusal: str, found: JsonObject, study: Study) -> JsonObject:
     return dropped
 
 
-def _require_same_sources(folder: Path, found: JsonObject, study: Study, begun: set[str]) -> None:
+def _require_same_sources(folder: Path, stored: JsonObject, study: Study, begun: set[str]) -> None:
     """Only cells with finished runs count, so a plugin that always failed can be mended."""
     edited: set[str] = set()
     unknown: set[str] = set()
-    as_taken_earlier = cache(partial(earlier_digests, study))
     for key in begun & set(study.cells):
-        now, before = study.cells[key].sources, found.get("sources", {}).get(key)
-        if before is None:
-            unknown |= set(now.digests)
-            continue
-        differing = changed(before, now)
-        if differing and now.fileless:
-            earlier = as_taken_earlier()[key]
-            differing = {name for name in differing if earlier.get(name) != before[name]}
-        edited |= differing
+        if key in stored:
+            edited |= changed(stored[key], study.cells[key].sources)
+        else:
+            unknown |= set(study.cells[key].sources.digests)
     if edited:
         raise InputError(
             f"{folder} holds a different study: {brief_list(sorted(edited, reverse=True))} changed "

@@ -1,117 +1,144 @@
-"""Processes that hold a `RunMaker`: on this machine, or on a Ray cluster. Each is new, so that no
-code of an earlier study lingers, and plays one run at a time, so that a crash has one culprit."""
+"""Plays a study's runs side by side: in processes on this machine, or as tasks on a Ray cluster."""
 
-import os
-import pickle
-import subprocess
-import sys
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
-from typing import Any, Protocol
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import cache, partial
+from typing import Any
 
 from csl_agents.plumbing.ray_session import Cluster
+from csl_env.checks import InputError
+from csl_lab.notes import note
 from csl_lab.records import Record
-from csl_lab.study.host import GREETING, Host
-from csl_lab.study.run_maker import RunMaker, Task
-from csl_lab.users_code.isolation import Child, describe_exit, python_running
+from csl_lab.study.plan import Cell
+from csl_lab.study.run_maker import Place, Task, failure, play, why_unfit
+from csl_lab.users_code.isolation import Process, ProcessDied
 
-PATIENCE = 5  # seconds for a process that has stopped answering to end
-
-
-class Worker(Protocol):
-    """A future raises only if the process is lost."""
-
-    def start(self, maker: RunMaker) -> Future[str | None]: ...
-
-    def play(self, task: Task) -> Future[Record]: ...
-
-    def stop(self) -> None: ...
-
-    def cause(self, loss: BaseException) -> str: ...
+TRIES = 2  # a run's first loss of its process may have had another cause
+Finished = tuple[Task, Future[Any]]
 
 
-class LocalWorker:
-    """A new Python on this machine."""
+def _side_by_side(
+    tasks: Iterable[Task], start: Callable[[Task], Future[Any]], room: Callable[[], int]
+) -> Iterator[Finished]:
+    """Yields each task as it finishes. `room` says how many may be under way."""
+    waiting, busy = iter(tasks), dict[Future[Any], Task]()
+    while True:
+        places = room()
+        while len(busy) < places and (task := next(waiting, None)):
+            busy[start(task)] = task
+        if not busy:
+            return
+        for future in wait(busy, 1, FIRST_COMPLETED).done:
+            yield busy.pop(future), future
 
-    def start(self, maker: RunMaker) -> Future[str | None]:
-        self._process: Any = subprocess.Popen(
-            python_running("csl_lab.study.host", "serve"),
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={"OMP_NUM_THREADS": "1", **os.environ},
-        )
-        self._caller = ThreadPoolExecutor(1)
-        return self._caller.submit(self._call, "start", maker)
 
-    def play(self, task: Task) -> Future[Record]:
-        return self._caller.submit(self._call, "play", task)
+class Processes:
+    """Each run of users' code gets a new process. The other runs of a thread share one."""
+
+    def __init__(self, place: Place) -> None:
+        self._place, self._lock = place, threading.Lock()
+        self._live: dict[tuple[int, bool], Process] = {}  # by thread, and whether it is for one run
+        self._stopped = False
+
+    def play(self, cell: Cell, task: Task) -> Record:
+        key = threading.get_ident(), bool(cell.plugins)
+        for _ in range(TRIES):
+            with self._lock:
+                if self._stopped:
+                    raise InputError("the study was stopped")
+                process = self._live[key] = self._live.get(key) or Process(prints_to_stderr=True)
+            try:
+                record = process.do(partial(play, cell, task, self._place), bool(cell.plugins))
+            except ProcessDied as death:
+                cause = str(death)
+                self._live.pop(key).kill()
+            else:
+                if cell.plugins:
+                    del self._live[key]
+                return record
+        return failure(cell, task, f"its process died ({cause})")
 
     def stop(self) -> None:
-        self._process.kill()
-        self._caller.shutdown()
-        with suppress(OSError), self._process:  # closes its pipes, and waits for it
-            pass
+        with self._lock:
+            self._stopped = True
+        for process in list(self._live.values()):
+            process.kill()
 
-    def cause(self, loss: BaseException) -> str:
+
+def play_here(
+    cells: dict[str, Cell], tasks: list[Task], place: Place, workers: int
+) -> Generator[Record, None, None]:
+    processes = Processes(place)
+    with ThreadPoolExecutor(workers) as threads:
+
+        def start(task: Task) -> Future[Record]:
+            return threads.submit(processes.play, cells[task.cell], task)
+
         try:
-            code = self._process.wait(PATIENCE)
-        except subprocess.TimeoutExpired:
-            return f"{type(loss).__name__}: {loss}"
-        return describe_exit(code)
-
-    def _call(self, method: str, argument: object) -> Any:
-        self._process.stdin.write(pickle.dumps((method, argument)))
-        self._process.stdin.flush()
-        for line in self._process.stdout if method == "start" else ():
-            sys.stderr.write(line.removesuffix(GREETING).decode(errors="replace"))
-            if line.endswith(GREETING):
-                break
-        return pickle.load(self._process.stdout)
+            for _, future in _side_by_side(tasks, start, lambda: 2 * workers):
+                yield future.result()
+        finally:
+            processes.stop()
 
 
-class ForkingWorker:
-    """Starts each run from this very process, for code that has no file to import it from."""
+def play_on_ray(
+    cells: dict[str, Cell], tasks: list[Task], place: Place, cluster: Cluster
+) -> Generator[Record, None, None]:
+    import ray
 
-    _child: Child[Record] | None = None
+    remote = ray.remote(_play_in_task).options(
+        max_retries=TRIES - 1, **_fit_nodes(cells, place, cluster)
+    )
+    stored = cache(lambda key: cluster.ask(partial(ray.put, cells[key])))
+    references = {}
 
-    def start(self, maker: RunMaker) -> Future[str | None]:
-        self._maker, self._waiter = maker, ThreadPoolExecutor(1)
-        return self._waiter.submit(lambda: None)
+    def start(task: Task) -> Future[Record]:
+        references[task] = remote.remote(stored(task.cell), task, place)
+        return references[task].future()
 
-    def play(self, task: Task) -> Future[Record]:
-        if self._child:
-            self._child.load_libraries()
-        self._child = child = self._maker.start_child(task)
-        return self._waiter.submit(child.finish)
-
-    def stop(self) -> None:
-        if self._child:
-            self._child.kill()
-        self._waiter.shutdown()
-
-    def cause(self, loss: BaseException) -> str:
-        return str(loss)
+    try:
+        for task, future in _side_by_side(tasks, start, lambda: 2 * cluster.count_cpus()):
+            del references[task]
+            if loss := future.exception():
+                cause = str(loss).strip().splitlines()[-1][:300]
+                yield failure(cells[task.cell], task, f"its process died (Ray says: {cause})")
+            else:
+                yield future.result()
+    finally:  # the caller's own Ray goes on running
+        cluster.ask(lambda: [ray.cancel(each, force=True) for each in references.values()])
 
 
-class RayWorker:
-    """An actor on a Ray cluster."""
+def _play_in_task(cell: Cell, task: Task, place: Place) -> Record:
+    """Ray reuses its processes, and never ends them normally. So users' code gets another."""
+    if not cell.plugins:
+        return play(cell, task, place)
+    processes = Processes(place)
+    try:
+        return processes.play(cell, task)
+    finally:
+        processes.stop()
 
-    def __init__(self, cluster: Cluster) -> None:
-        self._cluster = cluster
 
-    def start(self, maker: RunMaker) -> Future[str | None]:
-        import ray
+def _fit_nodes(cells: dict[str, Cell], place: Place, cluster: Cluster) -> dict[str, Any]:
+    """The options that keep tasks from the nodes which cannot load the users' code or files."""
+    import ray
 
-        self._actor = self._cluster.ask(ray.remote(Host).options(num_cpus=1).remote)
-        return self._actor.start.remote(maker).future()
-
-    def play(self, task: Task) -> Future[Record]:
-        return self._actor.play.remote(task).future()
-
-    def stop(self) -> None:
-        import ray
-
-        self._cluster.ask(lambda: ray.kill(self._actor))
-
-    def cause(self, loss: BaseException) -> str:
-        return f"Ray says: {str(loss).strip().splitlines()[-1][:300]}"
+    own = {(c.settings.population, *c.plugins): c for c in cells.values() if c.sources.digests}
+    nodes = [
+        n["NodeID"] for n in cluster.ask(ray.nodes) if n["Alive"] and n["Resources"].get("CPU")
+    ]
+    if not (own and nodes):
+        return {}
+    check, label = ray.remote(why_unfit), "ray.io/node-id"
+    asked = [check.options(label_selector={label: n}).remote([*own.values()], place) for n in nodes]
+    causes = {
+        n: cause
+        for n, cause in zip(nodes, cluster.ask(partial(ray.get, asked)), strict=True)
+        if cause
+    }
+    if len(causes) == len(nodes):
+        raise InputError(f"no worker can run the study: {causes[nodes[0]]}")
+    for cause in dict.fromkeys(causes.values()):
+        note(f"a worker is left out: {cause}")
+    return {"label_selector": {label: f"!in({','.join(causes)})"}} if causes else {}

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
+from concurrent.futures import Executor
 from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from csl_lab.users_code.generators import global_generators
 from csl_lab.users_code.plugins import has_no_file
 from csl_lab.users_code.reach import names_in
+from csl_lab.users_code.shipping import renewed
 
 MOST_NUMBERS = 1000  # of an array that is spelled out. A larger one is hashed
 
@@ -19,17 +21,28 @@ class Description:
     """All that a function or class does: its code, and the values that the code can reach.
 
     It has no line numbers, so remarks do not count. `modules` are those with a file that it refers
-    to. Folders of release 0.4 have a digest of the description that is `spelled_out`, which is slow
-    for large arrays and changes with the state of the global generators.
+    to.
     """
 
-    def __init__(self, thing: object, spelled_out: bool = False) -> None:
+    def __init__(self, thing: object) -> None:
         self.modules: set[str] = set()
-        self._spelled_out = spelled_out
-        self._seen: dict[int, object] = {}
-        if not spelled_out:  # each run seeds these anew
-            self._seen = {id(each): each for each in global_generators().values()}
+        self._seen = {id(each): each for each in self.left_out()}
         self.text = repr(self._of(thing))
+
+    def left_out(self) -> list[object]:
+        return [*global_generators().values()]  # each run seeds these anew
+
+    def short_parts(self, thing: Any) -> Iterable[object] | None:
+        """Stands in for what is too large, or differs from process to process."""
+        if hasattr(type(thing), "cache_info") or hasattr(type(thing), "recompile"):
+            return [thing.__wrapped__]  # of a cached or compiled function
+        if hasattr(type(thing), "tolist") and np.prod(getattr(thing, "shape", ())) > MOST_NUMBERS:
+            with suppress(TypeError, ValueError, RuntimeError):  # not all arrays hold plain numbers
+                numbers = thing.detach().cpu() if hasattr(thing, "cpu") else thing
+                array = np.ascontiguousarray(numbers)
+                hashed = hashlib.sha256(array.view(np.uint8).data).hexdigest()
+                return [str(array.dtype), array.shape, hashed]
+        return renewed(thing) if isinstance(thing, Executor) else None
 
     def _of(self, thing: object) -> object:
         if isinstance(thing, str | bytes | int | float | None):
@@ -43,26 +56,11 @@ class Description:
         if id(thing) in self._seen:
             return getattr(thing, "__qualname__", "again")
         self._seen[id(thing)] = thing
-        shorter = None if self._spelled_out else _short_parts(thing)
-        return [*map(self._of, shorter or _parts(thing))]
+        return [*map(self._of, self.short_parts(thing) or _parts(thing))]
 
 
 def _is_fileless(definition: type | FunctionType) -> bool:
     return has_no_file(definition.__module__, if_not_loaded=True)
-
-
-def _short_parts(thing: Any) -> list[object] | None:
-    if hasattr(type(thing), "cache_info"):  # a cached function
-        return [thing.__wrapped__]
-    if hasattr(type(thing), "tolist") and np.prod(getattr(thing, "shape", ())) > MOST_NUMBERS:
-        with suppress(TypeError, ValueError, RuntimeError):  # not all arrays hold plain numbers
-            array = np.ascontiguousarray(thing.detach().cpu() if hasattr(thing, "cpu") else thing)
-            return [
-                str(array.dtype),
-                array.shape,
-                hashlib.sha256(array.view(np.uint8).data).hexdigest(),
-            ]
-    return None
 
 
 def _parts(thing: object) -> Iterable[object]:
@@ -86,15 +84,3 @@ def _parts(thing: object) -> Iterable[object]:
         return [thing.__reduce_ex__(4)[:3]]
     inner = ("__func__", "fget", "func")  # of static methods and properties
     return type(thing).__name__, *(getattr(thing, name, None) for name in inner)
-
-
-def own_code(thing: object) -> object:
-    """The part of a `Description` that studies of release 0.3 have a digest of."""
-    if isinstance(thing, type):
-        return [(k, own_code(v)) for k, v in vars(thing).items() if k[:2] != "__" or callable(v)]
-    code = getattr(thing, "__code__", thing)
-    if isinstance(code, CodeType):
-        return code.co_code, code.co_names, [*map(own_code, code.co_consts)]
-    if isinstance(thing, list | tuple):
-        return [*map(own_code, thing)]
-    return thing if isinstance(thing, str | int | float) else type(thing).__name__

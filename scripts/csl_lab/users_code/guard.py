@@ -1,10 +1,9 @@
 """Lets one seed decide a run of users' code, even if that code uses global generators."""
 
 import importlib
-import io
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from types import FunctionType
 from typing import Any
@@ -38,25 +37,14 @@ def guarding(settings: Settings, seed: int) -> Iterator[None]:
         seed_globals(seed)  # a module may have set a seed of its own
         own = own_generators(things)
         before = [*map(state_of, own)]
-        try:
-            with _keeping_warnings():
-                yield
-        finally:
-            flush_files(things)
+        with _keeping_warnings():
+            yield
     if [*map(state_of, own)] != before:
         doubt(
             "your code draws from a generator that it keeps in a module, a class or an object of "
             "its own. The run's seed does not decide that noise, and it may be the same in every "
             "run. Use self.rng"
         )
-
-
-def flush_files(things: Iterable[object]) -> None:
-    """A run's own process ends at once, and would lose what a module's open files still hold."""
-    for thing in things:
-        if issubclass(type(thing), io.IOBase):
-            with suppress(OSError, ValueError):
-                thing.flush()  # type: ignore[attr-defined]
 
 
 def _will_import_torch(plugin: Plugin) -> bool:

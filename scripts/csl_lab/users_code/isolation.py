@@ -1,231 +1,142 @@
-"""Gives a job a process of its own, so that nothing it leaves behind can reach the next one.
+"""Gives a job a new Python, so that nothing it leaves behind can reach the next one.
 
-Where the system has `fork`, the child starts from the parent as it stands. The parent then loads
-the libraries that the child needed, so that later children start at once. Elsewhere, each job
-starts a new Python, which is slower.
+loky starts the process without forking this one, and without running the user's script again. The
+process ends as any Python program does, so users' files are closed and their `atexit` is run.
 """
 
 import ctypes
-import gc
-import importlib
+import multiprocessing
 import os
 import pickle
+import re
 import signal
-import subprocess
 import sys
-import tempfile
+import threading
+import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
-
-from csl_agents.plumbing.threads import find_thread_pools
-from csl_lab.users_code.guard import flush_files
-from csl_lab.users_code.plugins import Plugin
-from csl_lab.users_code.reach import is_library, reachable
+from typing import NamedTuple, TypeVar
 
 Result = TypeVar("Result")
 
 _SET_DEATH_SIGNAL = 1  # an option of Linux's prctl
-_PRCTL = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 class ProcessDied(RuntimeError):
     """A job's process ended without an answer. The message says how."""
 
 
+class UsersError(RuntimeError):
+    """An error of a class that the parent need not import. The message begins with that class."""
+
+
 class _Answer(NamedTuple):
     result: object
     error: BaseException | None
     warnings: list[tuple[str, type[Warning]]]
-    libraries: list[str]  # the modules that it had to import
-    environment: dict[str, str]  # the variables that it set, which a library may read as it loads
 
 
-def python_running(module: str, function: str) -> list[str]:
-    """The command for a new Python with this one's path. It leaves Ctrl-C to its parent.
-
-    Unlike multiprocessing, it does not run the user's script again.
-    """
-    program = (
-        "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-        f"sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {module} as m; m.{function}()"
-    )
-    return [sys.executable, "-P", "-c", program, *map(os.path.abspath, sys.path)]
-
-
-def end_with_parent() -> None:
-    """On Linux, have this process killed when its parent ends, even inside compiled code."""
-    if _PRCTL:
-        _PRCTL(_SET_DEATH_SIGNAL, signal.SIGKILL)
-
-
-def describe_exit(code: int) -> str:
-    if code >= 0:
-        return f"EXIT({code})"
-    name = next((each.name for each in signal.Signals if each == -code), "signal")
-    return f"{name}({code})" + (", perhaps for lack of memory" if name == "SIGKILL" else "")
-
-
-def alone(job: Callable[[], Result], plugins: Sequence[Plugin]) -> Result:
+def alone(job: Callable[[], Result], plugins: Sequence[object]) -> Result:
     """What the job returns or raises. It gets its own process if there are any plugins."""
     if not plugins:
         return job()
-    child = Child(job, plugins)
+    process = Process()
     try:
-        return child.finish()
+        return process.do(job, last=True)
     finally:
-        child.kill()
-        child.load_libraries()
+        process.kill()
 
 
-class Child(Generic[Result]):
-    """A job that has been started. Another thread may wait for it to `finish`."""
+class Process:
+    """A new Python that does one job at a time, so that a crash has one culprit."""
 
-    def __init__(self, job: Callable[[], Result], plugins: Sequence[Plugin]) -> None:
-        self._plugins = plugins
-        self._exit_code: int | None = None
-        self._answer: _Answer | None = None
-        self._spawned: subprocess.Popen[bytes] | None = None
-        handle, name = tempfile.mkstemp(prefix="csl-")
-        os.close(handle)
-        self._file = Path(name)
-        own_files = reachable(plugin.load() for plugin in plugins if plugin.is_fileless)
-        flush_files([sys.stdout, sys.stderr, *own_files])  # or the child would write them again
-        if hasattr(os, "fork"):
-            self._pid = _fork(job, self._file)
-        else:
-            self._spawned = _spawn(job, plugins, self._file)
+    def __init__(self, prints_to_stderr: bool = False) -> None:
+        import loky
 
-    def _wait(self) -> None:
-        if self._spawned:
-            self._exit_code = self._spawned.wait()
-        else:
-            self._exit_code = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
+        # While it starts, no module in the working directory may hide one of Python's.
+        variables = {"OMP_NUM_THREADS": "1", **os.environ, "PYTHONSAFEPATH": "1"}
+        arguments = os.getpid(), prints_to_stderr
+        self._executor = loky.ProcessPoolExecutor(
+            1, initializer=_move_in, initargs=arguments, env=variables
+        )
 
-    def kill(self) -> None:
-        """End it, if it has not ended."""
-        if self._exit_code is None:
-            with suppress(OSError):
-                if self._spawned:
-                    self._spawned.kill()
-                else:
-                    os.kill(self._pid, signal.SIGKILL)
-                self._wait()
-        self._file.unlink(missing_ok=True)
+    def do(self, job: Callable[[], Result], last: bool = False) -> Result:
+        """Repeat the job's warnings, and return or raise what it did.
 
-    def finish(self) -> Result:
-        """Wait for the job, repeat its warnings, and return or raise what it did."""
-        self._wait()
-        written = self._file.read_bytes()
-        self._file.unlink()
-        if self._exit_code or not written:
-            raise ProcessDied(describe_exit(self._exit_code or 0))
-        self._answer = answer = pickle.loads(written)
+        After the `last` job, it waits for the process to end.
+        """
+        import loky
+
+        try:
+            with _holding_back_ctrl_c():
+                future = self._executor.submit(_answer, job)
+            answer: _Answer = future.result()
+        except loky.BrokenProcessPool as loss:
+            raise ProcessDied(_cause(loss)) from None
+        if last:
+            self._executor.shutdown()
         for text, category in answer.warnings:
             warnings.warn(text, category, stacklevel=1)
         if answer.error:
             raise answer.error
-        result: Result = answer.result
-        return result
+        return answer.result  # type: ignore[return-value]
 
-    def load_libraries(self) -> None:
-        """Import the libraries that the job needed. No other thread may fork meanwhile."""
-        answer = self._answer
-        if answer is None or self._spawned:
-            return
-        own = {plugin.module.partition(".")[0] for plugin in self._plugins} - set(sys.modules)
-        wanted = [name for name in answer.libraries if name.partition(".")[0] not in own]
-        if not wanted:
-            return
-        with _environment(answer.environment), warnings.catch_warnings(action="ignore"):
-            for name in wanted:
-                with suppress(Exception):  # then each child imports it by itself
-                    importlib.import_module(name)
-        find_thread_pools(again=True)
+    def kill(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+def _cause(loss: Exception) -> str:
+    """loky lists the exit codes in braces, as in {SIGKILL(-9)}."""
+    listed = re.search(r"\{(.+?)\}", str(loss))
+    cause = listed[1] if listed else str(loss).splitlines()[0]
+    return cause + ", perhaps for lack of memory" * ("SIGKILL" in cause)
 
 
 @contextmanager
-def _environment(variables: dict[str, str]) -> Iterator[None]:
-    before = {key: os.environ.get(key) for key in variables}
-    os.environ.update(variables)
+def _holding_back_ctrl_c() -> Iterator[None]:
+    """A process inherits this, and so prints no traceback if Ctrl-C comes while it starts."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it would let the signal through again
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
-        for key, value in before.items():
-            if value is None:
-                os.environ.pop(key, None)
-            else:
-                os.environ[key] = value
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _fork(job: Callable[[], object], file: Path) -> int:
-    find_thread_pools()
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # about threads
-        pid = os.fork()
-    if pid:
-        return pid
-    code = 1
-    try:
-        gc.freeze()  # a collection would touch, and so copy, all of the parent's memory
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        _answer(job, file)
-        code = 0
-    finally:
-        os._exit(code)
+def _move_in(parent: int, prints_to_stderr: bool) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    del os.environ["PYTHONSAFEPATH"]
+    multiprocessing.set_start_method(None, force=True)  # users' code may choose its own
+    if prints_to_stderr:
+        os.dup2(2, 1)
+    if sys.platform == "linux":  # this works even inside compiled code
+        ctypes.CDLL(None).prctl(_SET_DEATH_SIGNAL, signal.SIGKILL)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
-def _spawn(
-    job: Callable[[], object], plugins: Sequence[Plugin], file: Path
-) -> "subprocess.Popen[bytes]":
-    from csl_lab.users_code.shipping import pack
+def _end_with(parent: int) -> None:
+    import psutil
 
-    file.write_bytes(pickle.dumps((pack(plugins), pickle.dumps(job))))
-    environment = {"OMP_NUM_THREADS": "1", **os.environ, "CSL_JOB": str(file)}
-    return subprocess.Popen(python_running(__name__, "do_job"), env=environment)
+    while psutil.pid_exists(parent):
+        time.sleep(1)
+    os._exit(1)
 
 
-def do_job() -> None:
-    """The main program of a child on a system without `fork`."""
-    from csl_lab.users_code.shipping import unpack
-
-    file = Path(os.environ.pop("CSL_JOB"))
-    packed, job = pickle.loads(file.read_bytes())
-    file.write_bytes(b"")
-
-    def unpack_and_do() -> object:
-        unpack(packed)
-        return pickle.loads(job)()
-
-    _answer(unpack_and_do, file)
-
-
-def _answer(job: Callable[[], object], file: Path) -> None:
-    end_with_parent()
-    if "torch" in sys.modules:  # its threads are not forked, and it would wait for them for ever
-        sys.modules["torch"].set_num_threads(1)
-    modules, environment = set(sys.modules), dict(os.environ)
+def _answer(job: Callable[[], object]) -> _Answer:
     result, error = None, None
     with warnings.catch_warnings(record=True, action="default") as caught:
         try:
             result = job()
         except BaseException as raised:
             error = _portable(raised)
-    answer = _Answer(
-        result,
-        error,
-        [(str(each.message), _known(each.category)) for each in caught],
-        [name for name in list(sys.modules) if name not in modules and is_library(name)],
-        {key: value for key, value in os.environ.items() if environment.get(key) != value},
-    )
-    flush_files([sys.stdout, sys.stderr])
-    file.write_bytes(pickle.dumps(answer))
-
-
-class UsersError(RuntimeError):
-    """An error of a class that the parent need not import. The message begins with that class."""
+    return _Answer(result, error, [(str(each.message), _known(each.category)) for each in caught])
 
 
 def _known(kind: type[Result]) -> type[Result]:

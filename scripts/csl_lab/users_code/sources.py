@@ -1,13 +1,17 @@
 """The users' modules and files that runs depend on, as they were at the start."""
 
+import atexit
 import hashlib
 import importlib.util
 import os
+import shutil
 import sys
+import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +21,11 @@ from csl_agents.trained import SavedPolicy
 from csl_env.specs import as_plugin, look_in_working_directory, look_up, read_options
 from csl_env.storage import write_atomically
 from csl_lab.settings import Settings
-from csl_lab.users_code.fileless import Description, own_code
+from csl_lab.users_code.fileless import Description
 from csl_lab.users_code.modules import Module, collect, find
 from csl_lab.users_code.plugins import Plugin, plugins_of
 from csl_lab.users_code.reach import OURS, is_installed, is_library
+from csl_lab.users_code.shipping import pack, unpack
 
 FILE_OPTIONS = ("path", "normalize", "template")
 MODULE = "the module "
@@ -33,7 +38,7 @@ class Sources:
     modules: dict[str, Module] = field(default_factory=dict)
     files: dict[str, dict[Path, bytes]] = field(default_factory=dict)  # by a player's spec
     paths: dict[str, dict[str, Path]] = field(default_factory=dict)  # its options that name them
-    fileless: bool = False  # whether some of the code has no file
+    fileless: bytes = b""  # the code that has no file, packed
     digests: dict[str, str] = field(default_factory=dict)  # by what a message calls each
 
     def unpacked(self, settings: Settings, folder: Path) -> Settings:
@@ -52,29 +57,31 @@ class Sources:
 
         return replace(settings, population=with_players(settings.population, moved))
 
-    def make_importable(self, folder: Path) -> set[str]:
-        """Have this process import the users' modules as they were at the start.
+    def make_importable(self, scratch: Path | None = None) -> set[str]:
+        """Have this process import the users' code as it was at the start.
 
-        They come from their own place, so that they find their data. If one has been edited since,
-        or this is another machine, they come from copies under the folder. Returns the names of
-        the modules that are already loaded.
+        Modules come from their own place, so that they find their data. If one has been edited
+        since, or this is another machine, they come from copies. Returns the names of the modules
+        that are already loaded.
         """
-        if not self.modules:
-            return set(sys.modules) if self.fileless else set()
+        if not (self.modules or self.fileless):
+            return set()
         look_in_working_directory()
         if all(find(name) == module for name, module in self.modules.items()):
             for module in self.modules.values():
                 if not is_installed(module.path):
                     _drop_stale_bytecode(module)
         else:
-            copies = folder / _digest(repr(sorted(self.digests.items())).encode())
+            copies = tempfile.mkdtemp(prefix="csl-", dir=scratch)
+            atexit.register(shutil.rmtree, copies, ignore_errors=True)
             for name, module in self.modules.items():
-                file = copies.joinpath(*name.split("."))
+                file = Path(copies, *name.split("."))
                 file = file / "__init__.py" if module.folders else file.with_name(f"{file.name}.py")
-                if not file.exists():
-                    write_atomically(file, module.source)
-            sys.path.insert(0, str(copies))
+                write_atomically(file, module.source)
+            sys.path.insert(0, copies)
             importlib.invalidate_caches()
+        if self.fileless:
+            unpack(self.fileless)
         return {*sys.modules, *self.modules}
 
 
@@ -103,6 +110,7 @@ class SourceReader:
     def __init__(self) -> None:
         self._collect, self._read = cache(collect), cache(Path.read_bytes)
         self._describe = cache(lambda plugin: Description(plugin.load()))
+        self._pack = cache(pack)
 
     def of(self, settings: Settings) -> Sources:
         sources = self.code_of(settings)
@@ -111,17 +119,18 @@ class SourceReader:
                 self._add_files(sources, spec)
         return sources
 
-    def code_of(self, settings: Settings) -> Sources:
-        sources = Sources()
-        for plugin in plugins_of(settings):
+    def code_of(self, *settings: Settings) -> Sources:
+        sources, plugins = Sources(), [*dict.fromkeys(chain(*map(plugins_of, settings)))]
+        for plugin in plugins:
             if plugin.is_fileless:
-                sources.fileless = True
                 description = self._describe(plugin)
-                sources.digests |= fileless_digests(plugin, description)
+                sources.digests[plugin.name] = digest(description.text.encode())
                 for used in description.modules:
                     sources.modules |= self._collect(used)
             else:
                 sources.modules |= self._collect(plugin.module, plugin.module.partition(".")[0])
+        if fileless := tuple(plugin for plugin in plugins if plugin.is_fileless):
+            sources.fileless = self._pack(fileless)
         sources.digests |= module_digests(sources.modules)
         return sources
 
@@ -135,24 +144,17 @@ class SourceReader:
         sources.files[spec] = {path: self._read(path) for path in files + more}
         sources.paths[spec], contents = paths, [*map(self._read, files)]
         if isinstance(player, SavedPolicy):
-            sources.digests[f"the policy {player.folder}"] = _digest(b"".join(contents))
+            sources.digests[f"the policy {player.folder}"] = digest(b"".join(contents))
         else:
             each = "".join(hashlib.sha256(content).hexdigest() for content in contents)
-            sources.digests[f"the files of {spec}"] = _digest(each.encode())
+            sources.digests[f"the files of {spec}"] = digest(each.encode())
         for path in more:
             name = Path(options["path"], os.path.relpath(path, paths["path"]))
-            sources.digests[f"the file {os.path.normpath(name)}"] = _digest(self._read(path))
-
-
-def fileless_digests(plugin: Plugin, description: Description) -> dict[str, str]:
-    return {
-        plugin.name: _digest(repr(own_code(plugin.load())).encode()),
-        f"the code or values that {plugin.name} uses": _digest(description.text.encode()),
-    }
+            sources.digests[f"the file {os.path.normpath(name)}"] = digest(self._read(path))
 
 
 def module_digests(modules: Mapping[str, Module]) -> dict[str, str]:
-    return {MODULE + name: _digest(module.source) for name, module in modules.items()}
+    return {MODULE + name: digest(module.source) for name, module in modules.items()}
 
 
 def changed(before: Mapping[str, str], sources: Sources) -> set[str]:
@@ -165,8 +167,7 @@ def changed(before: Mapping[str, str], sources: Sources) -> set[str]:
         if key.startswith(MODULE)
     ]
     now = sources.digests | module_digests({name: m for name in others if (m := find(name))})
-    # Release 0.3 kept the digest of no files, too.
-    return {key for key, digest in before.items() if digest != now.get(key, _digest(b""))}
+    return {key for key, stored in before.items() if stored != now.get(key)}
 
 
 def _options(spec: str) -> dict[str, Any]:
@@ -174,5 +175,5 @@ def _options(spec: str) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value != ""}
 
 
-def _digest(content: bytes) -> str:
+def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
