@@ -7,12 +7,17 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
 
+from csl_env.hiding import without_secrets
+
 MAX_AGENTS = 10_000
 MAX_ENV_AGENTS = 2_000  # a step of a dictionary environment holds n x n seats
 
 
 class InputError(ValueError):
     """Bad input. The message names the cause."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(without_secrets(message))
 
 
 class MisfitError(InputError):
@@ -29,10 +34,11 @@ _KEEPERS: ContextVar[tuple[list[str], ...]] = ContextVar("keepers of doubts", de
 def doubt(text: str) -> None:
     """Warn, and keep the warning for the record of the present run."""
     keep_doubt(text)
-    warnings.warn(text, SettingWarning, stacklevel=2)
+    warnings.warn(without_secrets(text), SettingWarning, stacklevel=2)
 
 
 def keep_doubt(text: str) -> None:
+    text = without_secrets(text)
     for kept in _KEEPERS.get():
         if text not in kept:
             kept.append(text)
@@ -88,6 +94,11 @@ def one_of(what: str, name: object, valid: Collection[str]) -> str:
     return name
 
 
+def printable(name: object) -> str:
+    """The name with line breaks and escape codes spelled out, so that no terminal obeys them."""
+    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in str(name))
+
+
 def brief_list(items: Collection[object], most: int = 12) -> str:
-    shown = ", ".join(str(item) for item in list(items)[:most])
+    shown = ", ".join(map(printable, list(items)[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

@@ -12,6 +12,7 @@ from functools import reduce
 from typing import Annotated, Any, get_args, get_origin
 
 from csl_env.checks import InputError, one_of
+from csl_env.hiding import spec_without_secrets
 
 _PLUGIN = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTALL)
 _NEXT_OPTION = r",(?=\s*[\w-]+\s*=)"  # other commas belong to a value, such as a path
@@ -35,6 +36,7 @@ def look_up(what: str, spec: object, catalogue: Mapping[str, Any]) -> tuple[Any,
     """What a spec names, and the text of its options."""
     if not isinstance(spec, str):
         raise InputError(f"a {what} is named by a string, not {spec!r}")
+    spec_without_secrets(spec)  # so that no error repeats them
     name, _, options = (part.strip() for part in spec.partition(":"))
     plugin = as_plugin(spec, catalogue)
     if plugin:

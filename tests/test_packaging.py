@@ -9,6 +9,8 @@ import csl_env
 import csl_lab
 from support import ROOT, execute
 
+PLUMBING = "babel", "charset_normalizer", "clevercsv", "loky", "openai", "pandas", "psutil"
+
 
 def test_the_wheel_holds_three_typed_packages_that_work_outside_the_checkout(tmp_path):
     execute([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT)
@@ -39,7 +41,7 @@ def test_the_wheel_holds_three_typed_packages_that_work_outside_the_checkout(tmp
 def test_the_library_loads_nothing_heavy():
     program = "import csl_env, csl_agents, csl_lab, sys; print(*sys.modules)"
     loaded = execute([sys.executable, "-c", program]).stdout.split()
-    assert not {"numba", "torch", "ray", "matplotlib"} & set(loaded)
+    assert not {"numba", "torch", "ray", "matplotlib", *PLUMBING} & set(loaded)
 
 
 def test_released_names_stay():

@@ -151,7 +151,7 @@ class Behaviour:
         return []
 
     def more_files(self) -> list[Path]:
-        """Other files that it loads. They stand apart, as older studies have no digest of them."""
+        """Other files that it loads. Each has a digest of its own in a study's folder."""
         return []
 
     def usage(self) -> dict[str, int]:

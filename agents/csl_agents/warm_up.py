@@ -1,6 +1,5 @@
 """Practice before the designer starts, among the same coalitions."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,9 +20,6 @@ from csl_env.sources import Source
 
 BLOCK = 4  # rounds, of which one may be directed
 
-# From a generator, a count of agents and one of blocks: each round's order, and which are directed.
-Draw = Callable[[np.random.Generator, int, int], tuple[Ints, Bools]]
-
 
 def checked_rounds(rounds: int, n_agents: int) -> int:
     if whole_number("warm-up", rounds) and n_agents > MAX_ENV_AGENTS:
@@ -43,7 +39,7 @@ def warm_up(
     agents.reset()
     curve = Curve(rounds) if rounds and (agents.learns or run.memory) else None
     if curve:
-        games = _practice_games(run, rounds, compiled=agents.plays_series)
+        games = _practice_games(run, rounds)
         practice = Run(replace(run.setup, designer=None, flip=0), games.seed, run.society, games)
         agents.join(practice, agents.env_info.agents)
         for _ in play_rounds(agents, practice, games.per_round, curve, on_progress):
@@ -52,7 +48,7 @@ def warm_up(
     return curve
 
 
-def _practice_games(run: Run, rounds: int, compiled: bool) -> "Practice":
+def _practice_games(run: Run, rounds: int) -> "Practice":
     setup, kind = run.setup, run.setup.rules.kind
     rng = generator(run.seed, Stream.WARM_UP)
     if not isinstance(kind, ProductKind):
@@ -60,23 +56,13 @@ def _practice_games(run: Run, rounds: int, compiled: bool) -> "Practice":
     # Directed rounds would disturb an experiment with another gadget, so they need a reason.
     needed = run.source.dialogue is not None and run.source.dialogue.poses_directed
     mixed = kind.has_directed and (setup.rules.has_own_gadget or needed)
-    draw: Draw = draw_rounds
-    if compiled:
-        from csl_agents.learners import compiled_draws  # it loads Numba
-
-        draw = compiled_draws.draw_rounds
-    return GadgetPractice(setup, kind, rng, rounds, mixed, draw)
+    return GadgetPractice(setup, kind, rng, rounds, mixed)
 
 
 def draw_rounds(rng: np.random.Generator, n_agents: int, blocks: int) -> tuple[Ints, Bools]:
     """A random order of the agents for each round, and one directed round in each block."""
-    orders = np.empty((blocks * BLOCK, n_agents), dtype=int)
-    directed = np.zeros(blocks * BLOCK, dtype=bool)
-    for first in range(0, len(orders), BLOCK):
-        directed[first + rng.integers(BLOCK)] = True
-        for number in range(first, first + BLOCK):
-            orders[number] = rng.permutation(n_agents)
-    return orders, directed
+    orders = rng.random((blocks * BLOCK, n_agents)).argsort()
+    return orders, (rng.integers(BLOCK, size=(blocks, 1)) == np.arange(BLOCK)).ravel()
 
 
 class Practice(Source):
@@ -106,8 +92,6 @@ class AuctionPractice(Practice):
 
     def _next_game(self) -> Game:
         setup = self._setup
-        if self._played % BLOCK == 0:
-            self._rng.integers(BLOCK)  # no auction is directed, but seeds count on this draw
         if setup.values is not None and self._items is None:
             self._items = ItemStream(setup.n_agents, self._rng, setup.values)
         values = self._items.next_item() if self._items else None
@@ -124,10 +108,9 @@ class GadgetPractice(Practice):
         rng: np.random.Generator,
         rounds: int,
         mixed: bool,
-        draw: Draw,
     ) -> None:
         super().__init__(setup, rng, rounds, kind.games_per_round(setup.n_agents))
-        self._kind, self._mixed, self._draw = kind, mixed, draw
+        self._kind, self._mixed = kind, mixed
         self._drawn: Series | None = None
         self._first_drawn = 0  # the number of the first game in `_drawn`
 
@@ -143,7 +126,7 @@ class GadgetPractice(Practice):
             n = self._setup.n_agents
             rounds_left = (self._total - self._played) // self.per_round
             rounds = min(rounds_left, most_games(n * (n - 1) // 2))
-            orders, directed = self._draw(self._rng, n, -(-rounds // BLOCK))
+            orders, directed = draw_rounds(self._rng, n, -(-rounds // BLOCK))
             stages = (directed & self._mixed).astype(int).repeat(self.per_round)
             self._drawn = Series(self._kind.stages, stages, self._kind.practice_pairs(orders), n)
             self._first_drawn = self._played

@@ -23,7 +23,7 @@ from csl_env.designers.recommended.placebo.designer import Placebo, Simultaneous
 from csl_env.designers.recommended.price_search import PriceSearch
 from csl_env.designers.recommended.robust import Robust, RobustSimultaneous
 from csl_env.designers.recommended.thrifty import Thrifty
-from csl_env.designers.saving import State, replay, state_of
+from csl_env.designers.saving import State, load, state_of
 from csl_env.games.kind import Kind
 from csl_env.games.rules import GadgetLike, Rules
 from csl_env.seeding import settle_seed
@@ -151,7 +151,7 @@ def restore(state: State) -> Designer:
 
 
 def _rebuild(state: State) -> Dialogue:
-    return replay(state, check_designer)
+    return load(state, check_designer)
 
 
 # Trainers copy environments, and with them the dialogues of their designers.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from csl_env.arrays import Bools
-from csl_env.checks import brief_list
+from csl_env.checks import brief_list, printable
 from csl_env.engine import Run
 from csl_env.games.game import Game
 from csl_env.structure import CoalitionStructure
@@ -75,4 +75,4 @@ def format_groups(groups: Iterable[Iterable[object]]) -> str:
 def quoted(name: object) -> str:
     """In quotes if it would otherwise read as several names, or as part of the list."""
     text = str(name)
-    return json.dumps(text, ensure_ascii=False) if re.search('[,;{}"]', text) else text
+    return printable(json.dumps(text, ensure_ascii=False) if re.search('[,;{}"]', text) else text)

@@ -90,9 +90,9 @@ class Play:
         return np.divide(sums, steps, out=np.full_like(sums, np.nan), where=steps > 0)
 
     def deviation(self) -> float:
-        """The standard deviation of the warm-up's payoffs, each agent's around its own mean."""
+        """The largest standard deviation of an agent's payoffs in the warm-up."""
         steps, means, squares = self._spread
-        deviation = float(np.sqrt(squares.mean() / max(1, steps[0])))
+        deviation = float(np.sqrt(squares.max() / max(1, steps[0])))
         if deviation <= 1e-12 * np.abs(means).max():
             raise InputError(
                 "the payoffs never varied in the warm-up, so they give no scale for the designer's "

@@ -12,6 +12,7 @@ from pettingzoo import ParallelEnv
 from csl_env.checks import InputError, MisfitError, real_number, whole_number
 from csl_env.designers import DESIGNERS, DesignerSpec
 from csl_env.designers.recommended.follow_the_money.designer import FollowTheMoney
+from csl_env.hiding import is_secret
 from csl_env.outside.features import Features
 from csl_env.outside.held import HeldQuestions
 from csl_env.outside.price_lists.designer import PriceLists
@@ -61,7 +62,7 @@ def terms_of(
         settings |= {"confidence": options.level, "least": options.least}
         start = partial(PriceLists, settings, features, spec.names)
     else:
-        settings["options"] = _digest(spec.options)
+        settings["options"] = _digest({k: v for k, v in spec.options.items() if not is_secret(k)})
         start = partial(HeldQuestions, spec, seed, features)
     folder = temporary.new_folder() if record is None else Path(record).expanduser().resolve()
     return Terms(folder, record is None, settings, start)

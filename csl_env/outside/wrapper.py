@@ -53,8 +53,9 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
             rewards are only shared.
         warm_up: The steps that a copy plays before the designer starts.
         hold: For how many steps each question is held. `follow-the-money` begins with this hold.
-        payment: The size of the designer's prices. By default it is three standard deviations of
-            the warm-up's payoffs under `follow-the-money`, and ten under other designers.
+        payment: The size of the designer's prices. By default it is five times the largest
+            standard deviation of an agent's payoffs in the warm-up, or ten times for a designer
+            other than `follow-the-money`.
         max_games: The designer ends as undetermined after so many steps of all copies together.
         record: A folder that keeps the run, so that other wrappers and a restored trainer can go
             on with it. By default a temporary one is used.

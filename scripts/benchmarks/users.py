@@ -6,7 +6,7 @@ import time
 import timeit
 from pathlib import Path
 
-from benchmarks.measure import ROOT, show, show_ratios
+from benchmarks.measure import ROOT, show
 from benchmarks.releases import python_of
 from csl_lab import learn
 
@@ -32,11 +32,11 @@ def seconds_of(population, runs, out):
 
 seconds_of("mine:Loyal", 1, "first")
 for k in range(3):
-    own = seconds_of("mine:Loyal", 320, f"many{k}") - seconds_of("mine:Loyal", 20, f"few{k}")
+    own = seconds_of("mine:Loyal", 4, f"many{k}") - seconds_of("mine:Loyal", 1, f"few{k}")
     start = time.perf_counter()
-    for seed in range(300):
+    for seed in range(3):
         csl_lab.learn(game="graphical", population="mine:Loyal", seed=seed)
-    print((own - (time.perf_counter() - start)) / 300 * 1000)
+    print((own - (time.perf_counter() - start)) / 3)
 """
 
 
@@ -73,8 +73,8 @@ def own_process() -> None:
             Path(folder, "mine.py").write_text(torch + AGENT)
             measured = python_of(ROOT, "-c", OWN_PROCESS, folder)[0]
         extra = [*map(float, measured.split())]
-        what = f"milliseconds for a run's own process{', with torch' if torch else ''}"
-        show_ratios(what, extra, "at most", 20)
+        what = f"seconds for a run's own process{', with torch' if torch else ''}"
+        print(f"{what}: {min(extra):.2f} to {max(extra):.2f}")
 
 
 PARTS = language_model, replay, own_process

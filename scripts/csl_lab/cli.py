@@ -17,6 +17,7 @@ from typer.core import TyperCommand
 from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import InputError
 from csl_env.designers import FAMILIES
+from csl_env.hiding import without_secrets
 from csl_lab.notes import FileNote, note
 from csl_lab.settings import Settings
 from csl_lab.users_code.isolation import ProcessDied, UsersError
@@ -261,7 +262,7 @@ _SHOWN: set[str] = set()  # each run of many would repeat a warning
 def _complain(text: str) -> None:
     from csl_lab.commands.terminal import complain
 
-    complain(text)
+    complain(without_secrets(text))
 
 
 def _show_warning(

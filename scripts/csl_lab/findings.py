@@ -1,6 +1,6 @@
 """A designer's findings in words, whatever its class."""
 
-from csl_env.checks import brief_list
+from csl_env.checks import brief_list, printable
 from csl_lab.records import Record
 
 SHOWN = 8  # entries of a list; the record has them all
@@ -29,5 +29,6 @@ def _text(value: object, inside: bool = False) -> str:
     elif isinstance(value, list):
         text = brief_list([_text(each, True) for each in value], SHOWN)
     else:
-        return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+        text = "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+        return printable(text) if inside else text
     return f"({text})" if inside else text

@@ -6,6 +6,7 @@ from typing import Any
 
 from csl_env.checks import doubt
 from csl_env.designers import Designer
+from csl_env.hiding import without_secrets
 from csl_env.preferences import Preferences
 from csl_env.structure import accused, score
 from csl_lab.settings import Settings
@@ -45,12 +46,13 @@ def make_record(
     ended = designer.status != "running"
     confidence = designer.confidence if ended else None  # it may be half updated
     status, scores = designer.status if ended else "undetermined", score(truth, estimate)
+    reason = designer.reason if ended else stopped
     return {
         "format_version": FORMAT_VERSION,
         **settings.as_record(),
         "seed": measures["seed"],
         "status": status,
-        "reason": designer.reason if ended else stopped,
+        "reason": reason and without_secrets(reason),
         "outcome": outcome_of(status, scores.exact),
         "games": designer.games,
         **asdict(scores),

@@ -11,6 +11,7 @@ import numpy as np
 
 from csl_env.checks import InputError, agent_count, one_of
 from csl_env.games.kinds import KINDS
+from csl_env.hiding import spec_without_secrets
 from csl_env.preferences import checked_weights, table_to_read
 from csl_env.sealed_bid import SealedBid
 from csl_env.settings import GameSettings, setting
@@ -28,12 +29,7 @@ DRAWN = (
 
 LONGEST_TABLE = 10_000  # characters of weights that a record repeats
 
-# Released tables have their columns in this order. Later settings follow.
-RELEASED = (
-    *("game", "designer", "population", "agents", "coalitions", "structure", "values", "encoding"),
-    *("gadget", "flip", "switching_cost", "reward_sharing", "max_games", "fine", "columns"),
-    *("lowest_wins", "repeats"),
-)
+SPECS = "game", "designer", "population", "gadget", "wrapper"  # the settings that take options
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +56,9 @@ class Settings(GameSettings):
         "ROLE=HEADER,...",
     )
     lowest_wins: bool = setting(False, "The values are offers, and the cheapest wins.")
-    repeats: str | None = setting(None, "Which of repeated bids counts: highest, lowest or last.")
+    repeats: str | None = setting(
+        None, "Which of repeated bids or weights counts: highest, lowest or last."
+    )
     warm_up: int = setting(
         0,
         "Learners first practise so many rounds. In an outside environment these are steps, "
@@ -75,16 +73,19 @@ class Settings(GameSettings):
 
     payment: float | None = setting(
         None,
-        "In an outside environment, the size of the designer's payments. By default it is three "
+        "In an outside environment, the size of the designer's payments. By default it is five "
         "standard deviations of the warm-up's payoffs, or ten for a designer with a hold.",
     )
 
+    def __post_init__(self) -> None:
+        with_secrets_hidden(vars(self))  # so that no error repeats them
+
     def as_dict(self) -> JsonObject:
-        return dict.fromkeys(RELEASED) | vars(self)
+        return dict(vars(self))
 
     def as_record(self) -> JsonObject:
         """The settings as a record has them: objects by their names, and no large table."""
-        plain = {key: _as_text(value) for key, value in self.as_dict().items()}
+        plain = with_secrets_hidden({key: _as_text(value) for key, value in self.as_dict().items()})
         if isinstance(self.weights, str) and len(self.weights) > LONGEST_TABLE:
             digest = hashlib.sha256(self.weights.encode()).hexdigest()[:16]
             plain["weights"] = f"a large table with the digest {digest}"
@@ -127,6 +128,11 @@ class Settings(GameSettings):
                 checked_weights(weights).tolist()
             )
         return cls(**plain | {"columns": columns_as_text(plain.get("columns"))})
+
+
+def with_secrets_hidden(settings: JsonObject) -> JsonObject:
+    specs = {key: settings[key] for key in SPECS if isinstance(settings.get(key), str)}
+    return settings | {key: spec_without_secrets(spec) for key, spec in specs.items()}
 
 
 def _groups_as_text(given: Any, is_outside: bool) -> str:

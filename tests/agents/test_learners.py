@@ -1,4 +1,5 @@
 import math
+import sys
 from itertools import combinations
 
 import numpy as np
@@ -7,7 +8,6 @@ import pytest
 import csl_lab
 from csl_agents import Agent, warm_up
 from csl_agents.catalogue import make_behaviour
-from csl_agents.learners import compiled_draws
 from csl_agents.learners.regret import exp3_policy, matching_policy
 from csl_agents.plumbing.compiling import compiled
 from csl_env import CoalitionStructure, InputError
@@ -22,7 +22,7 @@ from csl_env.structure import accused
 from csl_lab.arenas.arena import Audience
 from csl_lab.experiment import Experiment
 from csl_lab.settings import Settings
-from support import GADGET_GAMES, GAMES, csl, runs
+from support import GADGET_GAMES, GAMES, csl, execute, runs
 
 BOTH = np.array([True, True])
 
@@ -178,12 +178,10 @@ def test_strangers_cooperate_with_a_discount_whether_or_not_they_have_a_memory()
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 9, 40])
-def test_compiled_draws_are_numpys_and_the_directed_round_moves_about(n):
-    rngs = np.random.default_rng(n), np.random.default_rng(n)
-    orders, directed = warm_up.draw_rounds(rngs[0], n, 50)
-    again = compiled_draws.draw_rounds(rngs[1], n, 50)
-    assert (orders.tolist(), directed.tolist()) == (again[0].tolist(), again[1].tolist())
-    assert rngs[0].random() == rngs[1].random()
+def test_each_round_has_an_order_and_the_directed_round_moves_about(n):
+    orders, directed = warm_up.draw_rounds(np.random.default_rng(n), n, 50)
+    assert (np.sort(orders) == np.arange(n)).all()
+    assert len(set(orders[:, 0].tolist())) >= min(n, 9)
     assert (directed.reshape(50, 4).sum(axis=1) == 1).all()
     assert directed.reshape(50, 4).any(axis=0).all()
 
@@ -200,6 +198,22 @@ def test_a_rule_is_compiled_even_where_no_cache_can_be_written():
     scope = {}
     exec("def double(x):\n    return 2 * x", scope)  # without a file, it has no place for a cache
     assert compiled(scope["double"])(4) == 8
+
+
+@pytest.mark.parametrize(
+    ("ending", "content"), [("nbi", b""), ("nbc", b""), ("nbc", b"junk"), ("nbi", None)]
+)
+def test_a_damaged_or_unwritable_cache_does_no_harm(ending, content, tmp_path):
+    code = (
+        "from csl_agents.plumbing.compiling import compiled\n@compiled\ndef f(x):\n    return 2 * x"
+    )
+    (tmp_path / "rule.py").write_text(f"{code}\nprint(f(4))")
+    command = [sys.executable, tmp_path / "rule.py"]
+    execute(command)
+    [file] = tmp_path.glob(f"__pycache__/*.{ending}")
+    file.unlink()
+    file.mkdir() if content is None else file.write_bytes(content)
+    assert execute(command).stdout == "8\n"
 
 
 def test_tables_that_would_not_fit_are_refused_at_once():

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import csl_lab
 from chat_server import best_letter, completion, rational, serving
 from csl_agents.llm.log import Log
+from csl_agents.llm.migration import migrated
 from csl_agents.llm.questions import MultipleChoice
 from csl_agents.llm.replies import read_reply
 from csl_env import InputError
@@ -83,7 +84,8 @@ def test_an_older_log_is_read_as_it_was_but_for_a_wrong_move():
 
 def chosen(reply, finish="stop", strict=True):
     entry = {"reply": reply, "finish": finish, "url": "", "strict": strict}
-    read = read_reply(entry, MultipleChoice("", ("", ""), (1, 0), "AB"))
+    entry["request"] = {"messages": [{"content": "Option A: go\nOption B: stay"}]}
+    read = read_reply(migrated(entry), MultipleChoice("", ("", ""), (1, 0), "AB"))
     return None if isinstance(read, str) else read
 
 
@@ -299,6 +301,11 @@ def test_the_timeout_holds_for_the_whole_request():
 
     with serving(blank_lines) as (spec, _), pytest.raises(InputError, match="within timeout"):
         learn(f"{spec},timeout=0.3,retries=0")
+
+
+def test_a_request_that_times_out_is_repeated():
+    with serving(lambda prompt, k: rational(prompt, k) if k > 1 else never_answer()) as (spec, _):
+        assert learn(f"{spec},timeout=1,retries=99,parallel=1", agents=2, max_games=1)["games"] == 1
 
 
 def test_a_server_that_needs_the_newer_name_for_the_limit_gets_it():

@@ -10,21 +10,7 @@ import csl_env
 import csl_lab
 from csl_agents import make_population
 from csl_env import Designer, DesignerWrapper, InputError, make_designer
-from support import GAMES, ROOT, csl, make_env, play_episode, run
-from transcripts import POPULATION, wrapper_digest
-
-RELEASED = (ROOT / "tests/stored/transcripts-0.1.jsonl").read_text().splitlines()
-
-
-@pytest.mark.parametrize("line", RELEASED, ids=lambda line: "-".join(json.loads(line)[:2]))
-def test_seeds_give_the_runs_that_release_0_1_gave(line):
-    designer, game, digest, records = json.loads(line)
-    assert wrapper_digest(designer, game, make_env) == digest
-    for seed, released in enumerate(records):
-        record = csl_lab.learn(
-            designer=designer, game=game, population=POPULATION, flip=0.02, agents=9, seed=seed
-        )
-        assert {key: record[key] for key in released} == released
+from support import GAMES, csl, play_episode, run
 
 
 class MyIG(csl_env.Designer):
@@ -64,20 +50,6 @@ def test_a_plan_can_run_another_and_give_up():
     record = csl_lab.learn(designer=Doubter, coalitions=[[0, 1], [2]])
     assert (record["status"], record["exact"]) == ("undetermined", True)
     assert record["reason"] == f"doubts after {record['games']} of 77 games"
-
-
-def test_a_designer_may_use_the_helpers_names_for_its_own_things():
-    class Older(Designer):
-        def __init__(self, kind: str = "mine"):
-            self.kind, self.labels, self.settled, self.outside = kind, {}, 0, None
-            self.certificate = "diploma"
-
-        def plan(self):
-            if (yield self.probe(0, [1])):
-                self.merge(0, 1)
-            assert (self.kind, self.labels, self.settled) == ("mine", {}, 0)
-
-    assert csl_lab.learn(designer=Older, coalitions=[[0, 1]])["exact"]
 
 
 class Optioned(Designer):

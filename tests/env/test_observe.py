@@ -143,16 +143,6 @@ def test_a_users_tit_for_tat_plays_as_the_built_in_one(game, designer):
         assert mine == ours
 
 
-def test_an_older_agent_keeps_its_own_fields():
-    class Farmer(Agent):
-        fields = property(lambda _: 0)
-
-        def act(self, observation):
-            return self.fields
-
-    assert csl_lab.learn(game="graphical", population=Farmer)["status"] == "done"
-
-
 def test_a_built_in_population_that_reads_the_ally_flag_says_so(recwarn):
     csl_lab.learn(observe="last", population="repeated-q+exp3+trained")
     assert not recwarn

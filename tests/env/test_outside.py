@@ -114,12 +114,12 @@ def test_a_fee_is_paid_by_the_chooser_in_every_step():
 
 
 @pytest.mark.parametrize(
-    ("designer", "deviations"), [(offering([(0, 1)]), 10), (MONEY["designer"], 3)]
+    ("designer", "deviations"), [(offering([(0, 1)]), 10), (MONEY["designer"], 5)]
 )
 def test_the_default_payment_follows_the_standard_deviation(designer, deviations):
     steps = play(CoalitionWrapper(Copycat(), 3, designer=designer, warm_up=100), 130)
     payoffs = [[info["payoff"] for info in step[4].values()] for step in steps[:100]]
-    payment = deviations * np.var(payoffs, axis=0).mean() ** 0.5
+    payment = deviations * np.var(payoffs, axis=0).max() ** 0.5
     given = play(
         CoalitionWrapper(Copycat(), 3, designer=designer, warm_up=100, payment=payment), 130
     )

@@ -8,10 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import csl_lab
 from csl_env import InputError
 from csl_lab.files.structure_file import read_structure
 from csl_lab.files.values_file import read_values
 from csl_lab.study.schema import read_study_file
+from support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::csl_lab.notes.FileNote")
 
@@ -104,7 +106,6 @@ def test_thousands_separators_are_read_where_they_are_clear(saved):
         ("who,side\nA,1\n", "line 1: expected a header"),
         ("agent,coalition\n", "no rows"),
         ("agent,coalition\nA,1\nA,2\n", "line 3: 'A' is already on line 2"),
-        ("agent,coalition\nA,\n", "line 2: 'A' has no coalition"),
         ("agent,coalition\nA,red\nB,Red\n", "line 3: is the coalition 'Red' the same as 'red'"),
         ("agent,coalition\nA,red\nB,red.\n", "line 3: is the coalition 'red.' the same"),
         ("agent,coalition\nAcme, Inc.,1\n", "line 2: 3 cells"),
@@ -142,3 +143,19 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(2**36)
     with pytest.raises(InputError, match="above the limit of 50 MB"):
         read_values(tmp_path / "huge.csv")
+
+
+def test_agents_with_a_blank_coalition_are_alone():
+    with pytest.warns(UserWarning, match="blank for 2 agents, so these are alone"):
+        structure = read_structure(ROOT / "tests/inputs/blank-coalitions.csv")[1]
+    assert structure.groups == ((0, 2), (1,), (3,))
+
+
+@pytest.mark.parametrize(
+    ("rule", "kept"), [("highest", [0.4, 0.8]), ("lowest", [0.1, 0.7]), ("last", [0.4, 0.7])]
+)
+def test_repeated_weights_need_a_rule(rule, kept):
+    path = ROOT / "tests/inputs/repeated-pair.csv"
+    assert [row[2] for row in csl_lab.learn(weights=path, repeats=rule)["true_weights"]] == kept
+    with pytest.raises(InputError, match=r"2 repeated weights; .* --repeats"):
+        csl_lab.learn(weights=path)

@@ -62,16 +62,11 @@ def test_findings_become_plain_json():
     assert json.dumps(findings) == '{"a": [0, 1], "b": {"3": [null, [1]]}}'
 
 
-def test_an_older_designer_may_use_the_name_for_something_else():
-    class Older(delegating_to("ig")):
-        def __init__(self):
-            self.findings = []
-
+def test_findings_that_are_no_dictionary_are_left_out():
     class Listing(delegating_to("ig")):
         def findings(self):
             return [1]
 
-    assert csl_lab.learn(designer=Older)["findings"] == {}
     with pytest.warns(UserWarning, match="no dictionary"):
         assert csl_lab.learn(designer=Listing)["exact"]
 

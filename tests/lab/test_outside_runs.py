@@ -139,3 +139,12 @@ def test_no_two_designers_of_a_figure_have_nearly_the_same_colour():
     places = [_cielab(colour) for colour in colours_of(specs).values()]
     assert len(places) == len(specs)
     assert min(np.linalg.norm(a - b) for a, b in combinations(places, 2)) > 25
+
+
+def test_a_study_that_release_0_5_began_in_an_outside_environment_resumes(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/study-0.5-outside", tmp_path / "copy")
+    before, study = stored_results(folder / "out"), folder / "study.toml"
+    study.write_text(study.read_text().replace("runs = 1", "runs = 2"))
+    csl("study", "study.toml", "--out", "out", cwd=folder)
+    assert stored_results(folder / "out")[::2] == before
+    assert (folder / "out/figures/01-results-responses-1.png").exists()

@@ -4,7 +4,6 @@ Either side may write into what it has handed over, as wrappers and policies tha
 So everything that crosses is a copy.
 """
 
-import inspect
 from copy import copy, deepcopy
 from typing import Any
 
@@ -14,7 +13,6 @@ from gymnasium import spaces
 from csl_agents.agent import Agent, Step
 from csl_env.arrays import Bools
 from csl_env.checks import doubt
-from csl_env.envs.views import Fields
 from csl_env.masks import allows, find_mask
 from csl_env.steps import Space
 
@@ -49,21 +47,12 @@ def own_space(space: Space, rng: np.random.Generator) -> Space:
 def introduced(agent: Agent, given: dict[str, object]) -> Agent:
     """The agent, with the attributes that `Agent` promises."""
     for name, value in given.items():
-        # A class may be older than `fields`, and use that name for something else.
-        if name != "fields" or isinstance(getattr(agent, name, value), Fields):
-            setattr(agent, name, value)
+        setattr(agent, name, value)
     return agent
 
 
 def takes_steps(kind: type[Agent]) -> bool:
-    """Whether it has its own `learn_from(step)`. An older class may mean another by that name."""
-    if kind.learn_from is Agent.learn_from or not callable(kind.learn_from):
-        return False
-    try:
-        inspect.signature(kind.learn_from).bind("self", "step")
-    except TypeError:
-        return False
-    return True
+    return kind.learn_from is not Agent.learn_from
 
 
 class Boundary:
@@ -72,8 +61,6 @@ class Boundary:
     def __init__(self, agent: Agent, action_space: Space, label: str) -> None:
         self.agent, self._action_space, self._label = agent, action_space, label
         self._takes_steps = takes_steps(type(agent))
-        # A class may be older than `action_mask`, and use that name for something else.
-        self._takes_masks = getattr(agent, "action_mask", None) is None
         self._mask: Bools | None = None
         self._observation: object = None
         self._action: object = None
@@ -82,7 +69,7 @@ class Boundary:
         """The agent's own copy of the observation. It is given any mask, too."""
         had_mask = self._mask is not None
         self._mask = find_mask(observation, info, self._action_space)
-        if self._takes_masks and (had_mask or self._mask is not None):
+        if had_mask or self._mask is not None:
             self.agent.action_mask = copied(self._mask)
         self._observation = copied(observation)
         return self._observation

@@ -6,6 +6,7 @@ import threading
 from functools import cache
 from pathlib import Path
 
+from csl_agents.llm.migration import migrated
 from csl_env.checks import InputError
 from csl_env.storage import JsonObject
 
@@ -74,7 +75,7 @@ class Log:
             raise InputError(f"{self._path} is not a log of a language model")
         known = self._answered.get(entry["key"])
         if "reply" in entry and (known is None or is_outage(known)):
-            self._answered[entry["key"]] = entry | {"request": None}
+            self._answered[entry["key"]] = migrated(entry) | {"request": None}
 
 
 def is_outage(entry: Entry) -> bool:

@@ -2,9 +2,8 @@
 
 import re
 
-from csl_agents.llm.log import Entry
-from csl_agents.llm.logged_replies import lenient_letter
 from csl_agents.llm.questions import MultipleChoice
+from csl_env.storage import JsonObject
 
 GOOD_ENDINGS = {"stop", "stop_sequence", "end_turn", "eos", "eos_token"}
 
@@ -19,20 +18,22 @@ _LETTER = rf"{_MARKS}([a-z]){_MARKS}\.?{_MARKS}"
 _ANSWER = re.compile(rf"{_MARKS}answer{_MARKS}:{_LETTER}", re.I)
 
 
-def read_reply(entry: Entry, question: MultipleChoice) -> int | str:
+def final_text(reply: str) -> str | None:
+    """What follows the reasoning, or None if that has no end."""
+    text = _CLOSES.split(reply)[-1].replace("\r", "").strip()
+    return None if _OPENS.search(text) else text
+
+
+def read_reply(entry: JsonObject, question: MultipleChoice) -> int | str:
     """The chosen action, or why there is none."""
-    oldest = "url" not in entry  # such logs may lack the ending, and go on after the answer
     ending = entry["finish"]
-    if str(ending).lower() not in GOOD_ENDINGS and not (oldest and ending is None):
+    if str(ending).lower() not in GOOD_ENDINGS:
         advice = ": raise max_tokens" if ending == "length" else ""
         return f"the reply did not end normally (finish_reason {ending}){advice}"
-    text = _CLOSES.split(entry["reply"])[-1].replace("\r", "").strip()
-    if _OPENS.search(text) or (not text and (entry["reply"] or entry.get("reasoning"))):
+    text = final_text(entry["reply"])
+    if text is None or (not text and (entry["reply"] or entry.get("reasoning"))):
         return "the reply holds only reasoning"
-    if entry.get(STRICT):
-        letter = _asked_letter(text)
-    else:
-        letter = lenient_letter(text, question.letters, any_remark=oldest)
+    letter = _asked_letter(text)
     if letter is None or letter not in question.letters:
         return f"the reply does not end in one clear answer: {text[-60:]!r}"
     return question.actions[question.letters.index(letter)]

@@ -3,10 +3,13 @@
 import asyncio
 import os
 import re
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from functools import cache
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -15,16 +18,44 @@ from csl_agents.llm.log import Entry
 from csl_env.checks import InputError, doubt
 from csl_env.storage import JsonObject
 
-CONNECT_SECONDS, LONGEST_PAUSE = 5, 60
+CONNECT_SECONDS = 5
 _HINTS = {401: "check OPENAI_API_KEY", 403: "check OPENAI_API_KEY", 404: "check url and model"}
 _NEWER_LIMIT = "max_completion_tokens"  # some servers know only this name for max_tokens
 
 
-class Failure(Exception):
-    """A request has no reply. If it is worth another try, the `pause` is the least wait."""
+@dataclass
+class Exchange:
+    """One request, with the retries that the `openai` client makes for it."""
 
-    def __init__(self, cause: str, pause: float | None = 0) -> None:
-        self.cause, self.pause = cause, pause
+    server: "Server"
+    calls: int = 0
+    capped: bool = False
+    cause: str = ""  # of its last failure, if the client's own error would not tell it
+
+    async def call(self, send: Callable[[], Awaitable[Any]]) -> Any:
+        """Adds what the client lacks: a cap, a limit on the whole time, and errors sent as 200."""
+        import openai
+
+        server, self.cause = self.server, ""
+        if server.calls >= server.max_calls:
+            self.capped, self.cause = True, "was not asked again"
+            raise openai.OpenAIError("the cap is reached")
+        server.calls, self.calls = server.calls + 1, self.calls + 1
+        try:
+            async with asyncio.timeout(server.timeout):
+                response = await send()
+        except TimeoutError:
+            self.cause = f"gave no answer within timeout={server.timeout:g} seconds"
+            if server.parallel > 1:
+                self.cause += ". If it serves few requests at a time, lower parallel"
+            raise
+        if response.status_code == 200 and _lacks_completion(response):
+            self.cause = f"answered with no completion: {server.said(response)}"
+            response.status_code = 503  # which the client repeats
+        return response
+
+
+_EXCHANGE: ContextVar[Exchange] = ContextVar("the exchange of this task")
 
 
 class Server:
@@ -36,18 +67,18 @@ class Server:
             valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
         except ValueError:
             valid = False
-        if not valid or parts.username or parts.query:  # records repeat it, so it holds no secret
+        if not valid or "@" in parts.netloc or parts.query or parts.fragment:  # the log repeats it
             raise InputError(
                 "url must be like http://127.0.0.1:8000/v1, with no password and no query"
             )
-        self.url, self._max_calls, self._timeout = url.rstrip("/"), max_calls, timeout
-        self._retries, self._parallel, self._limit = retries, parallel, "max_tokens"
+        self.url, self.max_calls, self.timeout = url.rstrip("/"), max_calls, timeout
+        self._retries, self.parallel, self._limit = retries, parallel, "max_tokens"
         self._key = os.environ.get("OPENAI_API_KEY", "").strip()
         self.calls = 0  # requests, with retries and those that a log replayed
 
     def require_room(self, calls: int) -> None:
-        if self.calls + calls > self._max_calls:
-            raise CannotMove(f"the next game would pass the cap of max_calls={self._max_calls}")
+        if self.calls + calls > self.max_calls:
+            raise CannotMove(f"the next game would pass the cap of max_calls={self.max_calls}")
 
     def send_all(self, requests: list[Entry], keep: Callable[[Entry], Entry]) -> list[Entry]:
         """Each gets its `reply` or its `error`, and is passed through `keep` at once. After an
@@ -55,7 +86,7 @@ class Server:
         if not (self._key.isascii() and self._key.isprintable()):
             raise InputError("OPENAI_API_KEY holds a character that no key can have")
         loop, self._client = _connection(self.url, self._key)
-        slots, failures = asyncio.Semaphore(self._parallel), list[Entry]()
+        slots, failures = asyncio.Semaphore(self.parallel), list[Entry]()
 
         async def send(request: Entry) -> Entry:
             async with slots:
@@ -81,52 +112,32 @@ class Server:
         return replies
 
     async def _send(self, request: JsonObject) -> Entry:
-        calls, retries, cause = 0, 0, "was not asked"
-        while not (capped := self.calls >= self._max_calls):
-            self.calls, calls, limit = self.calls + 1, calls + 1, self._limit
-            try:
-                return await self._ask(
-                    {limit if k == "max_tokens" else k: v for k, v in request.items()}
-                ) | {"calls": calls}
-            except Failure as failure:
-                cause = failure.cause
-                if "max_tokens" in request and limit != _NEWER_LIMIT and _NEWER_LIMIT in cause:
-                    self._limit = _NEWER_LIMIT
-                    continue
-                if failure.pause is None or (retries := retries + 1) > self._retries:
-                    break
-                await asyncio.sleep(min(failure.pause or 2 ** (retries - 2), LONGEST_PAUSE))
-        return {"error": f"the server at {self.url} {cause}", "capped": capped, "calls": calls}
-
-    async def _ask(self, request: JsonObject) -> Entry:
         import openai
 
+        exchange, limit = Exchange(self), self._limit
+        _EXCHANGE.set(exchange)
+        client = self._client.with_options(max_retries=self._retries)
+        arguments = {limit if key == "max_tokens" else key: each for key, each in request.items()}
         try:
-            async with asyncio.timeout(self._timeout):
-                response = await self._client.chat.completions.with_raw_response.create(**request)
-        except TimeoutError:
-            advice = (
-                ". If it serves few requests at a time, lower parallel"
-                if self._parallel > 1
-                else ""
-            )
-            raise Failure(
-                f"gave no answer within timeout={self._timeout:g} seconds{advice}"
-            ) from None
+            response = await client.chat.completions.with_raw_response.create(**arguments)
+            return self._reply(response.http_response, arguments) | {"calls": exchange.calls}
         except openai.APIStatusError as error:
             status, hint = error.status_code, _HINTS.get(error.status_code)
-            cause = f"answered {status}{f' ({hint})' * bool(hint)}: {self._said(error.response)}"
-            passing = status in (408, 409, 429) or status >= 500
-            raise Failure(cause, _pause(error.response) if passing else None) from None
+            cause = f"answered {status}{f' ({hint})' * bool(hint)}: {self.said(error.response)}"
         except openai.OpenAIError:
-            raise Failure("cannot be reached. Is it running?") from None
-        try:
-            reply = self._read(response.http_response)
+            cause = "cannot be reached. Is it running?"
         except (ValueError, LookupError, TypeError, AttributeError):
-            said = self._said(response.http_response)
-            raise Failure(
-                f"does not answer in the OpenAI chat protocol (check url): {said}", None
-            ) from None
+            said = self.said(response.http_response)
+            cause = f"does not answer in the OpenAI chat protocol (check url): {said}"
+        if "max_tokens" in arguments and _NEWER_LIMIT in cause:
+            self._limit = _NEWER_LIMIT
+            entry = await self._send(request)
+            return entry | {"calls": entry["calls"] + exchange.calls}
+        failure = f"the server at {self.url} {exchange.cause or cause}"
+        return {"error": failure, "capped": exchange.capped, "calls": exchange.calls}
+
+    def _reply(self, response: Any, request: JsonObject) -> Entry:
+        reply = self._read(response)
         if reply["completion_tokens"] > request.get("max_tokens", reply["completion_tokens"]):
             self._limit = _NEWER_LIMIT
             doubt(f"the server at {self.url} ignores max_tokens, so it now gets {_NEWER_LIMIT}")
@@ -135,8 +146,6 @@ class Server:
     def _read(self, response: Any) -> Entry:
         """The client does not check a reply's fields, and servers leave many out."""
         body = response.json()
-        if body.get("error") or not body.get("choices") or body["choices"][0].get("error"):
-            raise Failure(f"answered with no completion: {self._said(response)}", _pause(response))
         choice, usage = body["choices"][0], body.get("usage") or {}
         message = choice.get("message") or {}
         text = message.get("content") or ""
@@ -151,7 +160,7 @@ class Server:
             **{key: int(usage.get(key) or 0) for key in ("prompt_tokens", "completion_tokens")},
         }
 
-    def _said(self, response: Any) -> str:
+    def said(self, response: Any) -> str:
         return repr(" ".join(self._without_key(response.text).split())[:300])
 
     def _without_key(self, text: str) -> str:
@@ -163,17 +172,27 @@ class Server:
         return re.sub("".join(forms), "[key]", text, flags=re.I) if len(self._key) > 4 else text
 
 
-def _pause(response: Any) -> float:
-    for header, unit in (("retry-after-ms", 0.001), ("retry-after", 1)):
-        with suppress(KeyError, ValueError):
-            return max(0.0, unit * float(response.headers[header]))
-    return 0
+def _lacks_completion(response: Any) -> bool:
+    """Some servers report an outage in a reply with the status 200."""
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
+        body = response.json()
+        return bool(body.get("error") or not body.get("choices") or body["choices"][0].get("error"))
+    return False
 
 
 @cache
 def _connection(url: str, key: str) -> tuple[asyncio.AbstractEventLoop, Any]:
     """The loop has its own thread, since a notebook already runs one in this."""
     import openai
+
+    class Http(openai.DefaultAsyncHttpxClient):
+        async def send(self, request: Any, **options: Any) -> Any:
+            try:
+                return await _EXCHANGE.get().call(partial(super().send, request, **options))
+            except TimeoutError:
+                # The client repeats only the errors of its HTTP library, whose name has changed.
+                library = sys.modules[type(request).__module__.partition(".")[0]]
+                raise library.TimeoutException("timed out", request=request) from None
 
     loop, local = (
         asyncio.new_event_loop(),
@@ -183,8 +202,7 @@ def _connection(url: str, key: str) -> tuple[asyncio.AbstractEventLoop, Any]:
     return loop, openai.AsyncOpenAI(
         base_url=url,
         api_key=key or "none",
-        max_retries=0,
         timeout=openai.Timeout(None, connect=CONNECT_SECONDS),
         # A redirect leads to a host that nobody named, and a proxy cannot reach this machine.
-        http_client=openai.DefaultAsyncHttpxClient(follow_redirects=False, trust_env=not local),
+        http_client=Http(follow_redirects=False, trust_env=not local),
     )

@@ -1,6 +1,8 @@
 """Compiles small functions with Numba. Import this only when such a function is needed."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
 from typing import ParamSpec, TypeVar, cast
 
 import numba
@@ -10,11 +12,27 @@ Result = TypeVar("Result")
 
 
 def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """The function as machine code, which is cached on disk wherever a cache can be written."""
+    """The function as machine code. It is cached on disk, but runs whatever befalls the cache."""
+    uncached = numba.njit(function)
     try:
-        return cast(Callable[Arguments, Result], numba.njit(cache=True)(function))
+        cached = numba.njit(cache=True)(function)
     except RuntimeError:  # no folder for the cache
-        return cast(Callable[Arguments, Result], numba.njit(function))
+        return cast(Callable[Arguments, Result], uncached)
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        nonlocal cached
+        try:
+            return cached(*arguments, **options)
+        except Exception:  # a damaged or unwritable cache raises all kinds, before the code runs
+            if cached is uncached:
+                raise
+            with suppress(Exception):
+                cached.recompile()  # which empties the cache, for the next process to fill
+            cached = uncached
+            return cached(*arguments, **options)
+
+    return call
 
 
 def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

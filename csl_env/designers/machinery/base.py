@@ -18,16 +18,6 @@ from csl_env.games.kinds import games_with
 from csl_env.structure import CoalitionStructure
 
 
-class yielding_property:
-    """A property that gives way if a subclass keeps something of its own under the same name."""
-
-    def __init__(self, read: Callable[[Any], object]) -> None:
-        self._read, self.__doc__ = read, read.__doc__
-
-    def __get__(self, owner: object, kind: type) -> Any:
-        return self if owner is None else self._read(owner)
-
-
 class Designer:
     """Poses games with `ask`, hears who deviated with `tell`, and keeps an `estimate`.
 
@@ -109,7 +99,7 @@ class Designer:
             return {}
         return terms.as_findings()
 
-    # What a plan reads. These are cached, not plain, properties: a subclass may reuse the names.
+    # What a plan reads
 
     @cached_property
     def kind(self) -> Kind:
@@ -144,7 +134,7 @@ class Designer:
 
     def probe(self, agent: int, others: ArrayLike) -> Probe:
         """Yield this to learn whether `agent` has an ally among `others`."""
-        return Probe(agent, np.asarray(others, int))
+        return Probe(agent, np.array(others, int))
 
     def product(
         self,
@@ -251,7 +241,7 @@ class Designer:
         """
         self._dialogue.tell(deviated)
 
-    @yielding_property
+    @property
     def pending(self) -> Game | None:
         """The game that was asked and not yet told, or None. It is still there after saving."""
         return self._dialogue.pending

@@ -43,6 +43,7 @@ class DesignerSpec:
     names: Sequence[str] = ()  # of the agents, from a user's file or environment
     wash_out: int = 0  # rounds
     hold: int | None = None  # games
+    keeps_questions: bool = True  # for saving. Among thousands of agents, they take much memory
 
     @property
     def holds_questions(self) -> bool:
@@ -69,6 +70,7 @@ class Dialogue:
         self.rehearsal: Repetition | None = None  # it stays after it has been played
         self.sees_each_agent = spec.type.per_agent  # in the present request
         self._heard: list[News] = []
+        self.asked: list[Request] | None = [] if spec.keeps_questions else None
         self._request: Request = NEXT_ITEM
         self.designers: list[Designer] = []  # the first, and those that it has delegated to
         self.designer = self._admit(spec, games=0, budget=spec.max_games)
@@ -229,6 +231,8 @@ class Dialogue:
                 self.designer.status = "done"
                 self.settled[:] = True
             return
+        if self.asked is not None:
+            self.asked.append(request)
         if type(request) is Held:
             self.sees_each_agent = not request.one_bit
             bits = 1 if request.one_bit else self.n_agents

@@ -16,9 +16,7 @@ def findings_of(dialogue: Dialogue) -> dict[str, Any]:
     """A copy of all findings, as JSON values. Where keys clash, the first designer's count."""
     found: dict[str, Any] = {}
     for each in [*dialogue.designers[1:], dialogue.designer]:
-        # A designer may be older than this method, and use its name for something else.
-        method = type(each).findings
-        own = method(each) if callable(method) else None
+        own = each.findings()
         if isinstance(own, Mapping):
             found |= _as_json(own)
         elif own is not None:

@@ -62,7 +62,7 @@ class Trial:
 class PriceLists(Trials):
     """It offers users the attributes that a `Designer` has for them."""
 
-    deviations = 3
+    deviations = 5
     confidence = None  # for each agent; the claims have the one for the whole answer
 
     def __init__(self, settings: JsonObject, features: Features, names: Sequence[str]) -> None:

@@ -50,11 +50,13 @@ class GameArena(Arena):
             inputs.names,
         )
         assert self._setup.designer
+        unsaved = replace(self._setup.designer, keeps_questions=False)
+        self._setup = replace(self._setup, designer=unsaved)
         self._layout = make_layout(self._setup.rules, setup.n_agents)
         self._file_names = inputs.names or ()
         self.names = inputs.names or [*map(str, range(setup.n_agents))]
         self.coalitions, self.values = setup.sampler.coalitions, setup.values
-        self.designer = self._setup.designer
+        self.designer = unsaved
         self._fill_in(settings, rules.kind.paper_designer)
 
     def check_population(self) -> None:

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from csl_agents.catalogue import PopulationLike
 from csl_agents.llm.controls import Controls
 from csl_agents.rationality import WidthTally, measure_rationality
+from csl_env.hiding import spec_without_secrets
 from csl_env.structure import StructureSampler
 from csl_lab.commands.terminal import json_output, print_table, say
 from csl_lab.settings import Settings, parse_coalitions
@@ -22,8 +23,9 @@ def run(
     rules, agents = settings.rules(), settings.agents
     sampler = StructureSampler(parse_coalitions(settings.coalitions), agents)
     measured = measure_rationality(population, rules, sampler, games, seed, settings.warm_up)
+    name = spec_without_secrets(population) if isinstance(population, str) else None
     if as_json:
-        record = {**asdict(measured), "population": population}
+        record = {**asdict(measured), "population": name}
         print(json.dumps(record), file=json_output(), flush=True)
         return
     for controls in measured.controls:
@@ -35,7 +37,7 @@ def run(
     say(
         f"Payoff left on the table by {agents} agents in the {rules.kind.name} game: "
         f"{measured.regret_per_coalition:.5f} a coalition, {measured.regret:.5f} a game"
-        + (f" ({population})" if isinstance(population, str) else "")
+        + (f" ({name})" if name else "")
     )
     _print_tallies(measured.widths)
     if measured.directed:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from csl_env.checks import InputError
+from csl_env.hiding import spec_without_secrets
 from csl_lab.commands.terminal import complain, progress_bar, say
 from csl_lab.study import runner, scorecard
 from csl_lab.study.plan import load_study
@@ -28,7 +29,8 @@ def run(
     shipped = is_scorecard and not remake
     study = scorecard.load_scorecard(designers, populations) if shipped else load_study(spec)
     study.version = scorecard.VERSION if is_scorecard else 1
-    own = re.sub(r"[^\w.=]+", "-", " ".join(["", *designers, *populations, *["remake"] * remake]))
+    specs = map(spec_without_secrets, [*designers, *populations])
+    own = re.sub(r"[^\w.=]+", "-", " ".join(["", *specs, *["remake"] * remake]))
     out = out or Path("out", Path(spec).stem + own[:80])
     for reason, count in {} if is_scorecard else study.skipped.items():
         say(f"Skipped {count} combination{'s' * (count > 1)}: {reason}", indent=2)

@@ -1,10 +1,10 @@
 """Text, tables and progress that fit the terminal, and in which users' text is never markup."""
 
-import math
 import os
 import re
 import shutil
 import sys
+import textwrap
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,7 +19,6 @@ from rich.table import Table
 from rich.text import Text
 
 PATIENCE = 2  # seconds before a run counts as long
-REFRESH = 0.1  # seconds between two drawings of a bar
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -34,15 +33,10 @@ def _width() -> int:
 
 def say(text: str, file: TextIO | None = None, indent: int = 0) -> None:
     """Print with lines broken between words. A path is never broken, so that it can be copied."""
-    width = _width()
-    for paragraph in as_text(text).split("\n"):
-        line = ""
-        for word in re.findall(r" *[^ ]+", paragraph):
-            if line.strip() and cell_len(line + word) > width and len(line) >= indent:
-                print(line, file=file)
-                line, word = " " * indent, word.lstrip()
-            line += word
-        print(line, file=file)
+    wrapper = textwrap.TextWrapper(
+        _width(), subsequent_indent=" " * indent, break_long_words=False, break_on_hyphens=False
+    )
+    print("\n".join(map(wrapper.fill, as_text(text).split("\n"))), file=file)
 
 
 _RESERVED: list[TextIO] = []
@@ -69,7 +63,10 @@ def complain(text: str) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """No word is broken. A table that cannot fit like that is printed row by row."""
+    """No word is broken. A table that cannot fit like that is printed row by row.
+
+    The widths are set here, since rich would cut a long spec or a number to make the table fit.
+    """
     lines = [[as_text(str(cell)) for cell in row] for row in (header, *rows)]
     least = [
         max(map(cell_len, " ".join(column).split()), default=0)
@@ -133,26 +130,25 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
         disable=not console.is_terminal,
         redirect_stdout=False,
         speed_estimate_period=300,
-        auto_refresh=False,
     )
-    tenth, shown_at, shown = 0, -math.inf, -1
+    tenth = 0
 
     def update(done: int, total: int, note: str = "") -> None:
-        nonlocal tenth, shown_at, shown
-        now = time.monotonic()
-        waited = now - shown_at > REFRESH or 10 * done // max(1, total) > tenth
-        if not total or not (waited or done == total) or (done == shown and not note):
+        nonlocal tenth
+        if not total:
             return
-        shown_at, shown = now, done
-        if not bar.tasks:  # what was done before a resumed job says nothing of its speed
+        if not bar.task_ids:  # what was done before a resumed job says nothing of its speed
             bar.start()
             bar.add_task(label, total=total, completed=done)
         task = bar.tasks[0]
-        bar.update(task.id, completed=done, description=f"{label}{note}", refresh=True)
-        if 10 * done // total > tenth and task.time_remaining is not None:
+        bar.update(task.id, completed=done, description=f"{label}{note}")
+        if (
+            not console.is_terminal
+            and 10 * done // total > tenth
+            and task.time_remaining is not None
+        ):
             tenth = 10 * done // total
-            if not console.is_terminal:
-                console.out(f"{label}{note}: {done}/{total}, {task.time_remaining:.0f} s left")
+            console.out(f"{label}{note}: {done}/{total}, {task.time_remaining:.0f} s left")
 
     try:
         yield update

@@ -34,12 +34,12 @@ class Delimited:
         if len(content) > SAMPLE_BYTES:
             lines = lines[:-1] or lines
         lines = lines[:SAMPLE_LINES] or [""]
-        likeliest = _likeliest_delimiter(lines)
-        for delimiter in dict.fromkeys(likeliest + DELIMITERS):
-            head = islice(cls("\n".join(lines).encode(), delimiter).rows(), 50)
+        text = "\n".join(lines)
+        for delimiter in (each for each in DELIMITERS if each in text):
+            head = islice(cls(text.encode(), delimiter).rows(), 50)
             if any(is_header(row.cells) for row in head):
                 return cls(content, delimiter)
-        return cls(content, likeliest)
+        return cls(content, _likeliest_delimiter(lines))
 
     def skim(self) -> Iterator[tuple[int, list[str]]]:
         reader: Any = self._reader(self._lines())
@@ -106,22 +106,11 @@ class Delimited:
 
 
 def _likeliest_delimiter(lines: list[str]) -> str:
-    if re.fullmatch(f"{_QUOTED}( +{_QUOTED})+", lines[0].strip()):
-        return " "
-    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines]
-    counts = {delimiter: sum(delimiter in line for line in lines) for delimiter in DELIMITERS}
-    most = max(counts.values())
-    if not most:
-        return " " if all(len(line.split()) > 1 for line in lines) else ","
-    # A title may hold any of them; the delimiter is in the header and in every row below it.
-    close = [d for d in DELIMITERS if counts[d] >= 0.6 * most and d in lines[-1]]
-    tabs_only_pad = not any("\t" in re.sub(r"\t*([,;])\t*", r"\1", x.strip()) for x in lines)
-    if tabs_only_pad and len(close) > 1 and close[0] == "\t":
-        close = close[1:]
-    for delimiter in close:
-        first = next(i for i, line in enumerate(lines) if delimiter in line)
-        above = lines[max(0, first - 1) :] if first else []
-        # It is only in some cells if another one cuts these rows, and a header above, alike.
-        if not any(len({line.count(other) for line in above}) == 1 for other in close):
-            return delimiter
-    return close[0] if close else max(reversed(DELIMITERS), key=counts.__getitem__)
+    import clevercsv
+
+    unquoted = re.sub(_QUOTED, "", "\n".join(lines))
+    present = [each for each in DELIMITERS if each in unquoted] or [" "]
+    dialect = clevercsv.Detector().detect(
+        "\n".join(lines), delimiters=present, method="consistency"
+    )
+    return (dialect and dialect.delimiter) or ","

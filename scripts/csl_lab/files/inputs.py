@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from csl_env.arrays import Floats
-from csl_env.checks import InputError, MisfitError, brief_list, keeping_doubts
+from csl_env.checks import InputError, MisfitError, brief_list, keeping_doubts, one_of
 from csl_env.structure import CoalitionStructure
 from csl_lab.files import structure_file, values_file
 from csl_lab.files.headers import parse_columns
+from csl_lab.files.long_form import REPEATS
 from csl_lab.files.names import first_few
 from csl_lab.files.weights_file import read_weights
 from csl_lab.notes import counted, note
@@ -50,15 +51,20 @@ def _read(files: Files, folder: Path) -> Inputs:
     columns, names, structure = parse_columns(files.columns), None, None
     if not isinstance(files.lowest_wins, bool):
         raise InputError(f"lowest_wins must be true or false, not {files.lowest_wins!r}")
-    for_values = files.lowest_wins or files.repeats or set(columns) & set(values_file.ROLES)
-    if for_values and files.values is None:
-        raise MisfitError("lowest wins, repeats and the columns of bids need a file of values")
+    if files.repeats is not None:
+        one_of("rule for repeats", files.repeats, REPEATS)
+        if files.values is None and files.weights is None:
+            raise MisfitError("repeats needs a file of values or of weights")
+    if (files.lowest_wins or set(columns) & set(values_file.ROLES)) and files.values is None:
+        raise MisfitError("lowest wins and the columns of bids need a file of values")
     if files.weights is not None:
         if files.structure is not None or files.values is not None:
             raise MisfitError("a file of weights names the agents: give no structure or values")
         if set(columns) & {"coalition", "alone"}:
             raise MisfitError("the column coalition needs a structure file")
-        names, matrix = read_weights(files.weights, files.encoding, files.agents, columns, folder)
+        names, matrix = read_weights(
+            files.weights, files.encoding, files.agents, columns, folder, files.repeats
+        )
         return Inputs(names, weights=matrix)
     if set(columns) & {"other", "weight"}:
         raise MisfitError("the columns other and weight need a file of weights")

@@ -20,15 +20,8 @@ _SIGN = (
 _CURRENCY = re.compile(f"^{_SIGN} ?| ?{_SIGN}$")
 # Of spreadsheets, R, pandas and SQL; Stata has "." and ".a" to ".z".
 _MISSING = re.compile(r"|#?n/a|#?na|<na>|nan|nat|none|null|\.[a-z]?|[-\u2013\u2014]", re.IGNORECASE)
-_PATTERNS = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][+-]?\d+)?",
-        re.ASCII,
-    )
-    for mark, other in (".,", ",.")
-}
-_TO_PLAIN = {mark: str.maketrans(mark, ".", other + " '\u2019") for mark, other in (".,", ",.")}
+_NUMERAL = re.compile(r"[+-]?[0-9.,][0-9.,' \u2019]*([eE][+-]?[0-9]+)?")
+_LOCALES = {"en": ",", "de": "."}  # one for each decimal mark, with its separator of thousands
 
 
 def is_missing(cell: str) -> bool:
@@ -41,11 +34,19 @@ def _read(cell: str) -> tuple[float, float]:
     if isinstance(cell, Typed):
         return float(cell), float(cell)
     bare = _CURRENCY.sub("", cell)
-    point, comma = (
-        float(bare.translate(_TO_PLAIN[mark])) if _PATTERNS[mark].fullmatch(bare) else math.nan
-        for mark in ".,"
-    )
-    return point, comma
+    if not _NUMERAL.fullmatch(bare):
+        return math.nan, math.nan
+    return _in_locale(bare, "en"), _in_locale(bare, "de")
+
+
+def _in_locale(numeral: str, locale: str) -> float:
+    from babel.numbers import NumberFormatError, parse_decimal
+
+    grouped = re.sub("[' \u2019]", _LOCALES[locale], numeral.removeprefix("+"))
+    try:
+        return float(parse_decimal(grouped, locale, strict=True))
+    except (NumberFormatError, ArithmeticError):
+        return math.nan
 
 
 def is_number(cell: str) -> bool:

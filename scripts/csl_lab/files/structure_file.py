@@ -49,10 +49,7 @@ def read_structure(
                 detail = f"{agent!r} is already on line {first}"
                 problems.add("repeated agent", line, detail, "coalitions cannot overlap")
             continue
-        if not coalition:
-            detail = f"{agent!r} has no coalition"
-            problems.add("blank coalition", line, detail, "write NA for an agent who is alone")
-        elif coalition.casefold() in marks:
+        if coalition.casefold() in marks:
             loners.setdefault(coalition, []).append(agent)
         labels.append(-line if coalition.casefold() in marks else coalitions.add(line, coalition))
     problems.check()
@@ -76,9 +73,10 @@ def read_structure(
         f"one a row. {header.describe()} Agents: {first_few(names)}."
     )
     for mark, alone in loners.items():
+        what = f"the coalition {mark!r} was read as missing" if mark else "the coalition is blank"
         note(
-            f"{path}: the coalition {mark!r} was read as missing, so these are alone: "
-            f"{first_few(alone)}. If it is a coalition, rename it."
+            f"{path}: {what} for {counted(len(alone), 'agent')}, so these are alone: "
+            f"{first_few(alone)}. If they have a coalition, give it a name."
         )
     return names, structure
 

@@ -1,5 +1,6 @@
 """A user's table: its header, and the chosen columns of its rows."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -26,6 +27,13 @@ MAX_COLUMNS = 2**14  # as in Excel
 ENCODING_REMEDY = (
     'name its encoding (--encoding cp1250, or encoding = "cp1250" in a grid) or save it as UTF-8'
 )
+# How files begin that people mistake for tables.
+_OTHER_FORMATS = {
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted workbook",
+    rb"\x1f\x8b": "compressed",
+    rb"<stata_dta>|[n-s][\x01\x02]\x01\x00": "in Stata's own format",
+    rb"PAR1\x15": "a Parquet file",
+}
 
 
 class Header(NamedTuple):
@@ -212,6 +220,9 @@ class Table:
             from csl_lab.files.workbook import Sheet  # openpyxl is slow to load
 
             return Sheet(path, content, sheet)
+        for start, what in _OTHER_FORMATS.items():
+            if re.match(start, content):
+                raise InputError(f"{path} is {what}, not text: save it as CSV or .xlsx")
         content = as_utf8(path, content, encoding, ENCODING_REMEDY)
         for line in content.split(b"\n", HEAD_ROWS)[:HEAD_ROWS]:
             if max(map(line.count, b",;\t|")) > 4 * MAX_COLUMNS:  # some may be inside cells

@@ -5,10 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from csl_env.arrays import Floats
-from csl_env.checks import one_of
 from csl_lab.files.bids import offers_as_values
 from csl_lab.files.headers import Columns
-from csl_lab.files.long_form import REPEATS, read_long
+from csl_lab.files.long_form import read_long
 from csl_lab.files.names import first_few
 from csl_lab.files.shape import check_bids
 from csl_lab.files.table import Table
@@ -27,8 +26,6 @@ def read_values(
     repeats: str | None = None,
 ) -> tuple[list[str], Floats]:
     """The bidders' names, and their values with one item a row; 0 where a bidder is absent."""
-    if repeats is not None:
-        one_of("rule for repeats", repeats, REPEATS)
     table = Table(path, encoding, ROLES, columns or {})
     if header := table.find_header():
         bids = read_long(table, header, known_names or [], repeats, lowest_wins)

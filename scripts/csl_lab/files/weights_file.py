@@ -9,6 +9,7 @@ import numpy as np
 from csl_env.arrays import Floats
 from csl_env.checks import MAX_ENV_AGENTS, brief_list, whole_number
 from csl_lab.files.headers import Columns
+from csl_lab.files.long_form import REPEATS
 from csl_lab.files.names import NO_NAME, Spellings
 from csl_lab.files.numbers import is_missing, is_number, read_numbers
 from csl_lab.files.problems import Problems
@@ -40,6 +41,7 @@ def read_weights(
     n_agents: int | None = None,
     columns: Columns | None = None,
     folder: Path = Path(),
+    repeats: str | None = None,
 ) -> tuple[list[str] | None, Floats]:
     """Read a file, or the CSV text of a data frame. Entries that are left out are 0.
 
@@ -54,7 +56,7 @@ def read_weights(
     agents = Spellings(table.problems, "agent")
     header = table.find_header()
     entries = _listed_entries(table, header) if header else _matrix_entries(table, agents)
-    places = _places(entries, agents, table.problems)
+    places = _places(entries, agents, table.problems, repeats)
     weights = _weights(table, entries)
     table.problems.check()
 
@@ -62,9 +64,13 @@ def read_weights(
     whole_number(f"the number of agents in {table.path}", n, 1, MAX_ENV_AGENTS)
     matrix = np.zeros((n, n))
     rows, others = np.array(order)[np.array(places, dtype=int).reshape(-1, 2)].T
-    matrix[rows, others] = weights
+    matrix[rows, others] = weights  # of repeated entries, the last stays
+    if repeats in ("highest", "lowest"):
+        (np.maximum if repeats == "highest" else np.minimum).at(matrix, (rows, others), weights)
     layout = header.describe() if header else "Each row weighs the payoffs of the columns."
-    count = int(np.count_nonzero(rows != others))
+    if repeated := len(places) - len(set(places)):
+        layout += f" {counted(repeated, 'repeated weight')}: the {repeats} counts."
+    count = sum(row != other for row, other in set(places))
     note(f"{table.path}: {counted(count, 'weight')} among {counted(n, 'agent')}. {layout}")
     return names, matrix
 
@@ -101,17 +107,21 @@ def _matrix_entries(table: Table, agents: Spellings) -> list[Entry]:
     return entries
 
 
-def _places(entries: list[Entry], agents: Spellings, problems: Problems) -> list[tuple[int, int]]:
+def _places(
+    entries: list[Entry], agents: Spellings, problems: Problems, repeats: str | None
+) -> list[tuple[int, int]]:
     """Each entry's two agents, by their order in the table."""
     places, first_lines = [], dict[tuple[int, int], int]()
     for line, agent, other, _ in entries:
         for mark in {agent, other} & NO_NAME - {""}:
             problems.add("missing name", line, f"an agent is {mark}", "name it, or drop the row")
         place = agents.add(line, agent), agents.add(line, other)
-        if place in first_lines:
-            problems.add(
-                "repeated entry", line, f"it is also on line {first_lines[place]}", "keep one"
+        if place in first_lines and repeats is None:
+            detail, remedy = (
+                f"it is also on line {first_lines[place]}",
+                f"keep one, or choose with --repeats {'|'.join(REPEATS)}",
             )
+            problems.add("repeated weight", line, detail, remedy)
         first_lines.setdefault(place, line)
         places.append(place)
     return places

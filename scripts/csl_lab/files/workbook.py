@@ -1,4 +1,8 @@
-"""Rows of cells from one sheet of an .xlsx workbook. Formulas are never evaluated."""
+"""Rows of cells from one sheet of an .xlsx workbook. Formulas are never evaluated.
+
+This uses openpyxl itself. pandas and calamine would read a formula without a result as a blank, and
+drop the currency that a cell's format names. Either would be a silent misreading.
+"""
 
 import io
 import re

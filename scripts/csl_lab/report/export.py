@@ -1,25 +1,25 @@
 """The results and the report's tables, as files for a spreadsheet or a paper."""
 
 import csv
-import io
 import json
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from csl_env.storage import write_atomically
 from csl_lab import results
-from csl_lab.settings import RELEASED, Settings
+from csl_lab.settings import Settings
 
-_FIELDS = [
-    *RELEASED,
-    *("run", "seed", "status", "reason", "games", "exact", "precision", "recall"),
-    *("adjusted_rand", "seconds", "truth", "estimate", "unsettled", "certificate", "gain"),
-    *("exposed", "outcome", "accused", "chances_taken", "favours", "usage", "bids", "warm_up"),
-    *("findings", "exact_since", "wash_out_games", "true_weights", "weights_found", "weight_error"),
-    *("observe", "wash_out", "weights", "wrapper", "doubts", "payoff_before", "payoff_after"),
+COLUMNS = [
+    *Settings().as_dict(),
+    *("run", "seed", "status", "reason", "outcome", "games", "seconds", "doubts", "usage"),
+    *("truth", "estimate", "unsettled", "exact", "exact_since", "accused", "exposed"),
+    *("precision", "recall", "adjusted_rand", "gain", "chances_taken", "wash_out_games"),
+    *("payoff_before", "payoff_after", "true_weights", "weights_found", "weight_error"),
+    *("certificate", "favours", "findings"),
 ]
-COLUMNS = [*dict.fromkeys(_FIELDS) | Settings().as_dict()]  # new ones last: the old keep places
 
 
 def _cell(value: object) -> object:
@@ -32,14 +32,18 @@ def _cell(value: object) -> object:
 
 
 def write_results(folder: Path) -> None:
-    rows = ([record.get(key) for key in COLUMNS] for record in results.records(folder))
-    write_csv(folder / "results.csv", COLUMNS, rows)
+    write_csv(folder / "results.csv", table_of(results.records(folder), COLUMNS))
+
+
+def table_of(rows: Iterable[object], columns: Sequence[str] | None = None) -> pd.DataFrame:
+    """Its cells stay as they are, so that a blank does not turn a column's integers into floats."""
+    return pd.DataFrame(list(rows), columns=columns, dtype=object)
 
 
 def write_table(stem: Path, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """As `stem.csv`, and as `stem.tex`, a tabular that needs no package."""
     stem.parent.mkdir(exist_ok=True)
-    write_csv(stem.with_suffix(".csv"), header, rows)
+    write_csv(stem.with_suffix(".csv"), table_of(rows, header))
     first, *rest = (" & ".join(map(_latex, row)) + r" \\" for row in (header, *rows))
     lines = [rf"\begin{{tabular}}{{{'l' * len(header)}}}", r"\hline", first, r"\hline", *rest]
     write_atomically(
@@ -47,13 +51,11 @@ def write_table(stem: Path, header: Sequence[str], rows: Sequence[Sequence[objec
     )
 
 
-def write_csv(file: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    text = io.StringIO()
+def write_csv(file: Path, table: pd.DataFrame) -> None:
+    cells = table_of(([*map(_cell, row)] for row in table.to_numpy()), list(table.columns))
     # Quotes keep a cell whole even where a spreadsheet splits on semicolons.
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(header)
-    writer.writerows(map(_cell, row) for row in rows)
-    write_atomically(file, text.getvalue().encode("utf-8-sig"))
+    text = cells.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\r\n")
+    write_atomically(file, text.encode("utf-8-sig"))
 
 
 _LATEX = {

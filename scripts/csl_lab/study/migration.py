@@ -1,15 +1,13 @@
-"""Brings the digests in the manifest of an earlier release's folder to today's form.
-
-A folder's runs may be resumed only while the users' code has the digests that it had. Releases up
-to 0.5 took other digests of code without a file, so these are taken once more, the old way.
-"""
+"""Brings what an earlier release stored in a study's folder to today's form, as it is read."""
 
 import warnings
 from functools import partial
 from types import CodeType
 
+from csl_env.hiding import spec_without_secrets
 from csl_env.storage import JsonObject
 from csl_lab.experiment import Experiment
+from csl_lab.settings import with_secrets_hidden
 from csl_lab.study.plan import Cell, Study
 from csl_lab.users_code.fileless import Description
 from csl_lab.users_code.isolation import alone
@@ -18,8 +16,26 @@ from csl_lab.users_code.sources import digest
 DIGESTS_VERSION = 2
 
 
+def migrated_manifest(manifest: JsonObject) -> JsonObject:
+    """Releases up to 0.5 stored the values of secret options."""
+    for part in ("cells", "dropped"):
+        manifest[part] = {key: with_secrets_hidden(c) for key, c in manifest.get(part, {}).items()}
+    manifest["sees"] = _by_hidden_specs(manifest.get("sees", {}))
+    for section in manifest["sections"]:
+        labels = section.get("labels", {})
+        section["labels"] = {name: _by_hidden_specs(each) for name, each in labels.items()}
+    return manifest
+
+
+def _by_hidden_specs(by_spec: JsonObject) -> JsonObject:
+    return {spec_without_secrets(spec): value for spec, value in by_spec.items()}
+
+
 def migrated_sources(manifest: JsonObject, study: Study) -> dict[str, dict[str, str]]:
-    """By cell, the stored digests. An old one that still holds is dropped for today's."""
+    """By cell, the stored digests. An old one that still holds is dropped for today's.
+
+    Releases up to 0.5 took other digests of code without a file, so these are taken once more.
+    """
     stored: dict[str, dict[str, str]] = manifest.get("sources", {})
     if manifest.get("digests_version") == DIGESTS_VERSION:
         return stored

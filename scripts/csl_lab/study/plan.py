@@ -13,6 +13,7 @@ from itertools import product
 from pathlib import Path
 
 from csl_env.checks import InputError, MisfitError, SettingWarning, whole_number
+from csl_env.hiding import spec_without_secrets
 from csl_lab.experiment import Experiment
 from csl_lab.files.inputs import Files, Inputs, read_inputs
 from csl_lab.notes import TableWarning, note
@@ -119,7 +120,9 @@ def plan(
     for number, grid in enumerate(file.grid, 1):
         title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
         for name, numbers in grid.labels.items():
-            labels[title].setdefault(name, {}).update(zip(grid.population, numbers, strict=True))
+            labels[title].setdefault(name, {}).update(
+                zip(map(spec_without_secrets, grid.population), numbers, strict=True)
+            )
         for combination in product(*grid.axes.values()):
             titles.append(title)
             combinations.append(Settings(**dict(zip(grid.axes, combination, strict=True))))

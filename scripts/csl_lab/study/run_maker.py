@@ -5,21 +5,21 @@ import platform
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from csl_env.checks import SettingWarning
+from csl_env.hiding import without_secrets
 from csl_lab.experiment import Experiment, run_once
 from csl_lab.notes import counted
 from csl_lab.records import FORMAT_VERSION, Record
 from csl_lab.settings import Settings
 from csl_lab.study.plan import Cell
 from csl_lab.users_code.isolation import alone
-from csl_lab.users_code.sources import loaded_modules
+from csl_lab.users_code.sources import folder_until_exit, loaded_modules
 
 
 class Task(NamedTuple):
@@ -45,7 +45,7 @@ def play(cell: Cell, task: Task, place: Place) -> Record:
     except (Exception, SystemExit) as error:
         return failure(cell, task, f"{type(error).__name__}: {error}")
     own = {
-        "population": cell.settings.population,
+        "population": cell.settings.as_record()["population"],
         "doubts": [text.replace(copies, "") for text in record["doubts"]],
         "loaded": loaded_modules(known, cell.plugins),
     }
@@ -74,13 +74,15 @@ def _moved_in(cell: Cell, place: Place) -> Iterator[tuple[Settings, set[str], st
         os.chdir(place.working_directory)
     scratch, sources = place.scratch if place.scratch.is_dir() else None, cell.sources
     known = sources.make_importable(scratch)
-    with (
-        TemporaryDirectory(None, "csl-", scratch, True)
-        if sources.files
-        else nullcontext("") as copies,
-        warnings.catch_warnings(action="ignore", category=SettingWarning),  # the records keep them
-    ):
+    copies = _own_folder(scratch, *sources.digests.values()) if sources.files else ""
+    with warnings.catch_warnings(action="ignore", category=SettingWarning):  # the records keep them
         yield sources.unpacked(cell.settings, Path(copies)), known, copies
+
+
+@cache
+def _own_folder(scratch: Path | None, *digests: str) -> str:
+    """It stays the same while the files do, so that a process loads each network only once."""
+    return folder_until_exit(scratch)
 
 
 def failure(cell: Cell, task: Task, reason: str) -> Record:
@@ -89,7 +91,7 @@ def failure(cell: Cell, task: Task, reason: str) -> Record:
         **cell.settings.as_record(),
         "seed": task.seed,
         "status": "failed",
-        "reason": reason,
+        "reason": without_secrets(reason),
         "outcome": "failed",
         **dict.fromkeys(("games", "exact", "seconds", "truth", "estimate")),
     }

@@ -9,9 +9,9 @@ from csl_env.checks import InputError, brief_list
 from csl_env.storage import JsonObject, read_json, write_atomically, write_json
 from csl_lab.notes import note
 from csl_lab.records import FORMAT_VERSION, Record
-from csl_lab.settings import Settings
-from csl_lab.study.migration import DIGESTS_VERSION, migrated_sources
-from csl_lab.study.plan import Study
+from csl_lab.settings import Settings, with_secrets_hidden
+from csl_lab.study.migration import DIGESTS_VERSION, migrated_manifest, migrated_sources
+from csl_lab.study.plan import Cell, Study
 from csl_lab.users_code.sources import changed
 
 MANIFEST_FILE = "study.json"
@@ -28,7 +28,7 @@ def read_manifest(folder: Path) -> JsonObject:
         manifest
     ):
         raise InputError(f"{folder / MANIFEST_FILE} is damaged: it lacks {min(missing)}")
-    return manifest
+    return migrated_manifest(manifest)
 
 
 def claim_folder(folder: Path, study: Study) -> list[Record]:
@@ -57,9 +57,9 @@ def claim_folder(folder: Path, study: Study) -> list[Record]:
         "runs": runs,
         "sections": study.sections,
         "skipped": study.skipped,
-        "cells": {key: cell.settings.as_dict() for key, cell in study.cells.items()},
+        "cells": {key: _stored(cell) for key, cell in study.cells.items()},
         "dropped": dropped,
-        "sees": {cell.settings.designer: cell.sees for cell in study.cells.values()},
+        "sees": {_stored(cell)["designer"]: cell.sees for cell in study.cells.values()},
         "warnings": study.warnings,
         "digests_version": DIGESTS_VERSION,
         "sources": sources
@@ -71,16 +71,24 @@ def claim_folder(folder: Path, study: Study) -> list[Record]:
     return finished
 
 
+def _stored(cell: Cell) -> JsonObject:
+    return with_secrets_hidden(cell.settings.as_dict())
+
+
 def _dropped_cells(refusal: str, found: JsonObject, study: Study) -> JsonObject:
     """The combinations that the study no longer has. Their runs are kept."""
     before = found.get("dropped", {}) | found["cells"]
     dropped = {key: settings for key, settings in before.items() if key not in study.cells}
-    usual, now = Settings().as_dict(), [cell.settings.as_dict() for cell in study.cells.values()]
+    usual, now = Settings().as_dict(), [*map(_stored, study.cells.values())]
     reread = [settings for settings in dropped.values() if usual | settings in now]
     if reread or len(dropped) == len(before):
         example = (reread or [*dropped.values()])[0]
         shown = ", ".join(f"{key}={value}" for key, value in example.items() if value)
-        cause = "its files have changed" if reread else "this one has none of its combinations"
+        cause = (
+            "its files have changed, or a secret option has"
+            if reread
+            else "this one has none of its combinations"
+        )
         raise InputError(f"{refusal}: {cause} (such as {shown}). Choose another folder")
     return dropped
 
@@ -129,7 +137,7 @@ def read_results(folder: Path, name: str = RESULTS_FILE) -> Iterator[Record]:
                     f"{path}, line {number} has format version {record['format_version']}, "
                     "newer than this release reads: upgrade csl-env"
                 )
-            yield record
+            yield with_secrets_hidden(record)
 
 
 def _line(record: Record) -> bytes:

@@ -51,7 +51,8 @@ class Sources:
             if spec not in self.files:
                 return spec
             for path, content in self.files[spec].items():
-                write_atomically(copy_of(path), content)
+                if not copy_of(path).exists():
+                    write_atomically(copy_of(path), content)
             options = _options(spec) | {k: copy_of(path) for k, path in self.paths[spec].items()}
             return spec.partition(":")[0] + ":" + ",".join(f'{k}="{v}"' for k, v in options.items())
 
@@ -72,8 +73,7 @@ class Sources:
                 if not is_installed(module.path):
                     _drop_stale_bytecode(module)
         else:
-            copies = tempfile.mkdtemp(prefix="csl-", dir=scratch)
-            atexit.register(shutil.rmtree, copies, ignore_errors=True)
+            copies = folder_until_exit(scratch)
             for name, module in self.modules.items():
                 file = Path(copies, *name.split("."))
                 file = file / "__init__.py" if module.folders else file.with_name(f"{file.name}.py")
@@ -83,6 +83,12 @@ class Sources:
         if self.fileless:
             unpack(self.fileless)
         return {*sys.modules, *self.modules}
+
+
+def folder_until_exit(parent: Path | None) -> str:
+    folder = tempfile.mkdtemp(prefix="csl-", dir=parent)
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def _drop_stale_bytecode(module: Module) -> None:

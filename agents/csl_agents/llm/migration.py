@@ -1,9 +1,9 @@
-"""Reads the replies in logs from before 0.5 as they were read then, so that those runs replay.
-
-New replies are held to the form that the prompt asks for; see `replies.py`.
-"""
+"""Puts the replies in logs from before 0.5 into today's form, so that those runs replay."""
 
 import re
+
+from csl_agents.llm.replies import STRICT, final_text
+from csl_env.storage import JsonObject
 
 _MARKS = r"[ \t*_`\"'()\[\]]*"
 _LETTER = rf"{_MARKS}(?:option{_MARKS})?([a-z])(?![^\W_])[*_`\"')\]]*"
@@ -18,7 +18,21 @@ _FAREWELL = r"that(?: is|'s) all|(?:i )?hope (?:this|that) helps|thanks|thank yo
 _HARMLESS = re.compile(rf" *(?:{_REASON})?\W*(?:(?:{_FAREWELL})\W*)*", re.I)
 
 
-def lenient_letter(text: str, letters: str, any_remark: bool) -> str | None:
+def migrated(entry: JsonObject) -> JsonObject:
+    """Such replies were read leniently. Each becomes one that is read as the same move today."""
+    text = None if entry.get(STRICT) else final_text(entry["reply"])
+    if not text:
+        return entry
+    is_oldest = "url" not in entry  # such logs may lack the ending, and go on after the answer
+    prompt = entry["request"]["messages"][-1]["content"]
+    letter = _lenient_letter(text, "".join(re.findall(r"^Option (\w):", prompt, re.M)), is_oldest)
+    return entry | {
+        "reply": f"Answer: {letter}" if letter else f"{text}\n(unclear)",
+        "finish": entry["finish"] or ("stop" if is_oldest else None),
+    }
+
+
+def _lenient_letter(text: str, letters: str, any_remark: bool) -> str | None:
     """The letter of the last sentence that gives an answer, unless something may withdraw it."""
     if bare := re.fullmatch(rf"{_LETTER}\.?{_MARKS}", text, re.I):
         return bare[1].upper()
