@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from csl_lab.files.rows import Row
-from csl_lab.files.text import MAX_TABLE_BYTES, normalised
+from csl_lab.files.text import CONTROL, MAX_TABLE_BYTES, normalised
 
 DELIMITERS = "\t;|,"  # the comma last: in the other kinds of file it may be a decimal mark
 SAMPLE_BYTES, SAMPLE_LINES = 2**19, 200
@@ -106,11 +106,18 @@ class Delimited:
 
 
 def _likeliest_delimiter(lines: list[str]) -> str:
+    """CleverCSV chooses. It knows of neither titles nor decimal commas, so it is not offered the
+    marks that only a title has, nor a comma where another mark is in most lines."""
     import clevercsv
 
-    unquoted = re.sub(_QUOTED, "", "\n".join(lines))
-    present = [each for each in DELIMITERS if each in unquoted] or [" "]
-    dialect = clevercsv.Detector().detect(
-        "\n".join(lines), delimiters=present, method="consistency"
-    )
-    return (dialect and dialect.delimiter) or ","
+    bare = [re.sub(_QUOTED, "x", line) for line in lines]
+    marks = [mark for mark in DELIMITERS if mark in bare[-1]]
+    usual = [mark for mark in marks if sum(mark in line for line in bare) >= 0.6 * len(bare)]
+    if set(usual) - {","} and "," in marks:
+        marks.remove(",")
+    if not marks:
+        quoted_names = re.fullmatch(f"{_QUOTED}( +{_QUOTED})+", lines[0].strip())
+        return " " if quoted_names or all(len(line.split()) > 1 for line in bare) else ","
+    sample = CONTROL.sub("", "\n".join(lines))
+    dialect = clevercsv.Detector().detect(sample, delimiters=marks, method="consistency")
+    return (dialect and dialect.delimiter) or marks[0]
