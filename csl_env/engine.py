@@ -82,8 +82,8 @@ class Run:
         self.games += 1
         self._recalled = None
         self.source.hear(deviated)
-        if self.setup.fine and self.source.over and not was_over and self.designer:
-            return self.setup.fine * self.exposure()
+        if self.setup.config.fine and self.source.over and not was_over and self.designer:
+            return self.setup.config.fine * self.exposure()
         return None
 
     def series(self, most: int) -> Series | None:

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csl_env.arrays import Floats
-from csl_env.checks import MAX_AGENTS, MAX_ENV_AGENTS, MisfitError, real_number
-from csl_env.designers import DesignerLike, DesignerSpec, check_designer
+from csl_env.checks import MAX_AGENTS, MAX_ENV_AGENTS, InputError, MisfitError, agent_count
+from csl_env.config import Config, EnvConfig
+from csl_env.designers import DesignerSpec, check_designer
 from csl_env.designers.assumptions import may_offer_money, warn_of_sharing
 from csl_env.games.rules import Rules
 from csl_env.memory import LastMeetings
-from csl_env.preferences import Preferences, connected
+from csl_env.preferences import Preferences, connected, read_table, table_to_read
 from csl_env.seeding import Stream, generator
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
 
@@ -35,32 +36,22 @@ class Society:
 class Setup:
     """What all runs of an experiment share. Without a `designer`, games are random."""
 
+    config: Config
     rules: Rules
     sampler: StructureSampler
     values: Floats | None = None
     directed_share: float = 0
     designer: DesignerSpec | None = None
-    flip: float = 0
-    fine: float = 0
-
-    def __post_init__(self) -> None:
-        real_number("flip", self.flip, 0, 1)
-        real_number("fine", self.fine)
-        if real_number("directed_share", self.directed_share, 0, 1):
-            self.rules.kind.require_directed()
 
     @classmethod
     def of(
         cls,
+        config: Config,
         rules: Rules,
         coalitions: Coalitions,
         n_agents: int | None,
         values: ArrayLike | None = None,
         limit: int = MAX_AGENTS,
-        *,
-        directed_share: float = 0,
-        flip: float = 0,
-        fine: float = 0,
     ) -> "Setup":
         """Check that the coalitions, the values and the weights agree on the number of agents."""
         table = None if values is None else rules.kind.value_table(values)
@@ -81,7 +72,26 @@ class Setup:
         if weights is not None:
             limit = min(limit, MAX_ENV_AGENTS)
         sampler = StructureSampler(coalitions, n_agents, limit)
-        return cls(rules, sampler, table, directed_share, flip=flip, fine=fine)
+        return cls(config, rules, sampler, table)
+
+    @classmethod
+    def for_env(cls, config: EnvConfig) -> "Setup":
+        n_agents, file = agent_count(config.n_agents, config.agents), table_to_read(config.weights)
+        rules = Rules(config, None if file is None else read_table(file, n_agents)[1])
+        setup = cls.of(config, rules, config.coalitions, n_agents, config.values, MAX_ENV_AGENTS)
+        if config.directed_share:
+            rules.kind.require_directed()
+            setup = replace(setup, directed_share=config.directed_share)
+        if config.history and "allies" not in rules.observe:
+            raise MisfitError("the history reveals an agent's allies: add allies to observe")
+        if config.designer is not None:
+            return setup.with_designer()
+        if config.flip or config.wash_out or config.hold or config.max_games:
+            usual = rules.kind.paper_designer
+            raise InputError(
+                f"hold, wash_out, flip and max_games need a designer, such as {usual!r}"
+            )
+        return setup
 
     @property
     def n_agents(self) -> int:
@@ -105,19 +115,8 @@ class Setup:
         memory = LastMeetings(self.n_agents) if "last" in self.rules.observe else None
         return Society(structure, self.rules.preferences(structure, weights), memory)
 
-    def with_designer(
-        self,
-        designer: DesignerLike | None,
-        flip: float = 0,
-        max_games: int | None = None,
-        wash_out: int = 0,
-        hold: int | None = None,
-        names: Sequence[str] | None = None,
-    ) -> "Setup":
-        """The same setup with a designer to choose the games; by default the paper's."""
-        spec = check_designer(
-            designer, self.rules.kind, self.n_agents, max_games, names or (), wash_out, hold
-        )
+    def with_designer(self, names: Sequence[str] | None = None) -> "Setup":
+        """The same setup with the config's designer to choose the games; by default the paper's."""
+        spec = check_designer(self.config, self.rules.kind, self.n_agents, names or ())
         warn_of_sharing(spec, self.rules)
-        rules = self.rules.with_money(may_offer_money(spec))
-        return replace(self, rules=rules, designer=spec, flip=flip)
+        return replace(self, rules=self.rules.with_money(may_offer_money(spec)), designer=spec)

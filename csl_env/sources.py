@@ -58,7 +58,7 @@ class Source(ABC):
 
     def _flipped(self, deviated: bool | Bools) -> bool | Bools:
         """Each bit is seen wrongly with the probability `flip`."""
-        flip = self._setup.flip
+        flip = self._setup.config.flip
         if not flip:
             return deviated
         shape = None if isinstance(deviated, bool) else deviated.shape

@@ -54,7 +54,7 @@ def episode_of_agents(seat, spec, designer, seed):
         seat.setup.rules.kind.name,
         coalitions=run.structure,
         designer=designer,
-        fine=seat.setup.fine,
+        fine=seat.setup.config.fine,
     )
     members, total = np.array(env.possible_agents)[ours].tolist(), 0.0
     players = make_population(dict.fromkeys(members, spec) | {"others": "best-response"}, env, seed)
@@ -64,7 +64,7 @@ def episode_of_agents(seat, spec, designer, seed):
         observations, *_, infos = players.step(observations)
         total += sum(infos[name]["payoff"] for name in members)
     shares = exposure(run.structure, env.estimate)[ours]
-    gain = total + seat.setup.fine * shares.sum()
+    gain = total + seat.setup.config.fine * shares.sum()
     return infos[members[0]] | {"return": total, "gain": gain, "exposed": shares.mean()}
 
 

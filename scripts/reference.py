@@ -31,14 +31,27 @@ INTERNAL = {
 }  # methods that only the package calls
 
 
+def annotations_of(function: Any) -> dict[str, ast.expr | None]:
+    """Of a function that takes a config's settings, they are in the config's classes."""
+
+    def parsed(thing: Any) -> Any:
+        return ast.parse(textwrap.dedent(inspect.getsource(thing))).body[0]
+
+    if not hasattr(function, "__wrapped__"):
+        arguments = ast.walk(parsed(function).args)
+        return {node.arg: node.annotation for node in arguments if isinstance(node, ast.arg)}
+    [config] = inspect.signature(function.__wrapped__).parameters.values()
+    nodes = (node for base in config.annotation.__mro__[-2::-1] for node in parsed(base).body)
+    declared = (node for node in nodes if isinstance(node, ast.AnnAssign) and node.value)
+    return {node.target.id: node.annotation.slice.elts[0] for node in declared}
+
+
 def signature(name: str, thing: Any) -> str:
     """With the annotations as the source has them, which are shorter than their values."""
     function = thing.__init__ if isinstance(thing, type) else getattr(thing, "__func__", thing)
     if not inspect.isfunction(function):
         return name
-    definition = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
-    listed = []
-    nodes = {node.arg: node for node in ast.walk(definition.args) if isinstance(node, ast.arg)}
+    listed, annotations = [], annotations_of(function)
     for each in inspect.signature(function).parameters.values():
         if each.name in ("self", "cls", "unknown"):
             continue
@@ -46,7 +59,7 @@ def signature(name: str, thing: Any) -> str:
             listed.append("*")
         stars = {each.VAR_KEYWORD: "**", each.VAR_POSITIONAL: "*"}.get(each.kind, "")
         default = getattr(each.default, "value", each.default)
-        annotation = nodes[each.name].annotation
+        annotation = annotations[each.name]
         listed.append(
             f"{stars}{each.name}"
             + (f": {ast.unparse(annotation)}" if annotation else "")

@@ -12,9 +12,9 @@ import csl_env
 from csl_env import CoalitionStructure
 from csl_env.designers import DESIGNERS
 from csl_env.games.kinds import KINDS
-from csl_lab.arenas.arena import Audience
-from csl_lab.experiment import Experiment
-from csl_lab.settings import Settings
+from csl_lab.config import RunConfig
+from csl_lab.games.game import Audience
+from csl_lab.runs import open_game, play, run_once
 
 ROOT = Path(__file__).parent.parent
 GAMES = list(KINDS)
@@ -53,12 +53,12 @@ def run(seed=0, watcher=None, **settings):
         settings["coalitions"] = json.dumps(settings["coalitions"])
     audience = Audience()
     audience.watcher = watcher
-    return Experiment(Settings(**settings)).run(seed, audience)
+    return run_once(RunConfig(**settings), seed, audience=audience)
 
 
 def runs(count, **settings):
-    experiment = Experiment(Settings(**settings))
-    return [experiment.run(seed) for seed in range(count)]
+    game = open_game(RunConfig(**settings))
+    return [play(game, seed) for seed in range(count)]
 
 
 def play_episode(env, population, seed):

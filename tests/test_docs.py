@@ -15,7 +15,7 @@ import csl_env
 import csl_lab
 from csl_lab import run_study
 from csl_lab.cli import app
-from csl_lab.settings import Settings
+from csl_lab.config import RunConfig
 from csl_lab.study.plan import load_study
 from record_fields import FIELDS
 from support import ROOT, csl, execute
@@ -93,7 +93,7 @@ def test_the_reference_is_current():
 def test_every_field_of_a_record_is_described(tmp_path):
     (tmp_path / "s.toml").write_text("runs = 1\n[grid]\nagents = 3")
     [record] = run_study(tmp_path / "s.toml", tmp_path / "out", workers=1)
-    assert set(record) == {*FIELDS, *vars(Settings())}
+    assert set(record) == {*FIELDS, *vars(RunConfig())}
 
 
 def test_the_citation_has_the_packages_version():

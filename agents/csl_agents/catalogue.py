@@ -10,8 +10,6 @@ import numpy as np
 
 from csl_agents.adapters.objects import OneFunction, OneObject, OwnClass
 from csl_agents.agent import Agent, Policy
-from csl_agents.behaviour import Behaviour, EnvInfo, Spaces
-from csl_agents.deep.population import PPO
 from csl_agents.evader import Evader
 from csl_agents.learners.q_learning import QLearning
 from csl_agents.learners.regret import Exp3, RegretMatching
@@ -23,6 +21,8 @@ from csl_agents.mix import Assignment, Mix, players_by_agent
 from csl_agents.networks.onnx import ONNX
 from csl_agents.networks.rllib import RLlib, RLlibModules
 from csl_agents.networks.sb3 import SB3
+from csl_agents.population import ArrayPopulation, EnvInfo, Spaces
+from csl_agents.ppo.population import PPO
 from csl_agents.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling, Wary
 from csl_agents.trained import Trained
 from csl_env.checks import InputError, doubt
@@ -37,7 +37,7 @@ from csl_env.specs import (
 )
 from csl_env.storage import JsonObject
 
-POPULATIONS: dict[str, type[Behaviour | Agent]] = {
+POPULATIONS: dict[str, type[ArrayPopulation | Agent]] = {
     "best-response": BestResponse,
     "logit": Logit,
     "trembling": Trembling,
@@ -59,30 +59,30 @@ POPULATIONS: dict[str, type[Behaviour | Agent]] = {
     "llm": LanguageModel,
 }
 
-PopulationLike = str | Behaviour | Agent | Callable[..., Any] | list[Any] | Mapping[str, Any]
+PopulationLike = str | ArrayPopulation | Agent | Callable[..., Any] | list[Any] | Mapping[str, Any]
 
 _PLUS = r"\+(?=\s*[A-Za-z_])"  # not the one in 1e+3
 
 
-def make_behaviour(
+def population_for(
     spec: PopulationLike,
     layout: Layout,
     seed: int | None,
     spaces: Sequence[Spaces] | None = None,
     history: bool = False,
     names: Sequence[str] = (),
-) -> Behaviour:
+) -> ArrayPopulation:
     """The players of one of our games. Give each agent's `spaces` if a wrapper has changed them."""
     n = layout.n_agents
     spaces = spaces or [Spaces(layout.observation_space, layout.action_space)] * n
     env_info = EnvInfo(layout, agent_names(n), spaces, np.arange(n), history, names)
-    return start_behaviour(spec, env_info, seed)
+    return start_population(spec, env_info, seed)
 
 
-def start_behaviour(spec: PopulationLike, env_info: EnvInfo, seed: int | None) -> Behaviour:
-    behaviour = _build(spec, env_info)
-    behaviour.start(env_info, generator(seed, Stream.POPULATION))
-    return behaviour
+def start_population(spec: PopulationLike, env_info: EnvInfo, seed: int | None) -> ArrayPopulation:
+    players = _build(spec, env_info)
+    players.start(env_info, generator(seed, Stream.POPULATION))
+    return players
 
 
 def parse(spec: str) -> str | list[str] | JsonObject:
@@ -123,7 +123,7 @@ def with_players(spec: str, change: Callable[[str], str]) -> str:
     return change(parsed) if isinstance(parsed, str) else "+".join(map(change, parsed))
 
 
-def _build(spec: object, env_info: EnvInfo) -> Behaviour:
+def _build(spec: object, env_info: EnvInfo) -> ArrayPopulation:
     spec = parse(spec) if isinstance(spec, str) else spec
     if isinstance(spec, list | tuple) and spec:
         if 1 < len(spec) == len(env_info.env_names) and not all(isinstance(s, str) for s in spec):
@@ -149,20 +149,20 @@ def _assign(by_agent: list[object], env_info: EnvInfo) -> Assignment:
     return Assignment(parts, np.array([numbers[key] for key in keys]))
 
 
-def _player(spec: Any) -> Behaviour:
+def _player(spec: Any) -> ArrayPopulation:
     named, text = look_up("population", spec, POPULATIONS) if isinstance(spec, str) else (spec, "")
     if isinstance(named, type):
         if issubclass(named, Agent):
             return OwnClass(named, **read_options(str(spec), named, text))
         # A spec can come from a file, so it may not construct just any class.
-        if not issubclass(named, Behaviour | Policy):
+        if not issubclass(named, ArrayPopulation | Policy):
             raise InputError(
                 f"the class {spec!r} is not a subclass of csl_agents.Agent or csl_agents.Policy"
             )
         named = named(**read_options(str(spec), named, text))
     elif text:
         raise InputError(f"{spec!r} takes no options; only a subclass of Agent or Policy can")
-    if isinstance(named, Behaviour):
+    if isinstance(named, ArrayPopulation):
         return named
     if isinstance(named, Agent):
         return OneObject(named)

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from csl_agents.behaviour import EnvInfo
 from csl_agents.plumbing.policy_files import load_policy
+from csl_agents.population import EnvInfo
 from csl_agents.trained import SHIPPED, SavedPolicy
 from csl_env.arrays import Ints
 from csl_env.checks import InputError, MisfitError
@@ -25,7 +25,7 @@ class Evader(SavedPolicy):
 
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         super().start(env_info, rng)
-        self.require_whole_coalitions()
+        self.rules.require_whole_coalitions(self.label)
         game = self.rules.kind.name
         shipped = {each.name: each for each in sorted((SHIPPED / game).glob("against/*"))}
         if not self.path and self.against not in shipped:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, EnvInfo
+from csl_agents.population import ArrayPopulation, EnvInfo, Population
 from csl_env.arrays import Array, Ints
 from csl_env.checks import InputError, MisfitError, brief_list
 from csl_env.engine import Run
@@ -16,12 +16,12 @@ from csl_env.structure import CoalitionStructure
 OTHERS = "others"
 
 
-class Mix(Behaviour):
+class Mix(ArrayPopulation):
     """Coalitions, in order of their lowest member, take the parts in turn."""
 
     needs_our_games = False  # its parts decide
 
-    def __init__(self, parts: list[Behaviour]) -> None:
+    def __init__(self, parts: list[ArrayPopulation]) -> None:
         self.parts = parts
         self.learns = any(part.learns for part in parts)
 
@@ -35,7 +35,7 @@ class Mix(Behaviour):
         """For each part, the agents whom it may have to play."""
         return [self.env_info.agents] * len(self.parts)
 
-    def _owners(self, structure: CoalitionStructure) -> Ints:
+    def owners(self, structure: CoalitionStructure) -> Ints:
         """For each agent, the part that plays it."""
         return structure.labels % len(self.parts)
 
@@ -44,31 +44,26 @@ class Mix(Behaviour):
             part.reset()
 
     def join(self, run: Run, agents: Ints) -> None:
-        for player, own in self.deal(run.structure, agents):
+        for player, own in deal(self, run.structure, agents):
             player.join(run, own)
 
-    def deal(self, structure: CoalitionStructure, agents: Ints) -> Iterator[tuple[Behaviour, Ints]]:
-        owners = self._owners(structure)[agents]
-        for number, part in enumerate(self.parts):
-            yield from part.deal(structure, agents[owners == number])
-
     def moves(self, seats: Seats) -> Array:
-        owners = self._owners(seats.structure)[seats.agents]
+        owners = self.owners(seats.structure)[seats.agents]
         moves = np.array([part.moves(seats) for part in self.parts])
         return np.take_along_axis(moves, owners[None], axis=0)[0]
 
-    def learn(self, outcome: Outcome) -> None:
+    def learn_outcome(self, outcome: Outcome) -> None:
         for part in self.parts:
-            part.learn(outcome)
+            part.learn_outcome(outcome)
 
-    def leaves(self) -> list[Behaviour]:
+    def leaves(self) -> list[Population]:
         return [leaf for part in self.parts for leaf in part.leaves()]
 
 
 class Assignment(Mix):
     """Each agent has the player that a dictionary gives it."""
 
-    def __init__(self, parts: list[Behaviour], owners: Ints) -> None:
+    def __init__(self, parts: list[ArrayPopulation], owners: Ints) -> None:
         super().__init__(parts)
         self._fixed_owners = owners
 
@@ -76,8 +71,20 @@ class Assignment(Mix):
         agents = self.env_info.agents
         return [agents[self._fixed_owners[agents] == part] for part in range(len(self.parts))]
 
-    def _owners(self, structure: CoalitionStructure) -> Ints:
+    def owners(self, structure: CoalitionStructure) -> Ints:
         return self._fixed_owners
+
+
+def deal(
+    population: ArrayPopulation, structure: CoalitionStructure, agents: Ints
+) -> Iterator[tuple[ArrayPopulation, Ints]]:
+    """Each single player, with those of these agents whom it plays."""
+    if not isinstance(population, Mix):
+        yield population, agents
+        return
+    owners = population.owners(structure)[agents]
+    for number, part in enumerate(population.parts):
+        yield from deal(part, structure, agents[owners == number])
 
 
 def players_by_agent(given: Mapping[Any, Any], env_info: EnvInfo) -> list[Any]:

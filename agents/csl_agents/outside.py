@@ -6,16 +6,18 @@ import numpy as np
 from pettingzoo import ParallelEnv
 
 from csl_agents.adapters.adapter import AgentAdapter
-from csl_agents.behaviour import EnvInfo, spaces_of
-from csl_agents.catalogue import PopulationLike, start_behaviour
+from csl_agents.catalogue import PopulationLike, start_population
+from csl_agents.mix import deal
+from csl_agents.population import EnvInfo, spaces_of
 from csl_env.checks import doubt
+from csl_env.designers.watching import Watching
 from csl_env.outside.fit import game_of_turns
 from csl_env.outside.wrapper import CoalitionWrapper
 from csl_env.steps import EnvStep, Infos
 from csl_env.structure import CoalitionStructure
 
 
-class OutsidePopulation:
+class InOutsideEnv:
     """An agent who is absent is not asked, and learns nothing.
 
     In a game of turns, only the agent whose turn it is acts. It learns just before its next turn,
@@ -32,11 +34,11 @@ class OutsidePopulation:
         self._env, self._wrapper = env, wrapper
         names = list(env.possible_agents)
         everyone, spaces = np.arange(len(names)), spaces_of(env, names)
-        self.behaviour = start_behaviour(spec, EnvInfo(None, names, spaces, everyone), seed)
-        self.behaviour.reset()
+        self.population = start_population(spec, EnvInfo(None, names, spaces, everyone), seed)
+        self.population.reset()
         structure = (wrapper and wrapper.structure) or CoalitionStructure.from_labels(everyone)
         self._players: list[AgentAdapter] = []
-        for player, agents in self.behaviour.deal(structure, everyone):
+        for player, agents in deal(self.population, structure, everyone):
             assert isinstance(player, AgentAdapter)
             player.playing = agents
             self._players.append(player)
@@ -50,7 +52,7 @@ class OutsidePopulation:
         self, observations: Mapping[str, object], infos: Infos | None = None
     ) -> dict[str, object]:
         """Return the actions. Agents learn as soon as the `CoalitionWrapper` has played them."""
-        if self.behaviour.learns and self._env is not self._wrapper:
+        if self.population.learns and self._env is not self._wrapper:
             doubt(
                 "after population.act(), agents learn only from the rewards of a CoalitionWrapper "
                 "itself. Call population.step(observations) in place of env.step()"
@@ -71,6 +73,8 @@ class OutsidePopulation:
         if self._wrapper and self._wrapper.first_infos is not self._first_infos:  # it was reset
             self._infos = self._first_infos = self._wrapper.first_infos
             self._earned = {}
+            for player in self._players:
+                player.end_episode()
         present = self._env.agents
         movers = [self._turns.agent_selection] if self._turns and present else present
         seen = {name: observations[name] for name in movers}
@@ -87,18 +91,20 @@ class OutsidePopulation:
         waiting = set(present) - {self._turns.agent_selection} if self._turns else ()
         self._earned = {name: earned.pop(name) for name in list(earned) if name in waiting}
         for player in self._players:
-            player.hear((observations, earned, terminations, truncations, self._infos))
+            player.learn((observations, earned, terminations, truncations, self._infos))
         if not present:
             self._infos = {}
             for player in self._players:
                 player.end_episode()
 
     def _warn_of_doubts(self) -> None:
-        if self._wrapper is None or self._wrapper.designer_spec is None:
+        spec = self._wrapper and self._wrapper.designer_spec
+        if not spec or issubclass(spec.type, Watching):
             return
         for player in self._players:
             if not player.learns:
                 doubt(
                     f"the population {player.label} is frozen, so it cannot respond to a "
-                    "designer's payments, and its coalitions cannot be found"
+                    "designer's payments, and its coalitions cannot be found. The designer "
+                    "net-influence only watches"
                 )

@@ -1,136 +1,146 @@
-"""Agents who play a dictionary environment."""
+"""What every kind of player has in common."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from pettingzoo import ParallelEnv
 
-from csl_agents.adapters.adapter import AgentAdapter
-from csl_agents.behaviour import spaces_of
-from csl_agents.catalogue import PopulationLike, make_behaviour
-from csl_agents.outside import OutsidePopulation
-from csl_env.checks import InputError, brief_list, doubt
+from csl_env.arrays import Array, Ints
+from csl_env.checks import MisfitError
 from csl_env.engine import Run
-from csl_env.envs.parallel import base_env, find_base_env
-from csl_env.envs.wrapper import DesignerWrapper
-from csl_env.outside.wrapper import coalition_wrapper_in
-from csl_env.steps import EnvStep, Infos
+from csl_env.envs.layouts import Layout
+from csl_env.games.game import Outcome, Seats
+from csl_env.games.series import PlayedSeries
+from csl_env.steps import EnvStep, Infos, Space
 
-MISHEARD = (
-    "after population.act(), agents learn from the game's own rewards, not from those of its "
-    "wrappers. Call population.step(observations) in place of env.step()"
-)
+
+class Spaces(NamedTuple):
+    """One agent's spaces, as any wrappers leave them."""
+
+    observation: Space
+    action: Space
+
+
+def spaces_of(env: ParallelEnv, names: Sequence[str]) -> list[Spaces]:
+    return [Spaces(env.observation_space(name), env.action_space(name)) for name in names]
+
+
+@dataclass(frozen=True)
+class EnvInfo:
+    """Where a population plays."""
+
+    layout: Layout | None  # of one of our games; an outside environment has none
+    env_names: Sequence[str]  # of all agents, as the keys of the environment's dictionaries
+    spaces: Sequence[Spaces]  # for each of them
+    agents: Ints  # all whom this population may have to play
+    history: bool = False  # whether the environment appends it
+    names: Sequence[str] = ()  # from a user's file
+
+
+class CannotMove(RuntimeError):
+    """The agents have no move to make, so the run ends. The message is the reason."""
 
 
 class Population:
-    """Gives every agent's action in one of our games.
+    """A batch of agents that can start, act and learn. Options are the arguments of `__init__`."""
 
-    Built-in agents read the game from the environment's run, so no wrapper changes their play.
-    Users' agents get the observations as they come.
-    """
+    label = ""  # what a message calls it
+    learns = False  # whether a warm-up can change its play
+    shares_state = False  # whether what one of its agents sees can reach another
+    needs_our_games = True  # whether it reads the game itself, and so cannot play an outside one
+    reads = frozenset({"allies", "weight", "stakes"})  # of a gadget game, whatever `observe` says
 
-    def __init__(self, spec: PopulationLike, env: ParallelEnv, seed: int | None) -> None:
-        self._env, self._base = env, base_env(env)
-        base = self._base
-        self._spaces = spaces_of(env, base.possible_agents)
-        self._behaviour = make_behaviour(spec, base.layout, seed, self._spaces, base.history)
-        players = self._behaviour.leaves()
-        self._users = [each for each in players if isinstance(each, AgentAdapter)]
-        self._built_in = [each for each in players if each not in self._users]
-        self._run: Run | None = None
-        self._infos: Infos = {}  # of its own last step
-        self._checked = {(id(base.setup), False)}
-        self._behaviour.warn_of_doubts(base.setup)
-        while type(env) is DesignerWrapper:  # it is known to leave rewards alone
-            env = env.env
-        self._may_mishear = any(each.learns for each in self._users) and env is not env.unwrapped
+    @property
+    def knows(self) -> set[str]:
+        """What it knows of a game, in the words of `observe`."""
+        return set(self.reads if self.rules.gadgets else self.reads & {"allies"})
 
-    def act(self, observations: Mapping[str, Any], infos: Infos | None = None) -> dict[str, Any]:
-        """Return the actions. All agents learn as soon as the game has been played."""
-        if self._may_mishear:
-            self._may_mishear = False
-            doubt(MISHEARD)
-        actions = self._actions(observations, infos or {})
-        self._base.report_to(self._teach_everyone)
-        return actions
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        """Get ready to play here. Raises `MisfitError` if it cannot."""
+        self.env_info, self.rng = env_info, rng
+        if env_info.layout is not None:
+            self.layout, self.rules = env_info.layout, env_info.layout.rules
+        elif self.needs_our_games:
+            raise MisfitError(
+                f"the population {self.label} reads our own games, and cannot play an outside "
+                "environment. These can: tabular-q, ppo, saved networks and your own agents"
+            )
 
-    def step(self, observations: Mapping[str, Any], infos: Infos | None = None) -> EnvStep:
-        """Act, and return what `env.step` does. Users' agents learn from those rewards."""
-        same_run = self._base.current_run("step") is self._run
-        actions = self._actions(observations, infos or (self._infos if same_run else {}))
-        self._base.report_to(self._teach_built_in)
-        step: EnvStep = self._env.step(actions)
-        for player in self._users:
-            player.hear(step)
-        self._infos = step[4]
-        return step
+    def act(self, observations: Mapping[str, object], infos: Infos) -> dict[str, object]:
+        """The actions of the agents whom it plays."""
+        raise NotImplementedError
 
-    def _teach_built_in(self, step: EnvStep) -> None:
-        assert self._run
-        assert self._run.last
-        for player in self._built_in:
-            player.learn(self._run.last)
+    def learn(self, step: EnvStep) -> None:
+        """Hear what the environment returned for those actions."""
 
-    def _teach_everyone(self, step: EnvStep) -> None:
-        self._teach_built_in(step)
-        for player in self._users:
-            player.hear(step)
+    def reset(self) -> None:
+        """A new run begins. What was learned stays."""
 
-    def _actions(self, observations: Mapping[str, Any], infos: Infos) -> dict[str, Any]:
-        run = self._base.current_run("act")
-        self._require_fitting(observations)
-        if run is not self._run:
-            self._behaviour.begin(run)
-            self._run = run
-        # A DesignerWrapper has a setup of its own, and a designer's prices may come late.
-        priced = run.source.sets_brief_price
-        if (id(run.setup), priced) not in self._checked:
-            self._checked.add((id(run.setup), priced))
-            self._behaviour.warn_of_doubts(run.setup, priced)
-        actions = dict.fromkeys(self._base.possible_agents)
-        for player in self._behaviour.leaves():
-            actions |= player.act(observations, infos)
-        return actions
+    def leaves(self) -> Sequence["Population"]:
+        """The single players that it is made of."""
+        return [self]
 
-    def _require_fitting(self, observations: Mapping[str, Any]) -> None:
-        unfit = {}
-        for name, spaces in zip(self._base.possible_agents, self._spaces, strict=True):
-            seen, shape = observations.get(name), spaces.observation.shape
-            if seen is None or shape not in (None, np.shape(seen)):
-                unfit[name] = shape
-        if unfit:
-            shape = next(iter(unfit.values()))
-            raise InputError(f"act() needs an observation of shape {shape} for {brief_list(unfit)}")
+    def close(self) -> None:
+        """The run is over. Release whatever it holds."""
 
 
-def make_population(
-    spec: PopulationLike, env: ParallelEnv, seed: int | None = None
-) -> Population | OutsidePopulation:
-    """Make the agents for an environment.
+class ArrayPopulation(Population):
+    """The fast path in our own games: it chooses for all seats at once, without dictionaries."""
 
-    `population.act(observations)` gives the actions for `env.step`. `population.step(observations)`
-    takes that step too, so that learners hear the rewards of any wrappers. Both take the `infos` as
-    a second argument, which they need if the infos hold action masks.
+    def join(self, run: Run, agents: Ints) -> None:
+        """The next games are this run's, and the moves of these agents count."""
+        self.run, self.playing = run, agents
 
-    Args:
-        spec: A name with options, an `Agent` subclass, a function, a `Policy` or an RLlib module.
-            A list mixes these by coalition. A dictionary gives each agent its own, with `"others"`
-            for the rest.
-        env: One of our games, or any other Parallel environment, under any wrappers.
-        seed: Decides the agents' random choices.
+    def choose(self, seats: Seats) -> Ints:
+        """An action's number for each seat."""
+        raise NotImplementedError
 
-    Example:
-        >>> import csl_env
-        >>> env = csl_env.parallel_env(coalitions=[[0, 2], [1]], designer="ig")
-        >>> population = make_population("best-response", env, seed=0)
-        >>> observations, infos = env.reset(seed=0)
-        >>> while env.agents:
-        ...     observations, *_ = population.step(observations)
-        >>> env.estimate.groups
-        ((0, 2), (1,))
-    """
-    wrapper = coalition_wrapper_in(env)
-    if wrapper is None and (find_base_env(env) or not isinstance(env, ParallelEnv)):
-        return Population(spec, env, seed)
-    return OutsidePopulation(spec, env, wrapper, seed)
+    def moves(self, seats: Seats) -> Array:
+        """The moves that its choice makes."""
+        return self.layout.as_played(seats, self.choose(seats))
+
+    def learn_outcome(self, outcome: Outcome) -> None:
+        """Hear how the game of the last choice went."""
+
+    def act(self, observations: Mapping[str, object], infos: Infos) -> dict[str, object]:
+        seats, names = self.run.seats, self.env_info.env_names
+        actions = listed(self.layout.actions(seats, self.choose(seats)))
+        return {names[agent]: actions[agent] for agent in self.playing.tolist()}
+
+    def learn(self, step: EnvStep) -> None:
+        assert self.run.last
+        self.learn_outcome(self.run.last)
+
+    def begin(self, run: Run) -> None:
+        """Play all agents of a new run, without a warm-up."""
+        self.reset()
+        self.join(run, self.env_info.agents)
+
+    def play(self, run: Run) -> Outcome:
+        """Make every agent's move in the run's next game, and learn from it."""
+        outcome = run.play(self.moves(run.seats))
+        self.learn_outcome(outcome)
+        return outcome
+
+    def play_up_to(self, run: Run, games: int) -> Outcome | PlayedSeries:
+        """Play at least one game and at most so many, with the same result as one by one."""
+        return self.play(run)
+
+
+class FromFiles:
+    """A population whose play is decided by a user's files, which a study keeps track of."""
+
+    def files(self) -> list[Path]:
+        return []
+
+    def more_files(self) -> list[Path]:
+        """Other files that it loads. Each has a digest of its own in a study's folder."""
+        return []
+
+
+def listed(actions: Array) -> list[object]:
+    """Each agent's action, with Python's own numbers where it is a single one."""
+    return actions.tolist() if actions.ndim == 1 else list(actions)

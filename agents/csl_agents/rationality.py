@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from csl_agents.behaviour import CannotMove
-from csl_agents.catalogue import PopulationLike, make_behaviour
+from csl_agents.catalogue import PopulationLike, population_for
 from csl_agents.llm.controls import Controls, run_controls
 from csl_agents.llm.population import LanguageModel
+from csl_agents.population import CannotMove
 from csl_agents.warm_up import checked_rounds, warm_up
 from csl_env.checks import whole_number
+from csl_env.config import Config
 from csl_env.engine import Run
 from csl_env.envs.layouts import make_layout
 from csl_env.games.rules import Rules
@@ -71,11 +72,11 @@ def measure_rationality(
     measured = Rationality(widths=[*map(WidthTally, widths)])
     measured.directed = [WidthTally(width) for width in widths if rules.kind.has_directed]
     stretch = max(GAMES_PER_STRUCTURE, games // WARM_UPS * bool(checked_rounds(rounds, n)))
-    behaviour = make_behaviour(population, layout, seed)
-    for model in (each for each in behaviour.leaves() if isinstance(each, LanguageModel)):
+    players = population_for(population, layout, seed)
+    for model in (each for each in players.leaves() if isinstance(each, LanguageModel)):
         count, rng = min(games, CONTROL_QUESTIONS), generator(seed, Stream.CONTROLS)
         measured.controls.append(run_controls(model, sampler, count, rng))
-    setup = Setup(rules, sampler)
+    setup = Setup(Config(), rules, sampler)  # without a designer, only the rules count
     seated, played, regret = 0, 0, 0.0
     try:
         for directed, tallies in enumerate(filter(None, (measured.widths, measured.directed))):
@@ -87,12 +88,12 @@ def measure_rationality(
                     society = setup.draw_society(seed + number, structure)
                     run = Run(setup, seed + number, society, posed)
                     if rounds:
-                        behaviour = make_behaviour(population, layout, run.seed)
-                    warm_up(behaviour, run, rounds)
+                        players = population_for(population, layout, run.seed)
+                    warm_up(players, run, rounds)
                 for tally in tallies:
                     game = rules.kind.random_game(n, rng, width=tally.width, directed=directed > 0)
                     posed.pose(game)
-                    outcome = behaviour.play(run)
+                    outcome = players.play(run)
                     seats, moves = outcome.seats, outcome.moves
                     best = layout.as_played(seats, seats.best_response())
                     tally.count(game.anyone_deviates(best), game.anyone_deviates(moves))

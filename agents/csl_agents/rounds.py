@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour
 from csl_agents.curve import Curve
+from csl_agents.population import ArrayPopulation
 from csl_env.arrays import Bools
 from csl_env.engine import Run
 from csl_env.games.game import Outcome
@@ -21,7 +21,7 @@ def no_progress(done: int, total: int) -> None:
 
 
 def play_rounds(
-    agents: Behaviour, run: Run, games_per_round: int, curve: Curve, on_progress: Progress
+    agents: ArrayPopulation, run: Run, games_per_round: int, curve: Curve, on_progress: Progress
 ) -> Iterator[Outcome | PlayedSeries]:
     """Play the first rounds of the run, up to the curve's end. Yields whatever has been played."""
     for end in curve.ends:

@@ -1,19 +1,19 @@
 """Agents who know the payoffs and follow a fixed rule."""
 
-from csl_agents.behaviour import Behaviour
+from csl_agents.population import ArrayPopulation
 from csl_env.arrays import Ints
 from csl_env.checks import real_number, whole_number
 from csl_env.games.game import Seats
 
 
-class BestResponse(Behaviour):
+class BestResponse(ArrayPopulation):
     """The rational coalitions of Xu, Ling and Fang (2024)."""
 
     def choose(self, seats: Seats) -> Ints:
         return seats.best_response()
 
 
-class Satisficing(Behaviour):
+class Satisficing(ArrayPopulation):
     """Deviates in a gadget or an auction only for a gain above the threshold."""
 
     def __init__(self, threshold: float) -> None:
@@ -57,7 +57,7 @@ class Wary(BestResponse):
         return super().choose(seats) * (seats.game.width >= self.width)
 
 
-class Logit(Behaviour):
+class Logit(ArrayPopulation):
     """Logit choice: a joint move's probability grows as exp(rationality x its payoff)."""
 
     def __init__(self, rationality: float) -> None:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.networks.network import located
 from csl_agents.plumbing.policy_files import (
     METADATA_FILE,
@@ -16,6 +15,7 @@ from csl_agents.plumbing.policy_files import (
     read_metadata,
     stage_folder,
 )
+from csl_agents.population import ArrayPopulation, EnvInfo, FromFiles
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import MisfitError, one_of, real_number
 from csl_env.envs.views import SeatView
@@ -25,7 +25,7 @@ SHIPPED = Path(__file__).parent / "policies"
 ROWS_AT_ONCE = 2**18  # the widest games have millions
 
 
-class SavedPolicy(Behaviour):
+class SavedPolicy(ArrayPopulation, FromFiles):
     """It plays the network in a `folder`, which is the user's if it was given a path."""
 
     folder: Path

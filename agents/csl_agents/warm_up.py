@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour
 from csl_agents.curve import Curve
+from csl_agents.population import ArrayPopulation
 from csl_agents.rounds import Progress, no_progress, play_rounds
 from csl_env.arrays import Bools, Ints
 from csl_env.checks import MAX_ENV_AGENTS, InputError, whole_number
@@ -30,7 +30,7 @@ def checked_rounds(rounds: int, n_agents: int) -> int:
 
 
 def warm_up(
-    agents: Behaviour, run: Run, rounds: int, on_progress: Progress = no_progress
+    agents: ArrayPopulation, run: Run, rounds: int, on_progress: Progress = no_progress
 ) -> Curve | None:
     """Reset the agents, let them practise, and seat them in the run.
 
@@ -40,7 +40,7 @@ def warm_up(
     curve = Curve(rounds) if rounds and (agents.learns or run.memory) else None
     if curve:
         games = _practice_games(run, rounds)
-        practice = Run(replace(run.setup, designer=None, flip=0), games.seed, run.society, games)
+        practice = Run(replace(run.setup, designer=None), games.seed, run.society, games)
         agents.join(practice, agents.env_info.agents)
         for _ in play_rounds(agents, practice, games.per_round, curve, on_progress):
             pass

@@ -9,29 +9,29 @@ from pettingzoo import ParallelEnv
 
 from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.adapters.boundary import own_space
-from csl_agents.behaviour import Behaviour, CannotMove, Spaces, spaces_of
-from csl_agents.catalogue import PopulationLike, make_behaviour
+from csl_agents.catalogue import PopulationLike, population_for
+from csl_agents.population import ArrayPopulation, CannotMove, Population, Spaces, spaces_of
 from csl_env.arrays import Ints
 from csl_env.checks import MAX_ENV_AGENTS, InputError, MisfitError, doubt, whole_number
+from csl_env.config import EnvConfig
 from csl_env.engine import Run
 from csl_env.envs.layouts import make_layout
 from csl_env.envs.parallel import CoalitionEnv, base_env
 from csl_env.games.game import Outcome
-from csl_env.settings import EnvSettings
 from csl_env.setup import Setup
 from csl_env.specs import look_up, read_options
 from csl_env.steps import EnvStep
 
 Wrapper = Callable[[ParallelEnv], ParallelEnv]
 MakePlayers = Callable[
-    [Sequence[Spaces], bool], Behaviour
+    [Sequence[Spaces], bool], ArrayPopulation
 ]  # from the spaces, and the history's use
 
 
 class _Innermost(CoalitionEnv):
     """Built-in players act here, where no wrapper can change their moves."""
 
-    built_in: Sequence[Behaviour] = ()
+    built_in: Sequence[Population] = ()
 
     def step(self, actions: Mapping[str, object]) -> EnvStep:
         if not self.agents:
@@ -40,16 +40,15 @@ class _Innermost(CoalitionEnv):
             actions = {**actions, **player.act({}, {})}
         step = super().step(actions)
         for player in self.built_in:
-            assert player.run.last
-            player.learn(player.run.last)
+            player.learn(step)
         return step
 
 
-class Wrapped(Behaviour):
+class Wrapped(ArrayPopulation):
     """Each run that it joins is one episode of the wrapped environment."""
 
     def __init__(self, wrapper: Wrapper, setup: Setup, history: bool, make: MakePlayers) -> None:
-        self._base = base = _Innermost(EnvSettings(history=history, max_cycles=2**62), setup)
+        self._base = base = _Innermost(EnvConfig(history=history, max_cycles=2**62), setup)
         with blaming_the_wrapper("as it was made"):
             self._env = env = wrapper(base)
             if not hasattr(env, "step") or hasattr(env, "last") or base_env(env) is not base:
@@ -69,7 +68,7 @@ class Wrapped(Behaviour):
         self._unplayed = dict(zip(base.possible_agents, fillers, strict=True))
         self._ended = False
 
-    def leaves(self) -> list[Behaviour]:
+    def leaves(self) -> Sequence[Population]:
         return self._inner.leaves()
 
     def reset(self) -> None:
@@ -100,7 +99,7 @@ class Wrapped(Behaviour):
             self._require_all(self._observations)
             self._require_all(rewards)
         for player in self._users:
-            player.hear(step)
+            player.learn(step)
         self._ended = any(terminated.values()) or any(truncated.values())
         assert run.last
         return run.last
@@ -113,11 +112,11 @@ class Wrapped(Behaviour):
 
 def make_wrapped(
     spec: PopulationLike, wrapper: Wrapper | str, setup: Setup, seed: int, names: Sequence[str]
-) -> Behaviour:
+) -> ArrayPopulation:
     """The history lies inside the wrapper, and is there only if the players need it."""
     whole_number("the number of agents under a wrapper", setup.n_agents, 1, MAX_ENV_AGENTS)
     wrap, layout = wrapper_function(wrapper), make_layout(setup.rules, setup.n_agents)
-    make = partial(make_behaviour, spec, layout, seed, names=names)
+    make = partial(population_for, spec, layout, seed, names=names)
     try:
         wrapped = Wrapped(wrap, setup, False, make)
     except MisfitError as misfit:
@@ -130,7 +129,7 @@ def make_wrapped(
         doubt(
             f"the population {player.label} reads the game itself, so the wrapper cannot reach it"
         )
-    if built_in != wrapped.leaves():
+    if len(built_in) < len(wrapped.leaves()):
         return wrapped
     wrapped.close()
     return make()

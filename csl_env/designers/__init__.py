@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from csl_env.checks import InputError, MisfitError, whole_number
+from csl_env.config import Config, GadgetLike
 from csl_env.designers.ig_majority import MajorityIG
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.dialogue import DesignerSpec, Dialogue
@@ -24,8 +25,9 @@ from csl_env.designers.recommended.price_search import PriceSearch
 from csl_env.designers.recommended.robust import Robust, RobustSimultaneous
 from csl_env.designers.recommended.thrifty import Thrifty
 from csl_env.designers.saving import State, load, state_of
+from csl_env.designers.watching import OUTSIDE, NetInfluence, PayoffCorrelation
 from csl_env.games.kind import Kind
-from csl_env.games.rules import GadgetLike, Rules
+from csl_env.games.rules import Rules
 from csl_env.seeding import settle_seed
 from csl_env.specs import look_up, read_options
 
@@ -43,6 +45,10 @@ FAMILIES: dict[str, dict[str, type[Designer]]] = {
         "inspector-simultaneous": SimultaneousInspector,
     },
     "for partial sharing": {"price-search": PriceSearch},
+    "for watching an outside environment": {
+        "net-influence": NetInfluence,
+        "payoff-correlation": PayoffCorrelation,
+    },
     "the paper's designers, and baselines": {
         "ig": IterativeGrouping,
         "graphical-ig": GraphicalIG,
@@ -90,34 +96,35 @@ def make_designer(
         >>> designer.estimate.groups
         ((0, 2), (1,))
     """
-    kind = Rules(game, gadget=gadget).kind
-    checked = check_designer(spec, kind, n_agents, max_games, wash_out=wash_out, hold=hold)
-    return Dialogue(checked, settle_seed(seed)).designer
+    config = Config(
+        game, designer=spec, max_games=max_games, gadget=gadget, wash_out=wash_out, hold=hold
+    )
+    return Dialogue(
+        check_designer(config, Rules(config).kind, n_agents), settle_seed(seed)
+    ).designer
 
 
 def check_designer(
-    spec: DesignerLike | None,
+    config: Config,
     kind: Kind,
     n_agents: int,
-    max_games: int | None = None,
     names: Sequence[str] = (),
-    wash_out: int = 0,
-    hold: int | None = None,
     options: dict[str, Any] | None = None,
 ) -> DesignerSpec:
-    """Check a designer's settings. Without a spec it is the paper's designer for the game.
+    """All that the config's designer may know. By default it is the paper's for the game.
 
     `options` take the place of those in the spec's text.
     """
-    spec = kind.paper_designer if spec is None else spec
+    spec = kind.paper_designer if config.designer is None else config.designer
     designer, text = (spec, "") if isinstance(spec, type) else look_up("designer", spec, DESIGNERS)
     if not (isinstance(designer, type) and issubclass(designer, Designer)):
         raise InputError(f"{spec!r} is not a subclass of csl_env.Designer")
     if options is None:
         options = read_options(str(spec), designer, text)
     designer(**options)  # its constructor checks the options' values
-    if kind.name not in designer.fits:
-        fitting = ", ".join(name for name, other in DESIGNERS.items() if kind.name in other.fits)
+    here = {kind.name, OUTSIDE} if kind.side_payments else {kind.name}
+    if here.isdisjoint(designer.fits):
+        fitting = ", ".join(name for name, other in DESIGNERS.items() if here & {*other.fits})
         where = "an outside environment" if kind.side_payments else f"the {kind.name} game"
         raise MisfitError(f"the designer {spec!r} does not fit {where}; these do: {fitting}")
     if designer is FollowTheMoney and options.get("least") and not kind.side_payments:
@@ -125,16 +132,12 @@ def check_designer(
     if designer.poses_directed and kind.gadgets:
         kind.require_directed()
     n_agents = whole_number("the number of agents", n_agents, 1, designer.max_agents)
-    if max_games is not None:
-        max_games = whole_number("max_games", max_games, 1)
-    if hold is not None:
-        hold = whole_number("hold", hold, 1)
+    if config.hold:
         kind.require_holdable()
-    if whole_number("wash_out", wash_out):
+    if config.wash_out:
         require_fit(kind, designer, n_agents)
-    return DesignerSpec(
-        designer, options, kind, n_agents, max_games, check_designer, _save, names, wash_out, hold
-    )
+    limits = config.max_games, config.wash_out, config.hold
+    return DesignerSpec(designer, options, kind, n_agents, names, *limits, check_designer, _save)
 
 
 def _state_of(dialogue: Dialogue) -> State:

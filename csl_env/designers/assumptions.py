@@ -6,6 +6,7 @@ from csl_env.checks import doubt
 from csl_env.designers import DESIGNERS
 from csl_env.designers.machinery.dialogue import DesignerSpec
 from csl_env.designers.recommended.follow_the_money.designer import FollowTheMoney
+from csl_env.designers.watching import Watching
 from csl_env.games.rules import RANDOM_WEIGHTS, Rules
 from csl_env.preferences import connected
 
@@ -36,7 +37,7 @@ def warn_of_sharing(spec: DesignerSpec, rules: Rules) -> None:
                 "sharing is partial or one-way, so the second theorem of follow-the-money does not "
                 "apply: it may end as done with allies left apart"
             )
-    elif not mutual:
+    elif not (mutual or issubclass(spec.type, Watching)):
         by_groups = name is not None and name not in TEST_EVERY_PAIR
         if spec.wash_out or spec.type.uses_placebos or by_groups:
             who = "a wash-out" if spec.wash_out else f"the designer {name or spec.type.__name__}"

@@ -7,13 +7,13 @@ Users keep such pickles, so they are plain data and name only one function of ou
 import pickle
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
 from csl_env.checks import InputError
+from csl_env.config import Config
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.dialogue import DesignerSpec, Dialogue, News
 from csl_env.designers.machinery.plans import Held, Plan, Rehearsal, Request
@@ -26,6 +26,7 @@ from csl_env.games.product import GadgetGame
 from csl_env.games.rules import Rules
 
 FORMAT_VERSION = 2
+_SETTINGS = "game", "gadget", "switching_cost", "bids", "max_games", "wash_out", "hold"
 
 State = dict[str, Any]
 Check = Callable[..., DesignerSpec]  # it is `check_designer`, which is in the layer above
@@ -109,17 +110,18 @@ class Stopped(Designer):
 
 def _stopped(state: State, cause: str, check: Check) -> Dialogue:
     options = {"state": state, "cause": cause}
-    spec = check(Stopped, KINDS[state["game"]], state["n_agents"], options=options)
-    return Dialogue(replace(spec, names=state["names"]), state["seed"])
+    spec = check(
+        Config(designer=Stopped), KINDS[state["game"]], state["n_agents"], state["names"], options
+    )
+    return Dialogue(spec, state["seed"])
 
 
 def _replayed(state: State, check: Check) -> Dialogue:
-    options = {key: state[key] for key in ("gadget", "switching_cost", "bids", "side_payments")}
-    kind, designer = Rules(state["game"], **options).kind, state["designer"]
-    if isinstance(designer, list):
-        designer = _first_that_loads(designer)
-    settings = (state[key] for key in ("n_agents", "max_games", "names", "wash_out", "hold"))
-    spec = check(designer, kind, *settings, options=state["options"])
+    designer = state["designer"]
+    designer = _first_that_loads(designer) if isinstance(designer, list) else designer
+    config = Config(designer=designer, **{key: state[key] for key in _SETTINGS})
+    kind = Rules(config, side_payments=state["side_payments"]).kind
+    spec = check(config, kind, state["n_agents"], state["names"], state["options"])
     top_bidders = None if state["top_bidders"] is None else np.array(state["top_bidders"], int)
     dialogue = Dialogue(spec, state["seed"], top_bidders)
     for answer in state["answers"]:
@@ -159,7 +161,7 @@ def _pickles_of(designer: type[Designer]) -> list[bytes]:
     return list(dict.fromkeys(pickles))
 
 
-def _first_that_loads(pickles: list[bytes]) -> object:
+def _first_that_loads(pickles: list[bytes]) -> Any:
     for each in pickles:
         with suppress(Exception):
             return pickle.loads(each)

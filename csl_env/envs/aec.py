@@ -7,8 +7,8 @@ from gymnasium import spaces
 from pettingzoo import AECEnv
 
 from csl_env.arrays import Array, Floats
+from csl_env.config import EnvConfig
 from csl_env.envs.parallel import CoalitionEnv
-from csl_env.settings import EnvSettings
 from csl_env.steps import ResetOptions, Space
 
 _SHARED = {
@@ -25,9 +25,9 @@ class CoalitionAECEnv(AECEnv):
     last agent's turn.
     """
 
-    def __init__(self, settings: EnvSettings) -> None:
+    def __init__(self, config: EnvConfig) -> None:
         super().__init__()
-        self.parallel_env = CoalitionEnv(settings)
+        self.parallel_env = CoalitionEnv(config)
         self.metadata = self.parallel_env.metadata
         self.possible_agents = self.parallel_env.possible_agents
         self.agents: list[str] = []

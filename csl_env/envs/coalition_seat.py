@@ -1,5 +1,6 @@
 """One coalition's seat against a designer, as a Gymnasium environment."""
 
+from dataclasses import replace
 from typing import Any
 
 import gymnasium
@@ -7,14 +8,15 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_env.arrays import Floats
-from csl_env.checks import MAX_AGENTS, agent_count, whole_number
+from csl_env.checks import agent_count, whole_number
+from csl_env.config import RENDER_MODES, EnvConfig, GadgetLike
 from csl_env.designers import DesignerLike
-from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
+from csl_env.drawing.rendering import render
 from csl_env.drawing.scene import Scene
 from csl_env.engine import Run
 from csl_env.envs.seating import Players, checked_action
 from csl_env.games.game import Outcome
-from csl_env.games.rules import GadgetLike, Rules
+from csl_env.games.rules import Rules
 from csl_env.history import HISTORY_FEATURES, Tactic, tactic_moves
 from csl_env.seeding import EpisodeSeeds, Stream, generator
 from csl_env.setup import Setup
@@ -75,16 +77,24 @@ class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
         agents: int | None = None,
     ) -> None:
         n_agents = agent_count(n_agents, agents)
-        rules = Rules(game, gadget=gadget, switching_cost=switching_cost)
+        config = EnvConfig(
+            game,
+            designer=designer,
+            gadget=gadget,
+            flip=flip,
+            switching_cost=switching_cost,
+            max_games=max_games,
+            render_mode=render_mode,
+        )
+        rules = Rules(config)
         if n_agents is None and isinstance(coalitions, str | int):
             n_agents = SEAT_AGENTS
-        fine = rules.kind.fine if fine is None else fine
-        setup = Setup.of(rules, coalitions, n_agents, limit=MAX_AGENTS, fine=fine)
-        self.setup = setup.with_designer(designer, flip, max_games)
+        config = replace(config, fine=rules.kind.fine if fine is None else fine)
+        self.setup = Setup.of(config, rules, coalitions, n_agents).with_designer()
         self._size, self._coalitions = size, coalitions
         self._draw(coalitions, 0)  # a bad size fails now
         self._population = Players(population, self.setup)
-        self.render_mode = checked_render_mode(render_mode)
+        self.render_mode = config.render_mode
         self.action_space = spaces.Discrete(len(Tactic))
         self.observation_space = spaces.Box(0, 1, (len(HISTORY_FEATURES),))
         self._seeds = EpisodeSeeds()
@@ -117,7 +127,7 @@ class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
             return observation, gain, False, False, self._info()
         shares = run.exposure()[self._members]
         info = self._info() | run.result() | {"exposed": float(shares.mean())}
-        return observation, gain - self.setup.fine * float(shares.sum()), True, False, info
+        return observation, gain - self.setup.config.fine * float(shares.sum()), True, False, info
 
     def new_run(self, seed: int, coalitions: Coalitions | None) -> tuple[Run, int]:
         """An episode's run, and a member of the seat's coalition."""
@@ -159,5 +169,5 @@ class CoalitionSeatEnv(gymnasium.Env[Floats, int]):
         seats = self._run.seats
         own = tactic_moves(seats, tactics, self._run.lots) if tactic else 0
         outcome = self._run.play(np.where(self._ours, own, self._others.moves(seats)))
-        self._others.learn(outcome)
+        self._others.learn_outcome(outcome)
         return outcome

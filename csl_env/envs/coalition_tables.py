@@ -75,7 +75,9 @@ class SeatTables(RunTables):
 
     def rewards(self, gains: Floats, ended: dict[int, Floats]) -> Floats:
         rewards = gains.copy()
-        rewards[list(ended)] -= [self._setup.fine * shares.sum() for shares in ended.values()]
+        rewards[list(ended)] -= [
+            self._setup.config.fine * shares.sum() for shares in ended.values()
+        ]
         return rewards
 
     @property

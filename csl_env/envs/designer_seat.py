@@ -1,5 +1,6 @@
 """The designer's seat as a Gymnasium environment, and our designers as its players."""
 
+from dataclasses import replace
 from enum import IntEnum
 from typing import Any, cast
 
@@ -8,17 +9,18 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_env.arrays import Floats, Ints
-from csl_env.checks import InputError, agent_count, one_of, real_number, whole_number
+from csl_env.checks import InputError, agent_count, one_of, real_number
+from csl_env.config import RENDER_MODES, EnvConfig, GadgetLike
 from csl_env.designers import Designer, DesignerLike, check_designer
 from csl_env.designers.machinery.dialogue import Dialogue
-from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
+from csl_env.drawing.rendering import render
 from csl_env.drawing.scene import Scene
 from csl_env.engine import Run
 from csl_env.envs.pair_evidence import PAIR_FEATURES, PairEvidence
 from csl_env.envs.seating import Players, checked_action
 from csl_env.games.game import Game
 from csl_env.games.kinds import games_with
-from csl_env.games.rules import GadgetLike, Rules
+from csl_env.games.rules import Rules
 from csl_env.seeding import EpisodeSeeds, Stream, generator, settle_seed
 from csl_env.setup import Setup
 from csl_env.sources import PosedGames
@@ -82,15 +84,20 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
     ) -> None:
         n_agents = agent_count(n_agents, agents)
         one_of("game for the designer's seat", game, games_with("gadgets", "stars"))
-        rules = Rules(game, gadget=gadget, switching_cost=switching_cost)
+        config = EnvConfig(
+            game,
+            gadget=gadget,
+            flip=flip,
+            switching_cost=switching_cost,
+            max_games=max_games,
+            render_mode=render_mode,
+        )
         if n_agents is None and isinstance(coalitions, str | int):
             n_agents = 5
-        self.setup = Setup.of(rules, coalitions, n_agents, limit=MAX_SEAT_AGENTS, flip=flip)
-        self.render_mode = checked_render_mode(render_mode)
+        self.setup = Setup.of(config, Rules(config), coalitions, n_agents, limit=MAX_SEAT_AGENTS)
+        self.render_mode = config.render_mode
         self.n_agents = n = self.setup.n_agents
-        self.max_games = whole_number(
-            "max_games", 8 * n * n.bit_length() if max_games is None else max_games, 1
-        )
+        self.max_games = config.max_games or 8 * n * n.bit_length()
         self._game_cost = real_number("game_cost", game_cost)
         self._population = Players(population, self.setup)
         self.pairs = np.column_stack(np.triu_indices(n, 1))
@@ -194,7 +201,8 @@ class DesignerPolicy:
         seat = env.unwrapped
         if not isinstance(seat, DesignerEnv):
             raise InputError(f"DesignerPolicy plays csl/Designer-v0, not {env!r}")
-        self._spec = check_designer(designer, seat.setup.rules.kind, seat.n_agents, seat.max_games)
+        config = replace(seat.setup.config, designer=designer, max_games=seat.max_games)
+        self._spec = check_designer(config, seat.setup.rules.kind, seat.n_agents)
         if self._spec.type.per_agent or self._spec.type.holds_questions:
             raise InputError(f"{designer!r} needs to see who deviated; this seat shows one bit")
         self._pairs = tuple(seat.pairs.T)

@@ -14,7 +14,8 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_env.arrays import Array, Floats, Ints, put_rows, read_only
-from csl_env.checks import InputError, real_number
+from csl_env.checks import InputError
+from csl_env.config import EnvConfig
 from csl_env.envs.views import Bounds, Fields, SeatView
 from csl_env.games.auction_kinds import ArrivingItemKind, AuctionKind
 from csl_env.games.bidders import BIDDER_FEATURES, COLUMN, AuctionSeats, Bid
@@ -23,10 +24,7 @@ from csl_env.games.gadget_seats import SEAT_FEATURES, GadgetSeats
 from csl_env.games.rules import Rules
 from csl_env.history import HISTORY_FEATURES
 from csl_env.memory import LastMeetings
-from csl_env.settings import EnvSettings
 from csl_env.steps import Space
-
-BID_TOLERANCE = EnvSettings.bid_tolerance  # about a hundred steps of float32 near 1
 
 
 def agent_name(number: int) -> str:
@@ -245,8 +243,7 @@ _LAYOUTS: dict[type, type[Layout]] = {
 }
 
 
-def make_layout(rules: Rules, n_agents: int, bid_tolerance: float = BID_TOLERANCE) -> Layout:
-    tolerance = real_number("bid_tolerance", bid_tolerance, 0, 1)
+def make_layout(rules: Rules, n_agents: int, tolerance: float = EnvConfig.bid_tolerance) -> Layout:
     if rules.kind.continuous_bids:
         return ContinuousLayout(rules, n_agents, tolerance)
     return _LAYOUTS[type(rules.kind)](rules, n_agents)

@@ -10,15 +10,15 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from csl_env.arrays import Array, Floats
-from csl_env.checks import InputError, brief_list, whole_number
+from csl_env.checks import InputError, brief_list
+from csl_env.config import RENDER_MODES, EnvConfig
 from csl_env.designers import Designer
-from csl_env.drawing.rendering import RENDER_MODES, checked_render_mode, render
+from csl_env.drawing.rendering import render
 from csl_env.drawing.scene import Scene
 from csl_env.engine import Run
 from csl_env.envs.layouts import agent_name, make_layout
 from csl_env.games.game import Game
 from csl_env.seeding import EpisodeSeeds
-from csl_env.settings import EnvSettings
 from csl_env.setup import Setup
 from csl_env.steps import EnvStep, Infos, Reporting, ResetOptions, Space
 from csl_env.structure import Coalitions, CoalitionStructure
@@ -55,13 +55,13 @@ class CoalitionEnv(Reporting, ParallelEnv):
         of the designer, and terminates when that is done.
     """
 
-    def __init__(self, settings: EnvSettings, setup: Setup | None = None) -> None:
-        """A `setup` takes the place of the one that the settings describe."""
-        self.setup = setup or settings.setup()
-        rules, history = self.setup.rules, settings.history
-        self.layout = make_layout(rules, self.setup.n_agents, settings.bid_tolerance)
-        self.max_cycles = whole_number("max_cycles", settings.max_cycles, 1)
-        self.render_mode = checked_render_mode(settings.render_mode)
+    def __init__(self, config: EnvConfig, setup: Setup | None = None) -> None:
+        """A `setup` takes the place of the one that the config describes."""
+        self.setup = setup or Setup.for_env(config)
+        rules, history = self.setup.rules, config.history
+        self.layout = make_layout(rules, self.setup.n_agents, config.bid_tolerance)
+        self.max_cycles = config.max_cycles
+        self.render_mode = config.render_mode
         self.metadata = {
             "name": rules.kind.env_id,
             "render_modes": RENDER_MODES,
@@ -71,7 +71,7 @@ class CoalitionEnv(Reporting, ParallelEnv):
         self.possible_agents = names = [*map(agent_name, range(self.setup.n_agents))]
         self.agent_name_mapping = {name: number for number, name in enumerate(names)}
         seen = self.layout.space_with_history if history else self.layout.observation_space
-        self.history, self._always_terminate = history, settings.always_terminate
+        self.history, self._always_terminate = history, config.always_terminate
         self.fields = self.layout.fields_with(history)
         # Shallow copies share their bounds, and can be seeded one by one.
         self.observation_spaces = {name: copy(seen) for name in names}

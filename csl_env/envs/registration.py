@@ -1,31 +1,24 @@
 """The factories, and the ids that PettingZoo, Gymnasium and, on request, RLlib know them by."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from functools import partial
 from inspect import signature
-from os import PathLike
-from typing import Any, Never
+from typing import Any
 
 import gymnasium
 import pettingzoo
-from gymnasium.vector import AutoresetMode
-from numpy.typing import ArrayLike
 from pettingzoo import AECEnv
 from pettingzoo.utils import parallel_to_aec
 
-from csl_env.checks import InputError, agent_count
-from csl_env.designers import DesignerLike
+from csl_env.checks import agent_count
+from csl_env.config import EnvConfig, VectorConfig
+from csl_env.declaring import takes
 from csl_env.envs.aec import CoalitionAECEnv
-from csl_env.envs.layouts import BID_TOLERANCE
 from csl_env.envs.parallel import CoalitionEnv
 from csl_env.envs.vector import CoalitionVectorEnv
 from csl_env.games.kinds import KINDS
-from csl_env.games.rules import GadgetLike
 from csl_env.outside.wrapper import CoalitionWrapper
 from csl_env.sealed_bid import SealedBid
-from csl_env.settings import EnvSettings, described, joined_docs
-from csl_env.structure import Coalitions
 
 SEALED_BID = "csl/sealed_bid-v0"
 SEATS = {
@@ -35,32 +28,8 @@ SEATS = {
 }
 
 
-def parallel_env(
-    game: str = "normal-form",
-    *,
-    n_agents: int | None = None,
-    coalitions: Coalitions = "random-count",
-    max_cycles: int = 64,
-    reward_sharing: float = 1,
-    switching_cost: float = 0,
-    render_mode: str | None = None,
-    gadget: GadgetLike | None = None,
-    directed_share: float = 0,
-    bids: str = "discrete",
-    bid_tolerance: float = BID_TOLERANCE,
-    values: ArrayLike | None = None,
-    designer: DesignerLike | None = None,
-    flip: float = 0,
-    max_games: int | None = None,
-    fine: float = 0,
-    history: bool = False,
-    always_terminate: bool = False,
-    observe: str = "allies",
-    wash_out: int = 0,
-    weights: ArrayLike | str | PathLike[str] | None = None,
-    hold: int | None = None,
-    agents: int | None = None,
-) -> CoalitionEnv:
+@takes(EnvConfig, CoalitionEnv)
+def parallel_env(config: EnvConfig) -> CoalitionEnv:
     """Make one of our five games as a PettingZoo Parallel environment.
 
     Example:
@@ -69,88 +38,24 @@ def parallel_env(
         >>> env.step({"agent_0": 1, "agent_1": 1})[1]
         {'agent_0': 6.0, 'agent_1': 6.0}
     """
-    return CoalitionEnv(EnvSettings(**locals()))
+    return CoalitionEnv(config)
 
 
-parallel_env.__doc__ = joined_docs(parallel_env, CoalitionEnv) + described(EnvSettings)
+@takes(EnvConfig)
+def env(config: EnvConfig) -> CoalitionAECEnv:
+    """Make one of our five games as a PettingZoo AEC environment."""
+    return CoalitionAECEnv(config)
 
 
-def env(
-    game: str = "normal-form",
-    *,
-    n_agents: int | None = None,
-    coalitions: Coalitions = "random-count",
-    max_cycles: int = 64,
-    reward_sharing: float = 1,
-    switching_cost: float = 0,
-    render_mode: str | None = None,
-    gadget: GadgetLike | None = None,
-    directed_share: float = 0,
-    bids: str = "discrete",
-    bid_tolerance: float = BID_TOLERANCE,
-    values: ArrayLike | None = None,
-    designer: DesignerLike | None = None,
-    flip: float = 0,
-    max_games: int | None = None,
-    fine: float = 0,
-    history: bool = False,
-    always_terminate: bool = False,
-    observe: str = "allies",
-    wash_out: int = 0,
-    weights: ArrayLike | str | PathLike[str] | None = None,
-    hold: int | None = None,
-    agents: int | None = None,
-) -> CoalitionAECEnv:
-    """A game as a PettingZoo AEC environment, with the arguments of `parallel_env`."""
-    return CoalitionAECEnv(EnvSettings(**locals()))
-
-
-def vector_env(
-    game: str = "normal-form",
-    *,
-    tables: int = 1,
-    n_agents: int | None = None,
-    coalitions: Coalitions = "random-count",
-    max_cycles: int = 64,
-    reward_sharing: float = 1,
-    switching_cost: float = 0,
-    gadget: GadgetLike | None = None,
-    directed_share: float = 0,
-    bids: str = "discrete",
-    bid_tolerance: float = BID_TOLERANCE,
-    values: ArrayLike | None = None,
-    designer: DesignerLike | None = None,
-    flip: float = 0,
-    max_games: int | None = None,
-    fine: float = 0,
-    history: bool = False,
-    always_terminate: bool = False,
-    observe: str = "allies",
-    wash_out: int = 0,
-    weights: ArrayLike | str | PathLike[str] | None = None,
-    hold: int | None = None,
-    agents: int | None = None,
-    autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-    render_mode: None = None,
-    **unknown: Never,
-) -> CoalitionVectorEnv:
+@takes(VectorConfig)
+def vector_env(config: VectorConfig) -> CoalitionVectorEnv:
     """Make many copies of a game as one Gymnasium vector environment, with a row for each agent.
-
-    It also takes the arguments of `parallel_env`. An unknown argument raises `InputError`.
-
-    Args:
-        tables: How many copies there are. Row t * n_agents + i is agent i at table t.
-        autoreset_mode: When a table that has ended is reset, as Gymnasium defines it.
 
     Example:
         >>> vector_env("graphical", tables=4, n_agents=3).reset(seed=0)[0].shape
         (12, 5)
     """
-    given = dict(locals())
-    if unknown:
-        raise InputError(f"vector_env has no argument {min(unknown)!r}")
-    settings = EnvSettings(**{each.name: given[each.name] for each in fields(EnvSettings)})
-    return CoalitionVectorEnv(settings, tables, autoreset_mode)
+    return CoalitionVectorEnv(config)
 
 
 def sealed_bid_env(agents: int | None = None, **arguments: Any) -> CoalitionWrapper:

@@ -15,9 +15,9 @@ from csl_env.steps import Space
 
 
 @cache
-def _make_behaviour() -> Any:
+def _population_for() -> Any:
     # The populations are in the layer above, which this one cannot import.
-    return entry_points(group="csl_env.agents")["make_behaviour"].load()
+    return entry_points(group="csl_env.agents")["population_for"].load()
 
 
 class Players:
@@ -26,10 +26,10 @@ class Players:
     def __init__(self, population: Any, setup: Setup) -> None:
         self._population = "best-response" if population is None else population
         self._layout = make_layout(setup.rules, setup.n_agents)
-        _make_behaviour()(self._population, self._layout, 0)  # a bad one fails now
+        _population_for()(self._population, self._layout, 0)  # a bad one fails now
 
     def start(self, run: Run) -> Any:
-        behaviour = _make_behaviour()(self._population, self._layout, run.seed)
+        behaviour = _population_for()(self._population, self._layout, run.seed)
         behaviour.begin(run)
         return behaviour
 

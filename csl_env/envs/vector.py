@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 
 from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.checks import InputError, whole_number
+from csl_env.config import VectorConfig
 from csl_env.envs.autoreset import Infos, TablesEnv, Transition, masked
 from csl_env.envs.layouts import make_layout
 from csl_env.games.game import Game
 from csl_env.history import History
 from csl_env.memory import LAST_FIELDS, LastMeetings
-from csl_env.settings import EnvSettings
+from csl_env.setup import Setup
 from csl_env.structure import Coalitions, CoalitionStructure
 from csl_env.tables import RandomTables, RunTables, Seeds, total
 
@@ -28,26 +28,21 @@ class CoalitionVectorEnv(TablesEnv):
     its seed. Otherwise the random games of all tables are drawn together, which is faster.
     """
 
-    def __init__(
-        self,
-        settings: EnvSettings,
-        tables: int,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-    ) -> None:
-        if settings.render_mode:
+    def __init__(self, config: VectorConfig) -> None:
+        if config.render_mode:
             raise InputError("vector_env cannot batch render_mode; csl_env.parallel_env takes it")
-        self.setup = settings.setup()
-        rules, n, history = self.setup.rules, self.setup.n_agents, settings.history
-        self.layout = layout = make_layout(rules, n, settings.bid_tolerance)
+        self.setup = Setup.for_env(config)
+        rules, n, history = self.setup.rules, self.setup.n_agents, config.history
+        self.layout = layout = make_layout(rules, n, config.bid_tolerance)
         seen = layout.space_with_history if history else layout.observation_space
         self.fields, remembers = layout.fields_with(history), "last" in rules.observe
         numbers = max(
             seen.shape[0], n * len(LAST_FIELDS) * remembers, n * (rules.weights is not None)
         )
-        tables = whole_number("tables", tables, 1, MAX_NUMBERS // (n * numbers))
-        super().__init__(tables, n, (seen, layout.action_space), autoreset_mode)
-        self.max_cycles = whole_number("max_cycles", settings.max_cycles, 1)
-        self._always_terminate = settings.always_terminate
+        tables = whole_number("tables", config.tables, 1, MAX_NUMBERS // (n * numbers))
+        super().__init__(tables, n, (seen, layout.action_space), config.autoreset_mode)
+        self.max_cycles = config.max_cycles
+        self._always_terminate = config.always_terminate
         self._history = History(rules, n, (tables, n)) if history else None
         self._memory = LastMeetings(n, tables) if remembers else None
         self._played = np.zeros(tables, dtype=int)

@@ -1,6 +1,7 @@
 """Lets a designer choose an environment's games."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -44,7 +45,15 @@ class DesignerWrapper(BaseParallelWrapper):
             raise InputError(f"DesignerWrapper needs a Parallel environment, not {env!r}")
         super().__init__(env)
         self._base = base_env(env)
-        setup = self._base.setup.with_designer(designer, flip, max_games, wash_out, hold)
+        config = replace(
+            self._base.setup.config,
+            designer=designer,
+            flip=flip,
+            max_games=max_games,
+            wash_out=wash_out,
+            hold=hold,
+        )
+        setup = replace(self._base.setup, config=config).with_designer()
         self._start = partial(Run.start, setup)
         shows_money = {"stakes", "last"} & set(setup.rules.observe)
         pays = setup.designer is not None and setup.designer.type.holds_questions

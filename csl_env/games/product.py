@@ -83,7 +83,8 @@ class GadgetGame(Game):
     def star(cls, stage: Stage, centre: int, others: Ints, n_agents: int) -> "GadgetGame":
         pairs = np.empty((len(others), 2), dtype=int)
         pairs.fill(centre)
-        pairs[:, 1] = np.sort(others, kind="stable")  # fast if they are in order, as most are
+        pairs[:, 1] = others
+        pairs[:, 1].sort(kind="stable")  # fast if they are in order, as most are
         return cls(stage, pairs, n_agents)
 
     @classmethod

@@ -1,6 +1,5 @@
 """The settings under which a kind of game is played."""
 
-from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csl_env.arrays import Floats, Ints
-from csl_env.checks import InputError, MisfitError, one_of, real_number
+from csl_env.checks import InputError, MisfitError, one_of
+from csl_env.config import WORDS, Config
 from csl_env.games.gadget import BERTRAND, BRAESS, PRISONERS_DILEMMA, Gadget
 from csl_env.games.kind import Kind
 from csl_env.games.kinds import KINDS
@@ -18,10 +18,8 @@ from csl_env.seeding import Stream, generator
 from csl_env.specs import look_up, read_options
 from csl_env.structure import CoalitionStructure
 
-GadgetLike = Gadget | ArrayLike | str
 GADGETS = {"prisoners-dilemma": PRISONERS_DILEMMA, "braess": BRAESS, "bertrand": BERTRAND}
 RANDOM_WEIGHTS = 0.1, 1.0
-WORDS = ("allies", "partner", "last", "stakes", "weight")  # of `observe`
 
 
 class Rules:
@@ -30,36 +28,28 @@ class Rules:
     offers_money = False  # whether a gift may have a negative cost
 
     def __init__(
-        self,
-        game: str,
-        *,
-        gadget: GadgetLike | None = None,
-        switching_cost: float = 0,
-        reward_sharing: float = 1,
-        bids: str = "discrete",
-        observe: str | Sequence[str] = "allies",
-        weights: ArrayLike | None = None,
-        side_payments: bool = False,
+        self, config: Config, weights: ArrayLike | None = None, side_payments: bool = False
     ) -> None:
-        cost = real_number("switching_cost", switching_cost)
-        kind = KINDS[one_of("game", game, KINDS)]
-        self.kind: Kind = replace(kind, switching_cost=cost, side_payments=side_payments)
-        self.reward_sharing = real_number("reward_sharing", reward_sharing)
-        if gadget is not None:
-            self.kind = self.kind.with_gadget(_as_gadget(gadget))
-        if one_of("kind of bids", bids, ("discrete", "continuous")) == "continuous":
+        """`weights` are those that have been read from the config's file."""
+        game = one_of("game", config.game, KINDS)
+        self.kind: Kind = replace(
+            KINDS[game], switching_cost=config.switching_cost, side_payments=side_payments
+        )
+        self.reward_sharing = config.reward_sharing
+        if config.gadget is not None:
+            self.kind = self.kind.with_gadget(_as_gadget(config.gadget))
+        if one_of("kind of bids", config.bids, ("discrete", "continuous")) == "continuous":
             self.kind = self.kind.with_continuous_bids()
         self.has_own_gadget = self.kind.gadgets == KINDS[game].gadgets  # the game's, and no other
         self.gadgets, self.n_actions = self.kind.gadgets, self.kind.n_actions
-        self.observe = _observed_words(observe, self.kind)
-        if weights is not None and not self.gadgets:
+        self.observe = _observed_words(str(config.observe), self.kind)
+        given: Any = config.weights if weights is None else weights
+        if given is not None and not self.gadgets:
             raise MisfitError("weights do not fit auctions, in which a coalition hands an item on")
-        if weights is not None and self.reward_sharing != 1:
+        if given is not None and self.reward_sharing != 1:
             raise MisfitError("give either weights or reward_sharing, not both")
-        drawn = isinstance(weights, str) and weights == "random"
-        self.weights: Floats | str | None = None
-        if weights is not None:
-            self.weights = "random" if drawn else checked_weights(weights)
+        is_plain = given is None or (isinstance(given, str) and given == "random")
+        self.weights: Floats | str | None = given if is_plain else checked_weights(given)
 
     @property
     def highest_weight(self) -> float:
@@ -67,6 +57,12 @@ class Rules:
         if isinstance(self.weights, np.ndarray):
             return max(1.0, float(self.weights.max()))
         return self.reward_sharing
+
+    def require_whole_coalitions(self, player: str) -> None:
+        if self.weights is not None:
+            raise MisfitError(
+                f"{player} acts for a whole coalition, whose members differ under weights"
+            )
 
     def with_money(self, offered: bool) -> "Rules":
         """The same rules, with or without room in the observations for gifts that pay the giver."""
@@ -89,9 +85,8 @@ class Rules:
         return WeightMatrix(structure, matrix)
 
 
-def _observed_words(given: str | Sequence[str], kind: Kind) -> tuple[str, ...]:
-    listed = given if isinstance(given, list | tuple) else str(given).replace(",", " ").split()
-    words = {one_of("word of observe", word, WORDS) for word in listed}
+def _observed_words(given: str, kind: Kind) -> tuple[str, ...]:
+    words = {one_of("word of observe", word, WORDS) for word in given.replace(",", " ").split()}
     if not kind.gadgets and words != {"allies"}:
         raise MisfitError(
             f"in the {kind.name} game, observe can only be allies, not {given!r}: a bidder has no "

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from pettingzoo import ParallelEnv
 
 from csl_env.arrays import Array, Floats
 from csl_env.checks import InputError, MisfitError
@@ -44,6 +45,11 @@ class Features:
             else {}
             for space, start in zip(action_spaces, self.starts.tolist(), strict=True)
         ]
+
+    @classmethod
+    def of_env(cls, env: ParallelEnv) -> "Features":
+        names = list(env.possible_agents)
+        return cls(names, [env.action_space(name) for name in names])
 
     def of(self, actions: Mapping[int, Any]) -> Floats:
         """The vector for these actions, by agents' numbers. Agents who do not act have zeros."""

@@ -8,6 +8,7 @@ from csl_env.arrays import Floats
 from csl_env.outside.play import Block
 from csl_env.outside.record.pool import Carried, Pool, Terms, Turn, join
 from csl_env.outside.trials import Offer, Trials
+from csl_env.outside.watcher import Watcher
 
 HABIT_STEPS = 64  # over which an agent's mean action is taken
 
@@ -86,7 +87,7 @@ class Payments:
 class LiveDesigner:
     """Stands for the designer of all copies, and catches up with them whenever it is read."""
 
-    def __init__(self, payments: Payments) -> None:
+    def __init__(self, payments: Payments | Watcher) -> None:
         self._payments = payments
 
     def __getattr__(self, name: str) -> Any:

@@ -3,13 +3,13 @@
 from collections.abc import Hashable, Iterable, Sequence
 from numbers import Integral
 from os import PathLike
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from csl_env.arrays import Floats
 from csl_env.checks import InputError, MisfitError, brief_list
+from csl_env.config import Config
 from csl_env.games.rules import Rules
 from csl_env.preferences import read_table, table_to_read
 from csl_env.setup import Setup
@@ -19,19 +19,12 @@ NamedCoalitions = Coalitions | Iterable[Iterable[Hashable]]
 Weights = ArrayLike | str | PathLike[str]
 
 
-def shared_setup(
-    names: Sequence[Hashable],
-    coalitions: NamedCoalitions,
-    reward_sharing: float,
-    weights: Weights | None,
-) -> Setup:
+def shared_setup(config: Config, names: Sequence[Hashable], coalitions: NamedCoalitions) -> Setup:
     """The setup of a game of gifts among these agents. Its gifts become side payments."""
-    table = table_to_read(weights)
-    matrix = (
-        cast(ArrayLike, weights) if table is None else in_order(*read_table(table, None), names)
-    )
-    rules = Rules("normal-form", reward_sharing=reward_sharing, weights=matrix, side_payments=True)
-    return Setup.of(rules, numbered(coalitions, names), len(names))
+    file = table_to_read(config.weights)
+    matrix = None if file is None else in_order(*read_table(file, None), names)
+    rules = Rules(config, matrix, side_payments=True)
+    return Setup.of(config, rules, numbered(coalitions, names), len(names))
 
 
 def places_among(listed: Sequence[str], names: Sequence[Hashable]) -> list[int]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -38,9 +38,7 @@ def terms_of(
         raise MisfitError("without a warm-up, payments have no scale: give payment or warm_up")
     if not isinstance(record, str | PathLike | None):
         raise InputError(f"record must be the path of a folder, not {record!r}")
-    names: Sequence[Hashable] = list(env.possible_agents)
-    action_spaces = [env.action_space(name) for name in names]
-    features = Features(names, action_spaces)
+    features = Features.of_env(env)
     built_in = {designer: name for name, designer in DESIGNERS.items()}
     is_weighted = isinstance(sharing, Preferences)
     settings = {

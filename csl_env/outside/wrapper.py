@@ -11,13 +11,18 @@ from pettingzoo.utils import BaseParallelWrapper
 
 from csl_env.arrays import Floats
 from csl_env.checks import InputError, MisfitError, doubt
+from csl_env.config import Config
 from csl_env.designers import Designer, DesignerLike, DesignerSpec
+from csl_env.designers.watching import Watching
+from csl_env.outside.features import Features
 from csl_env.outside.fit import as_parallel, checked_parts, checked_reward, game_of_turns, layers_of
 from csl_env.outside.payments import LiveDesigner, Payments
+from csl_env.outside.plays import Plays
 from csl_env.outside.rewards import Utility, UtilityRewards, WeightedRewards
 from csl_env.outside.sharing import NamedCoalitions, Weights, shared_setup
 from csl_env.outside.terms import terms_of
 from csl_env.outside.trials import Trials
+from csl_env.outside.watcher import Watcher
 from csl_env.seeding import settle_seed
 from csl_env.steps import EnvStart, EnvStep, Info, Infos, Reporting, ResetOptions
 from csl_env.structure import CoalitionStructure
@@ -49,8 +54,8 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         weights: In place of those two, the weight of each agent's payoff in each other's reward.
         utility: In place of weights, a function `utility(agent, payoffs)` that gives an agent's
             reward. `payoffs` maps every agent's name to a number.
-        designer: `follow-the-money`, or with `hold` any designer of normal-form games. With None,
-            rewards are only shared.
+        designer: `follow-the-money`, or with `hold` any designer of normal-form games.
+            `net-influence` and `payoff-correlation` only watch. With None, rewards are only shared.
         warm_up: The steps that a copy plays before the designer starts.
         hold: For how many steps each question is held. `follow-the-money` begins with this hold.
         payment: The size of the designer's prices. By default it is five times the largest
@@ -59,6 +64,7 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         max_games: The designer ends as undetermined after so many steps of all copies together.
         record: A folder that keeps the run, so that other wrappers and a restored trainer can go
             on with it. By default a temporary one is used.
+        plays: A new CSV file that receives every step, for `csl_lab.screen`.
         seed: Decides random coalitions and the designer's choices.
 
     Example:
@@ -83,6 +89,7 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         payment: float | None = None,
         max_games: int | None = None,
         record: str | PathLike[str] | None = None,
+        plays: str | PathLike[str] | None = None,
         seed: int | None = 0,
     ) -> None:
         super().__init__(as_parallel(env))
@@ -99,19 +106,31 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         self._turns, self._all_ended = game_of_turns(self.env), False
         self.first_infos: Infos = {}  # of the present episode
         given = "random-count" if coalitions is None else coalitions
-        setup = shared_setup(names, given, reward_sharing, weights)
+        config = Config(
+            designer=designer,
+            reward_sharing=reward_sharing,
+            weights=weights,
+            hold=hold,
+            max_games=max_games,
+        )
+        setup = shared_setup(config, names, given)
         self.preferences = setup.draw_society(seed).preferences
         self._has_structure = utility is None or coalitions is not None
         self.designer_spec: DesignerSpec | None = None
-        self._payments: Payments | None = None
+        self._payments: Payments | Watcher | None = None
         if designer is not None:
-            labels = [str(name) for name in names]
-            spec = setup.with_designer(designer, 0, max_games, 0, hold, labels).designer
+            self.designer_spec = spec = setup.with_designer([*map(str, names)]).designer
             assert spec
-            sharing = self.preferences if utility is None else utility
-            terms = terms_of(self.env, spec, sharing, warm_up, payment, seed, record)
-            self.designer_spec, self._payments = spec, Payments(terms)
-            self._warn_if_ended(record)
+            if issubclass(spec.type, Watching):
+                if record is not None:
+                    raise MisfitError("a designer that only watches keeps no record: give plays")
+                self._payments = Watcher(spec, Features.of_env(self.env), warm_up, seed)
+            else:
+                sharing = self.preferences if utility is None else utility
+                terms = terms_of(self.env, spec, sharing, warm_up, payment, seed, record)
+                self._payments = Payments(terms)
+                self._warn_if_ended(record)
+        self._plays = None if plays is None else Plays(plays, may_go_on=record is not None)
         features = self._payments.features if self._payments else None
         self._rewards = (
             WeightedRewards(self.preferences, features)
@@ -142,7 +161,7 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         return self._payments.trials.designer.estimate if self._payments else None
 
     @property
-    def trials(self) -> Trials | None:
+    def trials(self) -> Trials | Watcher | None:
         return self._payments.trials if self._payments else None
 
     @property
@@ -157,6 +176,9 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         returned = self.env.reset(seed=seed, options=options)
         observations, infos = checked_parts("reset", returned, ("observations", "infos"))
         self._listeners, self._all_ended = (), False
+        for each in (self._plays, self._payments):
+            if isinstance(each, Plays | Watcher):
+                each.begin_episode()
         # Trainers take the keys of all infos from the first.
         blank = {name: _info(name, infos.get(name), 0.0, 0.0) for name in self.env.agents}
         self.first_infos = {**infos, **blank}
@@ -165,8 +187,8 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
     def step(self, actions: Mapping[str, object]) -> EnvStep:
         """Play one step, which is one of the designer's games once the warm-up is over."""
         before = list(self.env.agents)
+        movers = [self._turns.agent_selection] if self._turns and before else before
         if self._payments:
-            movers = [self._turns.agent_selection] if self._turns and before else before
             own = {self._numbers[name]: actions[name] for name in movers if name in actions}
             features = self._payments.features.of(own)
         observations, earned, terminations, truncations, infos = checked_parts(
@@ -180,6 +202,9 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
             self._payments.play(features, list(own), payoffs) if self._payments and live else None
         )
         payoffs = np.where(np.isnan(payoffs), 0, payoffs)
+        if self._plays:
+            moves = {name: actions.get(name) for name in movers}
+            self._plays.write(moves, {name: payoffs.item(live[name]) for name in before})
         shared, paid = self._rewards.of(payoffs, bill, list(live.values()))
         rewards, infos = {}, dict(infos)
         for name in {**earned, **live}:

@@ -14,9 +14,9 @@ import numpy as np
 
 from benchmarks.measure import ROUNDS, seconds_per_game, show
 from csl_lab import learn, run_study
-from csl_lab.arenas.arena import Audience
-from csl_lab.experiment import Experiment
-from csl_lab.settings import Settings
+from csl_lab.config import RunConfig
+from csl_lab.games.game import Audience
+from csl_lab.runs import open_game, play
 
 STUDY_SECONDS = 140  # on one worker, so that even two take over a minute
 STUDY = """
@@ -28,12 +28,12 @@ agents = 1000
 
 
 def auction() -> None:
-    settings = Settings(game="auction", designer="auction-ig-pruned", agents=1000, coalitions=500)
-    experiment, rng = Experiment(settings), np.random.default_rng(0)
+    settings = RunConfig(game="auction", designer="auction-ig-pruned", agents=1000, coalitions=500)
+    game, rng = open_game(settings), np.random.default_rng(0)
     times = np.array(
         [
             (
-                seconds_per_game(experiment.run(seed)),
+                seconds_per_game(play(game, seed)),
                 timeit.timeit(lambda: rng.random(1000).argmax(), number=50_000) / 50_000,
             )
             for seed in range(ROUNDS)
@@ -70,12 +70,12 @@ def designers() -> None:
 
 def learners() -> None:
     for name in ("q-learning", "repeated-q", "exp3", "regret-matching", "tit-for-tat"):
-        settings, ratios = Settings(population=name, agents=8, coalitions=3, warm_up=1000), []
+        settings, ratios = RunConfig(population=name, agents=8, coalitions=3, warm_up=1000), []
         for seed in range(3 * ROUNDS):
-            session = Experiment(settings).arena.start(seed)
-            seconds = timeit.timeit(partial(session.prepare, Audience()), number=1) / 1000
-            playing = timeit.timeit(partial(session.question, Audience()), number=1)
-            ratios.append(seconds * session.dialogue.designer.games / playing)
+            game = open_game(settings)
+            game.start(seed)
+            seconds = timeit.timeit(partial(game.warm_up, Audience()), number=1) / 1000
+            ratios.append(seconds / seconds_per_game(play(game, seed)))
         show(f"round of warm-up / game of ig, {name}", np.median(ratios), "at most", 3, "8 agents")
 
 

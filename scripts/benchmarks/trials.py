@@ -9,8 +9,8 @@ from pettingzoo import ParallelEnv
 
 from benchmarks.measure import ROUNDS, agent_steps_per_second, show, show_ratios
 from csl_agents import make_population
-from csl_agents.behaviour import Behaviour
 from csl_agents.learners.repeated_q import RepeatedQ
+from csl_agents.population import ArrayPopulation
 from csl_env import CoalitionWrapper, SealedBid
 from csl_lab import learn
 
@@ -33,7 +33,7 @@ def held() -> None:
     for hold in (256, 2048):
         ratios = []
         for _ in range(ROUNDS):
-            with patch.object(RepeatedQ, "play_up_to", Behaviour.play_up_to):
+            with patch.object(RepeatedQ, "play_up_to", ArrayPopulation.play_up_to):
                 one_by_one = seconds(hold)
             ratios.append(one_by_one / seconds(hold))
         what = f"games one by one / a question that is held for {hold}"

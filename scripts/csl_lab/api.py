@@ -1,77 +1,81 @@
-"""Runs, studies and reports from Python. The last two load on first use, to keep `csl` quick."""
+"""Runs, screens, studies and reports from Python. Most load on first use, to keep `csl` quick."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Never
+from typing import TYPE_CHECKING, Annotated
 
-from numpy.typing import ArrayLike
-from pettingzoo import ParallelEnv
+from pydantic.dataclasses import dataclass
 
-from csl_agents.catalogue import PopulationLike
-from csl_env.designers import DesignerLike
-from csl_env.games.rules import GadgetLike
+from csl_env.checks import agent_count
+from csl_env.config import AMOUNT, CHECKS, COUNT
+from csl_env.declaring import About, takes
 from csl_env.outside.record.ledger import is_record
 from csl_env.seeding import settle_seed
-from csl_env.settings import described, joined_docs
-from csl_env.structure import Coalitions
-from csl_lab.experiment import run_once
+from csl_lab.config import DRAWN, RunConfig
 from csl_lab.notes import note
 from csl_lab.records import Record
-from csl_lab.settings import DRAWN, Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+from csl_lab.runs import run_once
 
 
-def learn(
-    *,
-    game: str | Callable[[], ParallelEnv] = "normal-form",
-    designer: DesignerLike | None = None,
-    population: PopulationLike = "best-response",
-    agents: int | None = None,
-    coalitions: Coalitions | None = None,
-    structure: str | PathLike[str] | None = None,
-    values: str | PathLike[str] | None = None,
-    columns: str | Mapping[str, str] | None = None,
-    lowest_wins: bool = False,
-    repeats: str | None = None,
-    encoding: str | None = None,
-    gadget: GadgetLike | None = None,
-    flip: float = 0.0,
-    switching_cost: float = 0.0,
-    reward_sharing: float = 1.0,
-    max_games: int | None = None,
-    fine: float = 0.0,
-    bids: str = "discrete",
-    warm_up: int = 0,
-    observe: str = "allies",
-    wash_out: int = 0,
-    weights: ArrayLike | str | PathLike[str] | None = None,
-    wrapper: Callable[[ParallelEnv], ParallelEnv] | str | None = None,
-    seed: int = 0,
-    hold: int | None = None,
-    payment: float | None = None,
-    n_agents: int | None = None,
-    **unknown: Never,
-) -> Record:
+@dataclass(frozen=True, kw_only=True, config=CHECKS)
+class _OneRun(RunConfig):
+    seed: Annotated[int | None, AMOUNT, About("Decides the whole run.")] = 0
+    n_agents: Annotated[int | None, COUNT, About("Another name for agents.")] = None
+
+
+@takes(_OneRun)
+def learn(given: _OneRun) -> Record:
     """Play one run and return its record. The options are those of `csl learn`, with `_` for `-`.
 
     A designer, population, gadget or wrapper may be the object itself, and `coalitions` a list of
-    groups. `game` may be a function that makes a PettingZoo environment. `n_agents` is another name
-    for `agents`. Any other option raises `InputError`.
+    groups. `game` may be a function that makes a PettingZoo environment. Any other option
+    raises `InputError`.
 
     Example:
         >>> record = learn(designer="thrifty", coalitions=[[0, 2], [1]])
         >>> record["outcome"], record["estimate"]
         ('right', [[0, 2], [1]])
     """
-    options = {key: value for key, value in locals().items() if key not in ("seed", "unknown")}
-    settings = Settings.from_python(options | unknown)
-    record = run_once(settings, settle_seed(seed))
-    if settings.draws_among_real_names:
+    options = given.as_dict()
+    seed = settle_seed(options.pop("seed"))
+    options["agents"] = agent_count(options.pop("n_agents"), given.agents)
+    record = run_once(RunConfig(**options), seed)
+    if given.draws_among_real_names:
         note(DRAWN)
     return record
 
 
-learn.__doc__ = joined_docs(learn) + described(Settings) + "\n    seed: Decides the whole run."
+def screen(
+    plays: "pd.DataFrame | str | PathLike[str]",
+    method: str = "net-influence",
+    *,
+    columns: str | Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    seed: int = 0,
+) -> "pd.DataFrame":
+    """Look for pairs of agents whose logged play is related.
+
+    It returns a row for each pair, with the columns `agent`, `other`, `score`, `p_value` and
+    `flagged`. The p-values are adjusted for the number of pairs, and those up to 0.05 are flagged.
+    A flag does not show that two agents share a reward, and no flag does not show that they are
+    strangers.
+
+    Args:
+        plays: A data frame, or a CSV file, Parquet file or workbook, with a row for each agent and
+            step. It has the columns `step`, `agent` and `action`, and may have `episode`, `state`
+            and `payoff`.
+        method: `net-influence` reads the actions, and `payoff-correlation` the payoffs.
+        columns: Other headers for those columns, as in `{"step": "round"}`.
+        encoding: The file's code page, such as cp1250.
+        seed: Decides the test's permutations.
+    """
+    from csl_lab.screening.pairs import screen_table
+
+    return screen_table(plays, method, columns, encoding, seed)
 
 
 def run_study(

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,10 +16,12 @@ from typer.core import TyperCommand
 
 from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import InputError
+from csl_env.declaring import settings_of
 from csl_env.designers import FAMILIES
+from csl_env.games.rules import Rules
 from csl_env.hiding import without_secrets
+from csl_lab.config import RunConfig
 from csl_lab.notes import FileNote, note
-from csl_lab.settings import Settings
 from csl_lab.users_code.isolation import ProcessDied, UsersError
 
 app = typer.Typer(
@@ -81,13 +83,14 @@ def options(
 
 def command(*names: str) -> Callable[[Callable[..., None]], None]:
     """Adds a command that takes these settings as options, and gets them as its first argument."""
-    declared = {each.name: each for each in fields(Settings)}
+    declared = {each.name: each for each in settings_of(RunConfig)}
 
     def option(name: str) -> Parameter:
         each = declared[name]
-        kind = str | None if name == "coalitions" else each.type  # a count comes as text, too
+        kind = each.about.written or each.type
+        kind = str | None if name == "coalitions" else kind  # a count comes as text, too
         flags = ["--agents", "--n-agents"] if name == "agents" else [f"--{name.replace('_', '-')}"]
-        told = Option(*flags, **each.metadata)
+        told = Option(*flags, help=each.about.help, metavar=each.about.metavar)
         return Parameter(
             name, Parameter.KEYWORD_ONLY, default=each.default, annotation=Annotated[kind, told]
         )
@@ -99,7 +102,7 @@ def command(*names: str) -> Callable[[Callable[..., None]], None]:
 
                 reserve_output_for_json()
             try:
-                function(Settings(**{name: given.pop(name) for name in names}), **given)
+                function(RunConfig(**{name: given.pop(name) for name in names}), **given)
             except SystemExit as ending:
                 raise InputError(f"your code called sys.exit({ending.code!r})") from None
 
@@ -112,9 +115,11 @@ def command(*names: str) -> Callable[[Callable[..., None]], None]:
     return add
 
 
-@command(*(name for name in Settings().as_dict() if name not in ("designer", "population")))
+@command(
+    *(each.name for each in settings_of(RunConfig) if each.name not in ("designer", "population"))
+)
 def learn(
-    settings: Settings,
+    settings: RunConfig,
     designers: Annotated[
         list[str] | None,
         Option(
@@ -139,14 +144,14 @@ def learn(
     rivals = [
         replace(settings, designer=designer, population=population)
         for designer in dict.fromkeys(chosen)
-        for population in dict.fromkeys(populations or [settings.population])
+        for population in dict.fromkeys(populations or [str(settings.population)])
     ]
     learn.run(rivals, runs, seed, trace, animate, json)
 
 
 @command("game", "gadget", "reward_sharing", "observe")
 def train(
-    settings: Settings,
+    settings: RunConfig,
     out: Annotated[Path, Option(metavar="DIR", help="Run it again with the same DIR to resume.")],
     seed: Seed = 0,
     agents: Annotated[int | None, Option(help="How many play in training.")] = None,
@@ -166,23 +171,23 @@ def train(
     from csl_lab.commands import train
 
     chosen = TrainingSettings.choose(
-        settings.game,
+        str(settings.game),
         seed=seed,
         reward_sharing=settings.reward_sharing,
         switching_cost=switching_cost,
-        gadget=settings.gadget,
+        gadget=settings.as_dict()["gadget"],
         agents=agents,
         steps=steps,
         against=against,
         fine=fine,
-        observe=settings.observe,
+        observe=str(settings.observe),
     )
     train.run(chosen, out, workers, ray)
 
 
 @command("game", "coalitions", "gadget", "switching_cost", "bids", "warm_up", "observe")
 def rationality(
-    settings: Settings,
+    settings: RunConfig,
     populations: Populations = None,
     agents: Annotated[int, Option(help="How many.")] = 16,
     games: Annotated[int, Option(help="How many to play at each width.")] = 1000,
@@ -198,7 +203,7 @@ def rationality(
 
 @command("game", "gadget", "switching_cost", "reward_sharing", "observe")
 def prompt(
-    settings: Settings,
+    settings: RunConfig,
     population: Annotated[str, Option(help="With options, as in llm:watched=true.")] = "llm",
     agents: Annotated[int, Option(help="How many.")] = 6,
     seed: Seed = 0,
@@ -206,7 +211,32 @@ def prompt(
     """Print a prompt for a language model, without calling one."""
     from csl_lab.commands import prompt
 
-    prompt.run(population, settings.rules(), agents, seed)
+    prompt.run(population, Rules(settings), agents, seed)
+
+
+@app.command(cls=Command)
+def screen(
+    file: Annotated[Path, Argument(help="A log with the columns step, agent and action.")],
+    method: Annotated[str, Option(help="net-influence or payoff-correlation.")] = "net-influence",
+    columns: Annotated[
+        str | None,
+        Option(
+            metavar="ROLE=HEADER,...",
+            help="The columns for step, agent, action, episode, state and payoff.",
+        ),
+    ] = None,
+    encoding: Annotated[str | None, Option(help="The file's code page, such as cp1250.")] = None,
+    figure: Annotated[Path | None, Option(metavar="FILE.png", help="Draw a heat map.")] = None,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Look for pairs of agents whose logged play is related."""
+    from csl_lab import api
+    from csl_lab.commands import screen
+
+    screen.check_figure(figure)
+    pairs = api.screen(file, method, columns=columns, encoding=encoding, seed=seed)
+    screen.show(pairs, figure, json)
 
 
 @app.command(cls=Command)

@@ -7,9 +7,10 @@ from typing import Any
 from csl_env.checks import doubt
 from csl_env.designers import Designer
 from csl_env.hiding import without_secrets
+from csl_env.outside.watcher import Watcher
 from csl_env.preferences import Preferences
 from csl_env.structure import accused, score
-from csl_lab.settings import Settings
+from csl_lab.config import RunConfig
 
 FORMAT_VERSION = 1
 MOST_WEIGHTS_LISTED = 500  # in a record whose designer has found none to compare them with
@@ -34,14 +35,14 @@ def outcome_of(status: str, exact: bool) -> str:
 
 
 def make_record(
-    settings: Settings,
-    designer: Designer,
+    settings: RunConfig,
+    designer: Designer | Watcher,
     names: Sequence[str | int],
     preferences: Preferences,
     stopped: str | None,
     measures: Record,
 ) -> Record:
-    """`stopped` says why the agents could not go on, and `measures` are what the arena counted."""
+    """`stopped` says why the agents could not go on, and `measures` are what the game counted."""
     truth, estimate, found = preferences.structure, designer.estimate, measures["findings"]
     ended = designer.status != "running"
     confidence = designer.confidence if ended else None  # it may be half updated
@@ -82,7 +83,7 @@ def make_record(
 
 
 def _weight_fields(
-    settings: Settings, names: Sequence[str | int], preferences: Preferences, findings: Record
+    settings: RunConfig, names: Sequence[str | int], preferences: Preferences, findings: Record
 ) -> Record:
     found = findings.get("weights_found")
     few = settings.weights is not None and preferences.count_weights() <= MOST_WEIGHTS_LISTED

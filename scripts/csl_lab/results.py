@@ -11,8 +11,8 @@ from csl_agents.catalogue import POPULATIONS, parse
 from csl_env.designers import DESIGNERS
 from csl_env.specs import literal, split_spec
 from csl_env.structure import CoalitionStructure, accused
+from csl_lab.config import RunConfig
 from csl_lab.records import Record, outcome_of
-from csl_lab.settings import Settings
 from csl_lab.study import store
 
 _SPECS: dict[str, Mapping[str, Any]] = {"designer": DESIGNERS, "population": POPULATIONS}
@@ -21,7 +21,7 @@ _NESTED = ("certificate", "usage", "versions", "claims")
 
 def records(folder: Path) -> Iterator[Record]:
     """Those that were played in the folder, and then any others that came with the package."""
-    usual, seen = Settings().as_dict(), set()
+    usual, seen = RunConfig().as_dict(), set()
     for name in (store.RESULTS_FILE, store.SHIPPED_FILE):
         for record in store.read_results(folder, name):
             run = record["cell"], record["run"]

@@ -10,7 +10,10 @@ import numpy as np
 from csl_agents import make_population
 from csl_env import SealedBid
 
-LEARNER = "tabular-q:learning_rate=0.05,discount=0.99,exploration=0.025,decay=0.0002,start=100"
+LEARNER = (
+    "tabular-q:learning_rate=0.05,discount=0.99,exploration=0.025,decay=0.0002,start=100,"
+    "ties=first"  # the lowest bid
+)
 AUCTIONS, MEASURED = 1_000_000, 1000
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour
 from csl_agents.learners.repeated_q import RepeatedQ
+from csl_agents.population import ArrayPopulation
 
 
 class Frozen(RepeatedQ):
@@ -15,7 +15,7 @@ class Frozen(RepeatedQ):
             self.learning_rate = self.exploration = 0
 
 
-class Brokers(Behaviour):
+class Brokers(ArrayPopulation):
     """Trade between coalitions: any member returns what any other member was given. A coalition
     stops giving to another after `patience` games in a row in which they met and it got nothing."""
 
@@ -33,7 +33,7 @@ class Brokers(Behaviour):
         trusting = self._refusals[own, own[:, ::-1]] < self.patience
         return (trusting | seats.allied).astype(int)
 
-    def learn(self, outcome):
+    def learn_outcome(self, outcome):
         own = outcome.seats.structure.labels[outcome.seats.agents]
         self._refusals[own[:, ::-1], own] += 1
         gave = outcome.moves > 0

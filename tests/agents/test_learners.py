@@ -7,10 +7,11 @@ import pytest
 
 import csl_lab
 from csl_agents import Agent, warm_up
-from csl_agents.catalogue import make_behaviour
+from csl_agents.catalogue import population_for
 from csl_agents.learners.regret import exp3_policy, matching_policy
 from csl_agents.plumbing.compiling import compiled
 from csl_env import CoalitionStructure, InputError
+from csl_env.config import Config
 from csl_env.engine import Run
 from csl_env.envs.layouts import make_layout
 from csl_env.games.game import Outcome
@@ -19,9 +20,9 @@ from csl_env.games.rules import Rules
 from csl_env.setup import Setup
 from csl_env.sources import PosedGames
 from csl_env.structure import accused
-from csl_lab.arenas.arena import Audience
-from csl_lab.experiment import Experiment
-from csl_lab.settings import Settings
+from csl_lab.config import RunConfig
+from csl_lab.games.game import Audience
+from csl_lab.runs import open_game
 from support import GADGET_GAMES, GAMES, csl, execute, runs
 
 BOTH = np.array([True, True])
@@ -31,10 +32,10 @@ class Table:
     """Two agents, whose moves a test may overrule."""
 
     def __init__(self, spec, groups=((0,), (1,)), seed=0):
-        self.rules = Rules("normal-form")
-        setup = Setup.of(self.rules, groups, None)
+        self.rules = Rules(Config("normal-form"))
+        setup = Setup.of(Config(), self.rules, groups, None)
         self.run = Run(setup, seed, setup.draw_society(seed), PosedGames(setup, seed))
-        self.agents = make_behaviour(spec, make_layout(self.rules, 2), seed)
+        self.agents = population_for(spec, make_layout(self.rules, 2), seed)
         self.agents.begin(self.run)
 
     def meet(self, second=None, directed=False):
@@ -100,7 +101,10 @@ def test_regret_stays_within_the_published_bounds(switch):
 
 @pytest.mark.parametrize("game", GAMES)
 def test_what_other_actions_would_have_paid_equals_playing_them(game):
-    rules, rng = Rules(game, switching_cost=0.01, reward_sharing=0.7), np.random.default_rng(0)
+    rules, rng = (
+        Rules(Config(game, switching_cost=0.01, reward_sharing=0.7)),
+        np.random.default_rng(0),
+    )
     structure, compared = CoalitionStructure([[0, 1, 3], [2], [4]]), 0
     for number in range(40):
         posed = rules.kind.random_game(5, rng, directed=number % 2 and bool(rules.gadgets))
@@ -187,10 +191,11 @@ def test_each_round_has_an_order_and_the_directed_round_moves_about(n):
 
 
 def test_the_kept_best_action_is_the_first_with_the_highest_value():
-    settings = Settings(population="repeated-q:decay=0.01", gadget="bertrand", warm_up=3000)
-    session = Experiment(settings).arena.start(0)
-    session.prepare(Audience())
-    tables = session.agents.tables
+    settings = RunConfig(population="repeated-q:decay=0.01", gadget="bertrand", warm_up=3000)
+    game = open_game(settings)
+    game.start(0)
+    game.warm_up(Audience())
+    tables = game.agents.tables
     assert np.array_equal(tables.best, tables.values.argmax(axis=-1))
 
 

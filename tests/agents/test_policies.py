@@ -12,6 +12,7 @@ from csl_agents.rationality import measure_rationality
 from csl_agents.trained import SHIPPED
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env import InputError
+from csl_env.config import Config
 from csl_env.games.rules import Rules
 from csl_env.structure import StructureSampler
 from support import GADGET_GAMES, GAMES, ROOT, make_env, run, runs
@@ -44,7 +45,7 @@ def test_trained_agents_play_the_directed_gadgets_too(game):
 @pytest.mark.parametrize("game", ["auction", "designed-auction"])
 @pytest.mark.parametrize("n", [6, 20])
 def test_trained_bidders_deviate_when_best_responders_do(game, n):
-    rules, sampler = Rules(game, switching_cost=0.005), StructureSampler("random-count", n)
+    rules, sampler = Rules(Config(game, switching_cost=0.005)), StructureSampler("random-count", n)
     widths = measure_rationality("trained", rules, sampler, 800, 0).widths
     assert sum(w.misses for w in widths) <= 0.1 * sum(w.unstable for w in widths)
     assert sum(w.false_alarms for w in widths) <= 0.01 * sum(w.stable for w in widths)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from csl_agents import Policy, make_population
-from csl_agents.catalogue import make_behaviour
+from csl_agents.catalogue import population_for
 from csl_agents.rationality import measure_rationality
 from csl_env import CoalitionStructure, InputError
+from csl_env.config import Config
 from csl_env.envs.layouts import make_layout
 from csl_env.games.auction import Auction, Bidding
 from csl_env.games.items import Item
@@ -22,10 +23,10 @@ SLIP = 1 / (1 + math.exp(3))  # a stranger cooperates this often at rationality 
 
 def moves_in_pairs(spec, allied, game="normal-form"):
     """The moves of many separate pairs in one game."""
-    rules, agents = Rules(game), np.arange(2 * PAIRS)
+    rules, agents = Rules(Config(game)), np.arange(2 * PAIRS)
     posed = GadgetGame(rules.kind.stages[0], agents.reshape(-1, 2), len(agents))
     structure = CoalitionStructure.from_labels(agents // 2 if allied else agents)
-    return make_behaviour(spec, make_layout(rules, 2), 0).moves(posed.seats(Preferences(structure)))
+    return population_for(spec, make_layout(rules, 2), 0).moves(posed.seats(Preferences(structure)))
 
 
 def collusion_rate(spec, cost=0):
@@ -34,12 +35,12 @@ def collusion_rate(spec, cost=0):
     seats = Auction.gadget(values, Item.of(values), np.array([2]), Bidding(cost)).seats(
         Preferences(CoalitionStructure([[0, 2], [1]]))
     )
-    agents = make_behaviour(spec, make_layout(Rules("auction", switching_cost=cost), 3), 0)
+    agents = population_for(spec, make_layout(Rules(Config("auction", switching_cost=cost)), 3), 0)
     return np.mean([agents.choose(seats).any() for _ in range(2000)])
 
 
 def measure(spec, game="normal-form", coalitions="random-count", games=200):
-    return measure_rationality(spec, Rules(game), StructureSampler(coalitions, 9), games, 0)
+    return measure_rationality(spec, Rules(Config(game)), StructureSampler(coalitions, 9), games, 0)
 
 
 def test_logit_agents_follow_the_closed_form():
@@ -146,6 +147,6 @@ def test_bad_specs_are_refused(spec, cause):
 @pytest.mark.parametrize("game", ["normal-form", "graphical", "auction"])
 def test_wary_agents_lie_low_in_narrow_games_only(game):
     sampler = StructureSampler(1, 16)
-    for tally in measure_rationality("wary:width=3", Rules(game), sampler, 20, 0).widths:
+    for tally in measure_rationality("wary:width=3", Rules(Config(game)), sampler, 20, 0).widths:
         assert tally.misses == (tally.unstable if tally.width < 3 else 0)
         assert tally.unstable > 0

@@ -1,13 +1,16 @@
 """The population `ppo`, and whole transitions."""
 
+import logging
+
 import numpy as np
 import pytest
+from gymnasium.spaces import Box, Discrete
+from pettingzoo import ParallelEnv
 
 import csl_env
 import csl_lab
 from csl_agents import Agent, make_population
-from csl_agents.deep.options import Options
-from csl_agents.deep.rollout import Rollout
+from csl_agents.ppo.rollout import Rollout
 from outside_games import Motley
 
 
@@ -33,13 +36,54 @@ def test_a_run_gives_the_transitions_that_the_environment_does(game):
     assert [step[5] for step in heard] == [False] * 48 + [True] * 6
 
 
-def test_advantages_stop_at_an_end_and_at_a_gap():
+def test_advantages_stop_at_an_end_whatever_the_observations_are():
     rollout = Rollout(5, 1, 1, 2, continuous=False)
-    rollout.observations[:, 0], rollout.following[:, 0] = [0, 1, 2, 3, 9], [1, 2, 3, 4, 5]
-    rollout.rewards[:], rollout.terminated[1] = 1, True
-    options = Options(*[0.5] * len(Options._fields))
-    advantages = rollout.advantages(np.zeros(5), np.full(5, 2.0), options)
+    rollout.observations[:, 0], rollout.following[:, 0] = [0, 7, 2, 8, 9], [1, 2, 3, 4, 5]
+    rollout.rewards[:], rollout.terminated[1], rollout.truncated[3] = 1, True, True
+    _, advantages = rollout.credit(np.zeros(5), np.full(5, 2.0), 0.5, 0.5)
     assert advantages.tolist() == [2 + 0.25 * 1, 1, 2 + 0.25 * 2, 2, 2]
+
+
+class Aim(ParallelEnv):
+    """One agent, who loses the distance of its action from a target."""
+
+    def __init__(self, space, target):
+        self.possible_agents, self.space, self.target = ["a"], space, target
+
+    def observation_space(self, agent):
+        return Discrete(1)
+
+    def action_space(self, agent):
+        return self.space
+
+    def reset(self, seed=None, options=None):
+        self.agents = ["a"]
+        return {"a": 0}, {"a": {}}
+
+    def step(self, actions):
+        assert self.space.contains(actions["a"])
+        miss = abs(float(actions["a"][0]) - self.target)
+        return {"a": 0}, {"a": -miss}, {"a": False}, {"a": False}, {"a": {}}
+
+
+@pytest.mark.rl
+@pytest.mark.parametrize(
+    ("space", "target"),
+    [
+        (Box(5, np.inf, (1,)), 7),
+        (Box(-np.inf, -5, (1,)), -5.5),
+        (Box(0, 4, (1,), np.int64), 4),
+        (Box(-np.finfo("f").max, np.finfo("f").max, (1,)), 1),
+    ],
+)
+def test_ppo_plays_well_in_any_box_and_leaves_rays_loggers_alone(space, target):
+    logger = logging.getLogger("ray._common.deprecation")
+    before = logger.level, logger.filters.copy()
+    env = Aim(space, target)
+    population, (observations, _) = make_population("ppo:discount=0,batch=64", env, 0), env.reset()
+    rewards = [population.step(observations)[1]["a"] for _ in range(3000)]
+    assert np.mean(rewards[-200:]) > -0.4
+    assert (logger.level, logger.filters) == before
 
 
 @pytest.mark.rl
@@ -77,7 +121,7 @@ def test_acting_in_numpy_agrees_with_the_module():
     observations, _ = env.reset(seed=0)
     while env.agents:
         observations, *_ = population.step(observations)
-    agents = [each.agent for each in population._behaviour._boundaries.values()]
+    agents = [each.agent for each in population._population._boundaries.values()]
     actors = agents[0].actors
     actors.noise[:] = 0
     for row, agent in enumerate(agents):

@@ -14,6 +14,7 @@ import pytest
 from csl_agents.plumbing.policy_files import describe_game
 from csl_agents.rationality import measure_rationality
 from csl_agents.training.settings import TrainingSettings
+from csl_env.config import Config
 from csl_env.games.rules import Rules
 from csl_env.storage import read_arrays
 from csl_env.structure import StructureSampler
@@ -52,7 +53,7 @@ def end_workers(process):
 def regret(out, stage):
     population = f"trained:path={out},sample=true,stage={stage}"
     sampler = StructureSampler("random-count", 30)
-    return measure_rationality(population, Rules("graphical"), sampler, 200, 0).regret
+    return measure_rationality(population, Rules(Config("graphical")), sampler, 200, 0).regret
 
 
 def weights(out):
@@ -116,7 +117,7 @@ def test_a_worker_that_is_lost_for_good_stops_the_training(tmp_path):
 def test_the_numpy_policy_gives_the_rllib_modules_outputs(game):
     import torch
 
-    from csl_agents.training.module import SeatModule
+    from csl_agents.training.seats import SeatModule
 
     env = make_env(game, n_agents=7, coalitions=2)
     features = describe_game(TrainingSettings.choose(game).rules)["observation_layout"]

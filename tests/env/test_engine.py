@@ -94,7 +94,7 @@ def test_learn_returns_the_commands_record():
     printed = csl("learn", "--json", "--game", "auction", "--coalitions", "0,2/1", "--seed", 4)
     record = csl_lab.learn(game="auction", coalitions=[[0, 2], [1]], seed=np.int64(4))
     assert {**record, "seconds": 0} == {**json.loads(printed.stdout), "seconds": 0}
-    with pytest.raises(InputError, match="unknown option 'players'; valid ones: seed, game"):
+    with pytest.raises(InputError, match="unknown option 'players'; valid ones: game, designer"):
         csl_lab.learn(players=4)
     assert csl_lab.learn(n_agents=4)["agents"] == len(
         csl_env.parallel_env(agents=4).possible_agents

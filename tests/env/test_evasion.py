@@ -256,7 +256,7 @@ def test_an_evader_can_be_trained_against_a_users_designer(tmp_path):
 
 @pytest.mark.rl
 def test_an_evaders_best_network_is_kept_across_an_interruption(tmp_path):
-    from csl_agents.training.ppo import train
+    from csl_agents.training.run import train
 
     settings, returns = TrainingSettings.choose("normal-form", against="thrifty", steps=8192), []
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import csl_env
 import csl_lab
 from csl_agents import make_population
-from csl_agents.behaviour import Behaviour
 from csl_agents.learners.repeated_q import RepeatedQ
+from csl_agents.population import ArrayPopulation
 from csl_env import Designer, make_designer
 from csl_env.designers.recommended.follow_the_money import designer as plan
 from csl_env.designers.recommended.follow_the_money import holds
@@ -147,7 +147,7 @@ def test_held_trials_played_at_once_are_those_played_one_by_one(monkeypatch):
         return csl_lab.learn(designer=MONEY, population="repeated-q", **options) | {"seconds": 0}
 
     at_once = played()
-    monkeypatch.setattr(RepeatedQ, "play_up_to", Behaviour.play_up_to)
+    monkeypatch.setattr(RepeatedQ, "play_up_to", ArrayPopulation.play_up_to)
     assert played() == at_once
 
 

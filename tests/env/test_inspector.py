@@ -16,8 +16,8 @@ from csl_env import CoalitionStructure, InputError
 from csl_env.designers.provers.inspector import proof
 from csl_env.designers.provers.inspector.proof import Ledger, Offers, Pools, toss
 from csl_env.preferences import Preferences
-from csl_lab.experiment import Experiment
-from csl_lab.settings import Settings
+from csl_lab.config import RunConfig
+from csl_lab.runs import open_game
 from support import csl
 
 GROUPS = [[0, 1, 3], [2, 5], [4]]
@@ -132,7 +132,7 @@ def test_without_a_stranger_to_compare_with_it_gives_no_answer(groups, reason):
 
 def test_too_many_agents_are_refused_at_once():
     with pytest.raises(InputError, match="above the limit of 2,000"):
-        Experiment(Settings(designer="inspector", agents=2001))
+        open_game(RunConfig(designer="inspector", agents=2001))
 
 
 def test_a_chosen_contract_is_an_assumption_and_the_inspector_needs_none():

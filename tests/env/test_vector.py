@@ -102,7 +102,7 @@ def test_what_it_cannot_do_is_refused():
     for arguments, cause in [
         ({"render_mode": "ansi"}, "cannot batch render_mode"),
         ({"autoreset_mode": "soon"}, "unknown autoreset_mode"),
-        ({"tabels": 2}, "no argument 'tabels'"),
+        ({"tabels": 2}, "unknown option 'tabels'"),
         ({"tables": 10**9}, "above the limit"),
     ]:
         with pytest.raises(InputError, match=cause):

@@ -8,14 +8,14 @@ from test_observe import assert_same_play
 import csl_env
 import csl_lab
 from csl_agents import Agent, make_population
-from csl_agents.behaviour import Behaviour
 from csl_agents.learners.repeated_q import RepeatedQ
+from csl_agents.population import ArrayPopulation
 from csl_env import Designer, InputError
 from csl_env.designers import DESIGNERS
 from csl_env.games.gadget import BERTRAND
-from csl_lab.arenas.arena import Audience
-from csl_lab.experiment import Experiment
-from csl_lab.settings import Settings
+from csl_lab.config import RunConfig
+from csl_lab.games.game import Audience
+from csl_lab.runs import open_game
 from support import FITTING, GADGET_GAMES, csl, play_episode, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:the population .* is frozen")
@@ -63,14 +63,17 @@ def test_a_scripted_ally_best_responds_to_a_stand_in():
 
 @pytest.mark.parametrize("population", ["q-learning", "repeated-q", "exp3", "regret-matching"])
 def test_a_replaced_agent_learns_nothing(population):
-    settings = Settings(
+    settings = RunConfig(
         population=population, designer=posing([(0, 1)], 9, stand_in=True), agents=2
     )
-    session = Experiment(settings).arena.start(0)
-    holder = getattr(session.agents, "tables", session.agents)
+    game = open_game(settings)
+    game.start(0)
+    holder = getattr(game.agents, "tables", game.agents)
     table = next(getattr(holder, n) for n in ("totals", "values", "_values") if hasattr(holder, n))
     before = table.copy()
-    session.play(Audience(), [])
+    game.warm_up(Audience())
+    while not game.dialogue.designer.done:
+        game.step(Audience())
     changed = np.flatnonzero(table != before)
     assert changed.min() >= table.size // 2 - table.shape[-1]  # all are the second agent's
 
@@ -174,8 +177,9 @@ def test_bertrand_has_the_published_prices():
 
 
 def test_a_uniform_start_is_the_mean_payoff_against_a_random_rival():
-    experiment = Experiment(Settings(population="repeated-q:start=uniform,discount=0.5"))
-    assert experiment.arena.start(0).agents.tables.values[0, 1, 0, 0].tolist() == [6, 3]
+    game = open_game(RunConfig(population="repeated-q:start=uniform,discount=0.5"))
+    game.start(0)
+    assert game.agents.tables.values[0, 1, 0, 0].tolist() == [6, 3]
 
 
 @pytest.mark.parametrize("designer", ["ig", "simultaneous", posing([(0, 1)], directed=True)])
@@ -222,8 +226,7 @@ def test_games_played_at_once_are_those_played_one_by_one(game, options, more, m
         return record | {"seconds": 0}
 
     at_once = played()
-    monkeypatch.setattr(RepeatedQ, "play_up_to", Behaviour.play_up_to)
-    monkeypatch.setattr(RepeatedQ, "plays_series", False)
+    monkeypatch.setattr(RepeatedQ, "play_up_to", ArrayPopulation.play_up_to)
     assert played() == at_once
 
 

@@ -18,10 +18,10 @@ import csl_lab
 from csl_env import InputError
 from csl_env.drawing import picture
 from csl_env.drawing.lettering import lettering
+from csl_lab.config import RunConfig
 from csl_lab.files.bids import offers_as_values
 from csl_lab.files.delimited import Delimited
 from csl_lab.files.inputs import read_inputs
-from csl_lab.settings import Settings
 from support import ROOT, csl
 
 pytestmark = pytest.mark.filterwarnings("ignore::csl_lab.notes.FileNote")
@@ -35,7 +35,7 @@ def read(folder=INPUTS, **options):
     """What the files say, and the notes on it."""
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always")
-        inputs = read_inputs(Settings.from_python(options).files, folder)
+        inputs = read_inputs(RunConfig(**options).files, folder)
     return inputs, " ".join(str(each.message) for each in notes)
 
 
@@ -228,7 +228,7 @@ def test_names_in_pictures_are_whole_and_have_their_letters(tmp_path, monkeypatc
     written = []
     monkeypatch.setattr(picture, "lettering", lambda *a: written.append(a[0]) or lettering(*a))
     learn.run(
-        [Settings(structure=INPUTS / "gif-names.csv")], 1, 0, False, tmp_path / "x.gif", False
+        [RunConfig(structure=INPUTS / "gif-names.csv")], 1, 0, False, tmp_path / "x.gif", False
     )
     assert {"1  Firm Alder", "2  Firm Basalt", "5  Łąka", "7  Ωμέγα"} <= set(written)
     with Image.open(tmp_path / "x.gif") as gif:

@@ -85,11 +85,15 @@ def test_what_a_module_may_do_only_once_works_in_every_run_and_own_noise_is_a_do
 
 
 def test_doubts_reach_a_studys_records_table_and_report(tmp_path):
-    (tmp_path / "s.toml").write_text("runs = 2\n[grid]\nwarm_up = [0, 5]")
+    (tmp_path / "s.toml").write_text(
+        "runs = 2\n[grid]\nwarm_up = 5\nobserve = ['allies', 'partner']"
+    )
     printed = csl("study", "s.toml", "--out", "o", "--workers", 1, cwd=tmp_path).stdout
     assert [len(record["doubts"]) for record in stored_results(tmp_path / "o")] == [0, 0, 1, 1]
     assert "doubted" in printed
-    assert "In 2 runs: the population neither learns" in (tmp_path / "o/report.html").read_text()
+    page = (tmp_path / "o/report.html").read_text()
+    assert "In 2 runs: the population best-response reads who its allies are" in page
+    assert page.count("warm_up cannot act") == 1  # a note, and no doubt
 
 
 def test_learn_seeds_the_global_generators_and_restores_the_callers():

@@ -8,6 +8,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from gymnasium.spaces import Box
 from pettingzoo.utils import BaseParallelWrapper
 
 import csl_env
@@ -82,13 +83,32 @@ def test_agents_get_whole_transitions_through_a_wrapper():
     assert all((own[k].next_observation == own[k + 1].observation).all() for k in range(6))
 
 
+def test_tabular_q_breaks_ties_by_lot():
+    env = csl_env.SealedBid(1, n_bids=3)
+    population = make_population("tabular-q:learning_rate=0,exploration=0", env, 0)
+    observations, _ = env.reset(seed=0)
+    assert {population.act(observations)["bidder_0"] for _ in range(60)} == {0, 1, 2}
+
+
+def test_tabular_q_refuses_images_at_once():
+    env = csl_env.SealedBid(1)
+    env.observation_space = lambda agent: Box(0, 255, (84, 84, 3), np.uint8)
+    with pytest.raises(InputError, match="at most 512 numbers"):
+        make_population("tabular-q", env, 0)
+
+
+def test_tabular_q_learns_the_default_game():
+    options = {"population": "tabular-q:discount=0", "warm_up": 3000, "designer": "robust"}
+    assert csl_lab.learn(coalitions=[[0, 2], [1]], **options)["outcome"] == "right"
+
+
 def test_tabular_q_by_hand():
     env = csl_env.CoalitionWrapper(csl_env.SealedBid(1, n_bids=3), 1)
-    spec = "tabular-q:learning_rate=0.5,discount=0.5,exploration=0,start=2"
+    spec = "tabular-q:learning_rate=0.5,discount=0.5,exploration=0,start=2,ties=first"
     population, (observations, _) = make_population(spec, env, 0), env.reset(seed=0)
     for _ in range(2):
         observations, *_ = env.step(population.act(observations))
-    [values] = population.behaviour._boundaries[0].agent.table.values()
+    [values] = population.population._boundaries[0].agent.table.values()
     assert values == [2 + 0.5 * (0.75 + 1 - 2), 2 + 0.5 * (0.5 + 1 - 2), 2]
 
 

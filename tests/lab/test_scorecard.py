@@ -7,9 +7,9 @@ import time
 import pytest
 
 from csl_lab import load_results, write_report
-from csl_lab.experiment import Experiment
 from csl_lab.report import sections
 from csl_lab.report.scorecard_figure import scorecard_figure, scorecard_table
+from csl_lab.runs import run_once
 from csl_lab.study import runner
 from csl_lab.study.scorecard import load_scorecard
 from support import CSL, ROOT, csl, stored_results
@@ -80,7 +80,7 @@ def test_the_shipped_results_are_not_stale(part):
     assert len(study.shipped) == study.runs * len(study.cells)
     for key, cell in list(study.cells.items())[part::7]:
         shipped = min((r for r in study.shipped if r["cell"] == key), key=lambda r: r["games"])
-        again = Experiment(cell.settings).run(cell.seed(study.seed, shipped["run"]))
+        again = run_once(cell.settings, cell.seed(study.seed, shipped["run"]))
         assert {
             name: again[name] for name in again.keys() & shipped.keys()
         }.items() <= shipped.items()

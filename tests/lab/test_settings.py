@@ -10,19 +10,19 @@ import typer
 import csl_env
 import csl_lab
 from csl_env import InputError
-from csl_env.settings import EnvSettings
+from csl_env.config import EnvConfig
 from csl_lab.cli import app
-from csl_lab.settings import Settings
+from csl_lab.config import RunConfig
 from csl_lab.study.schema import Grid
 
 
 @pytest.mark.parametrize(
     ("function", "declared", "others"),
     [
-        (csl_env.parallel_env, EnvSettings, set()),
-        (csl_env.env, EnvSettings, set()),
-        (csl_env.vector_env, EnvSettings, {"tables", "autoreset_mode", "unknown"}),
-        (csl_lab.learn, Settings, {"seed", "unknown", "n_agents"}),
+        (csl_env.parallel_env, EnvConfig, set()),
+        (csl_env.env, EnvConfig, set()),
+        (csl_env.vector_env, EnvConfig, {"tables", "autoreset_mode"}),
+        (csl_lab.learn, RunConfig, {"seed", "n_agents"}),
     ],
 )
 def test_the_public_signatures_have_the_declared_defaults(function, declared, others):
@@ -31,10 +31,29 @@ def test_the_public_signatures_have_the_declared_defaults(function, declared, ot
     assert defaults == {each.name: each.default for each in fields(declared)}
 
 
+@pytest.mark.parametrize("function", [csl_env.parallel_env, csl_env.vector_env, csl_lab.learn])
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"flip": 2}, "flip must be between 0 and 1, not 2"),
+        ({"fine": -1}, "fine must be at least 0, not -1"),
+        ({"fine": np.nan}, "fine must be a finite number, not nan"),
+        ({"hold": 0}, "hold must be at least 1, not 0"),
+        ({"hold": True}, "hold must be a whole number, not True"),
+        ({"max_games": "9"}, "max_games must be a whole number, not '9'"),
+        ({"wash_out": 2.5}, "wash_out must be a whole number, not 2.5"),
+        ({"colour": 1}, "unknown option 'colour'; valid ones: game, designer"),
+    ],
+)
+def test_a_bad_setting_is_named_in_a_sentence(function, given, message):
+    with pytest.raises(InputError, match=f"^{message}"):
+        function(**given)
+
+
 def test_the_command_and_the_grid_take_every_setting():
     options = {each.opts[0] for each in typer.main.get_command(app).commands["learn"].params}
-    assert options >= {f"--{name.replace('_', '-')}" for name in vars(Settings())}
-    assert set(Grid.model_fields) == {"title", "labels", *vars(Settings())}
+    assert options >= {f"--{name.replace('_', '-')}" for name in vars(RunConfig())}
+    assert set(Grid.model_fields) == {"title", "labels", *vars(RunConfig())}
 
 
 DILEMMA = np.array([[(1, 1), (5, 0)], [(0, 5), (3, 3)]])

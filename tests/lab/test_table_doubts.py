@@ -12,8 +12,8 @@ import xlsxwriter
 import csl_lab
 from csl_env import InputError
 from csl_lab import TableWarning
+from csl_lab.config import RunConfig
 from csl_lab.files.inputs import read_inputs
-from csl_lab.settings import Settings
 from csl_lab.study.plan import load_study
 from support import ROOT, csl
 
@@ -26,7 +26,7 @@ def read(**options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            inputs = read_inputs(Settings.from_python(options).files, INPUTS)
+            inputs = read_inputs(RunConfig(**options).files, INPUTS)
         except InputError as refusal:
             return None, str(refusal)
     return inputs, "\n".join(str(each.message) for each in caught if each.category is TableWarning)

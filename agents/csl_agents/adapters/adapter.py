@@ -1,6 +1,6 @@
 """Plays `Agent`s: shows each its observation, takes its action, and tells it what followed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,23 +8,21 @@ import numpy as np
 from csl_agents.adapters.boundary import Boundary, copied, own_space
 from csl_agents.adapters.spaces import Bridge, Expectation, TacticBridge, find_bridge
 from csl_agents.agent import Agent
-from csl_agents.behaviour import Behaviour, EnvInfo, Spaces, listed
+from csl_agents.population import ArrayPopulation, EnvInfo, Spaces, listed
 from csl_env.arrays import Array, Ints
 from csl_env.checks import MisfitError
-from csl_env.designers import DesignerSpec
 from csl_env.engine import Run
 from csl_env.games.game import Outcome, Seats
 from csl_env.steps import EnvStep, Infos
 
 
-class AgentAdapter(Behaviour):
+class AgentAdapter(ArrayPopulation):
     """A subclass says what its agents expect, makes them, and may ask many of them at once."""
 
     needs_our_games = False
     asks_everyone = False  # even the agents whose moves do not count
     hears_rewards = False  # even though it does not learn
     needs_steps = False  # whether its agents learn from whole transitions
-    shares_state = False  # whether what one of its agents sees can reach another
 
     @property
     def knows(self) -> set[str]:
@@ -44,14 +42,6 @@ class AgentAdapter(Behaviour):
 
     def end_episode(self) -> None:
         """An outside environment begins a new episode of the same run."""
-
-    def designer_doubts(self, designer: DesignerSpec) -> Iterator[str]:
-        if designer.type.uses_placebos and self.shares_state:
-            yield (
-                "may keep state that all its agents share. That could carry a coin to strangers, "
-                "and the designer's proof assumes that they do not confer. Give each agent its own "
-                "state, in an Agent"
-            )
 
     def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
         super().start(env_info, rng)
@@ -94,7 +84,7 @@ class AgentAdapter(Behaviour):
 
     def _require_fit(self, bridge: Bridge) -> None:
         if isinstance(bridge, TacticBridge):
-            self.require_whole_coalitions()
+            self.rules.require_whole_coalitions(self.label)
         if bridge.shows_history and "allies" not in self.rules.observe:
             raise MisfitError(
                 f"{self.label} takes the history, which reveals allies: add allies to observe"
@@ -115,7 +105,7 @@ class AgentAdapter(Behaviour):
         actions = self._actions(seats, self.layout.observations(seats, self.run.memory), {})
         return self.layout.moves(seats, self.layout.stack(actions))
 
-    def learn(self, outcome: Outcome) -> None:
+    def learn_outcome(self, outcome: Outcome) -> None:
         if self.needs_steps:
             self._tell_steps(outcome)
         elif self.learns or self.hears_rewards:
@@ -151,7 +141,7 @@ class AgentAdapter(Behaviour):
             actions = listed(self.layout.stack(actions))
         return {names[number]: actions[number] for number in self.playing.tolist()}
 
-    def hear(self, step: EnvStep) -> None:
+    def learn(self, step: EnvStep) -> None:
         """Tell its agents who have a reward in this step what the step returned."""
         if not (self.learns or self.hears_rewards):
             return

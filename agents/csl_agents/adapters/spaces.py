@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from csl_agents.behaviour import EnvInfo, Spaces, listed
+from csl_agents.population import EnvInfo, Spaces, listed
 from csl_env.arrays import Ints
 from csl_env.checks import MisfitError, doubt
 from csl_env.engine import Run

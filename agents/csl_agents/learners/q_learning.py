@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, EnvInfo
+from csl_agents.population import ArrayPopulation, EnvInfo
 from csl_env.arrays import Ints
 from csl_env.checks import real_number
 from csl_env.games.game import Outcome, Seats
@@ -10,7 +10,7 @@ from csl_env.games.game import Outcome, Seats
 N_SITUATIONS = 8
 
 
-class QLearning(Behaviour):
+class QLearning(ArrayPopulation):
     """Each agent keeps its own epsilon-greedy table of rewards by situation and action.
 
     A game does not affect the next, so there is no discounting. An agent keeps the default
@@ -37,7 +37,7 @@ class QLearning(Behaviour):
         self._cells = np.ravel_multi_index((seats.agents, situations, moves), self._values.shape)
         return moves
 
-    def learn(self, outcome: Outcome) -> None:
+    def learn_outcome(self, outcome: Outcome) -> None:
         # An agent may sit in many like seats at once; it learns from their mean reward.
         seats = outcome.seats
         cells, seat_cell, counts = np.unique(

@@ -14,6 +14,7 @@ from csl_env.arrays import Bools, Floats, Ints
 
 OPPOSITE = (1, 0, 3, 2)  # for each role, the partner's
 NOTHING = 4  # the role of the last meeting, if no update is waiting
+OLD = 37  # exp(-37) is below every coin but 0, and slow to compute
 
 
 class Rule(NamedTuple):
@@ -52,7 +53,8 @@ def act(
         target = t.last_reward[me, you] + rule.discount * future
         update(t, me, you, old_role, old_state, old_action, target, rule.learning_rate)
         t.last[me, you, 0] = NOTHING
-    if coin < rule.exploration or coin < math.exp(-rule.decay * t.meetings[me, you]):
+    age = rule.decay * t.meetings[me, you]
+    if coin < rule.exploration or (age < OLD and coin < math.exp(-age)):
         return random_action
     return t.best[me, you, role, state]
 
@@ -62,18 +64,17 @@ def update(
     t: Tables, me: int, you: int, role: int, state: int, action: int, target: float, rate: float
 ) -> None:
     """Move one value towards the target, and keep `best` the first action with the highest."""
-    best = t.best[me, you, role, state]
-    highest = t.values[me, you, role, state, best]
-    value = t.values[me, you, role, state, action]
-    value += rate * (target - value)
-    t.values[me, you, role, state, action] = value
+    row, best = t.values[me, you, role, state], t.best[me, you, role, state]
+    highest = row[best]
+    value = row[action] = row[action] + rate * (target - row[action])
     if action == best and value < highest:
-        best, highest = 0, -math.inf
-        for other in range(t.values.shape[4]):
-            if t.values[me, you, role, state, other] > highest:
-                best, highest = other, t.values[me, you, role, state, other]
+        best, highest = np.uint8(0), -math.inf
+        for other in range(len(row)):
+            is_higher = row[other] > highest  # a choice of values is quicker than a branch
+            best = np.uint8(other) if is_higher else best
+            highest = row[other] if is_higher else highest
     elif value > highest or (value == highest and action < best):
-        best = action
+        best = np.uint8(action)
     t.best[me, you, role, state] = best
 
 
@@ -97,17 +98,22 @@ def remember(t: Tables, me: int, you: int, role: int, own: int, theirs: int, rew
 
 @compiled
 def choose_moves(
-    t: Tables, rule: Rule, agents: Ints, present: Bools, roles: Ints, counts: Ints, draws: Floats
-) -> Ints:
-    """The moves of one game. `draws` has a coin and a random pick for each seat."""
-    moves = np.zeros(agents.shape, dtype=np.int64)
+    t: Tables,
+    rule: Rule,
+    agents: Ints,
+    present: Bools,
+    roles: Ints,
+    counts: Ints,
+    draws: Floats,
+    moves: Ints,
+) -> None:
+    """Fill in the `moves` of one game. `draws` has a coin and a random pick for each seat."""
     for pair in range(len(agents)):
         for side in range(2):
             if present[pair, side]:
                 me, you = agents[pair, side], agents[pair, 1 - side]
                 coin, pick = draws[0, pair, side], int(draws[1, pair, side] * counts[side])
                 moves[pair, side] = act(t, rule, me, you, roles[side], coin, pick)
-    return moves
 
 
 @compiled
@@ -142,13 +148,14 @@ def play_series(
     real: Bools,
     weights: Floats,
     draws: Floats,
-) -> tuple[Ints, float]:
+    moves: Ints,
+) -> float:
     """Choose and remember the moves of many games, just as game by game.
 
     Large tables make it wait for memory. So it first glances at all of a game's values, which the
     processor fetches side by side. Their sum is returned only so that the compiler keeps this.
     """
-    moves, glanced = np.zeros(agents.shape, dtype=np.int64), 0.0
+    glanced = 0.0
     for game in range(len(agents)):
         stage = stage_numbers[game]
         for pair in range(agents.shape[1]):
@@ -173,4 +180,4 @@ def play_series(
                     reward += weights[me, you] * shared if real[pair] else 0.0
                     own, theirs = moves[game, pair, side], moves[game, pair, 1 - side]
                     remember(t, me, you, stages.roles[stage, side], own, theirs, reward)
-    return moves, glanced
+    return glanced

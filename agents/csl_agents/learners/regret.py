@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.learners.meetings import Meetings
+from csl_agents.population import ArrayPopulation, EnvInfo
 from csl_env.arrays import Bools, Floats, Ints
 from csl_env.games.game import Outcome, Seats
 
@@ -29,7 +29,7 @@ def matching_policy(regrets: Floats, allowed: Bools) -> Floats:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-class _NoRegret(Behaviour):
+class _NoRegret(ArrayPopulation):
     learns, reads = True, frozenset[str]()
     _name: str
 
@@ -65,7 +65,7 @@ class Exp3(_NoRegret):
     def _policy(self, rows: Ints, allowed: Bools) -> Floats:
         return exp3_policy(self.totals.take(rows, axis=0), self._rounds[rows], allowed)
 
-    def learn(self, outcome: Outcome) -> None:
+    def learn_outcome(self, outcome: Outcome) -> None:
         rewards = outcome.seats.rewards(outcome)
         # A fine can lie below the game's own range of rewards.
         losses = np.minimum(1, (self._high - rewards) / (self._high - self._low))
@@ -83,7 +83,7 @@ class RegretMatching(_NoRegret):
     def _policy(self, rows: Ints, allowed: Bools) -> Floats:
         return matching_policy(self.totals.take(rows, axis=0), allowed)
 
-    def learn(self, outcome: Outcome) -> None:
+    def learn_outcome(self, outcome: Outcome) -> None:
         known = outcome.game.alternatives(outcome, self.rng)
         actions = np.arange(self.rules.n_actions)
         rewards = known[..., actions * (actions < known.shape[-1])]  # the rest count as the default

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.learners.meetings import Meetings, require_gadgets
+from csl_agents.population import ArrayPopulation, EnvInfo
 from csl_env.arrays import Bools, Floats, Ints
 from csl_env.checks import InputError, one_of, real_number, whole_number
 from csl_env.engine import Run
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from csl_agents.learners.q_rule import Rule, Stages
 
 
-class RepeatedQ(Behaviour):
+class RepeatedQ(ArrayPopulation):
     """Q-learning with a table for each partner, a memory of both sides' choices, and a discount.
 
     After t meetings with a partner, it explores with probability exp(-decay t), or `exploration`
@@ -32,7 +32,7 @@ class RepeatedQ(Behaviour):
     with `start=uniform` at the action's mean payoff against a random rival for ever.
     """
 
-    learns = plays_series = True
+    learns = True
     reads = frozenset({"last"})
 
     def __init__(
@@ -99,11 +99,13 @@ class RepeatedQ(Behaviour):
         assert isinstance(seats, GadgetSeats)
         stage, agents = seats.stage, seats.agents.astype(np.int64)
         draws = self.rng.random((2, *agents.shape))
-        return self._compiled.choose_moves(
-            self.tables, self._rule, agents, _present(seats), stage.roles, stage.n_actions, draws
+        moves, sides = np.zeros_like(agents), (stage.roles, stage.n_actions)
+        self._compiled.choose_moves(
+            self.tables, self._rule, agents, _present(seats), *sides, draws, moves
         )
+        return moves
 
-    def learn(self, outcome: Outcome) -> None:
+    def learn_outcome(self, outcome: Outcome) -> None:
         seats = outcome.seats
         assert isinstance(seats, GadgetSeats)
         agents, moves = seats.agents.astype(np.int64), outcome.moves.astype(np.int64)
@@ -125,7 +127,8 @@ class RepeatedQ(Behaviour):
         games, width, _ = series.agents.shape
         real = np.ones(width, dtype=bool) if series.real is None else series.real.copy()
         present = np.column_stack([real & (not series.stages[0].stand_in), np.ones_like(real)])
-        moves, _ = self._compiled.play_series(
+        moves = np.zeros(series.agents.shape, dtype=np.int64)
+        self._compiled.play_series(
             self.tables,
             self._rule,
             self._stacked(series.stages),
@@ -135,6 +138,7 @@ class RepeatedQ(Behaviour):
             real,
             self._weights,
             self.rng.random((games, 2, width, 2)),
+            moves,
         )
         return moves
 

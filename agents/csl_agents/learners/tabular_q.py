@@ -6,18 +6,23 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_agents.agent import Agent, Step
+from csl_agents.population import listed
 from csl_env.arrays import Bools
-from csl_env.checks import InputError, MisfitError, real_number
-from csl_env.masks import find_mask
+from csl_env.checks import InputError, MisfitError, one_of, real_number
+from csl_env.masks import choice_counts, find_mask
+from csl_env.steps import Space
 
 MOST_STATES = 100_000
+MOST_INPUTS = 512  # numbers in an observation; more are an image, which hardly ever repeats
+MOST_ACTIONS = 1000
 
 
 class TabularQ(Agent):
-    """Plain Q-learning, for finite observations and Discrete actions in any environment.
+    """Plain Q-learning, for finite observations and discrete actions in any environment.
 
     After t steps it explores with probability `exploration` x exp(-decay t). Otherwise it plays
-    the first allowed action with the highest value. All values begin at `start`.
+    an allowed action with the highest value. `ties` go by `lot`, or to the `first` action. All
+    values begin at `start`. A MultiDiscrete action has a value for each combination of its parts.
     """
 
     def __init__(
@@ -27,27 +32,47 @@ class TabularQ(Agent):
         exploration: float = 0.1,
         decay: float = 0.0,
         start: float = 0.0,
+        ties: str = "lot",
     ) -> None:
         self.learning_rate = real_number("learning_rate", learning_rate, 0, 1)
         self.discount = real_number("discount", discount, 0, 1)
         self.exploration = real_number("exploration", exploration, 0, 1)
         self.decay = real_number("decay", decay)
         self.start = real_number("start", start, -math.inf)
-        actions, seen = self.action_space, self.observation_space
-        if not isinstance(actions, spaces.Discrete):
-            raise MisfitError(f"tabular-q needs Discrete actions, not {actions}")
+        self.ties = one_of("ties", ties, ("lot", "first"))
+        seen, counts = self.observation_space, choice_counts(self.action_space)
+        if counts is None or math.prod(counts.tolist()) > MOST_ACTIONS:
+            raise MisfitError(
+                f"tabular-q needs Discrete or MultiDiscrete actions, {MOST_ACTIONS:,} at most, "
+                f"not {self.action_space}. Try ppo"
+            )
         flat = spaces.flatten_space(seen)
         if not (isinstance(flat, spaces.Box) and flat.is_bounded()):
             raise MisfitError(f"tabular-q needs finite observations, not {seen}. Try ppo")
-        self._first_action, self._choices = int(actions.start), list(range(int(actions.n)))
+        if _numbers_in(seen) > MOST_INPUTS:
+            raise MisfitError(
+                f"tabular-q needs observations of at most {MOST_INPUTS} numbers. Try ppo"
+            )
+        # Each choice has a row: the place of each of its parts in a mask.
+        parts = np.array([*np.ndindex(*counts)])
+        self._places = parts + counts.cumsum() - counts
+        start_of = self.action_space.start  # type: ignore[attr-defined]
+        actions = parts.reshape(-1, *np.shape(start_of)) + start_of
+        self._actions = listed(actions.astype(self.action_space.dtype))
+        self._choices = list(range(len(parts)))
+        self._chosen = 0
         self.table: dict[bytes, list[float]] = {}
         self._steps = 0
 
-    def act(self, observation: object) -> int:
-        values, allowed = self._values(observation), self._allowed(self.action_mask)
-        if self.rng.random() < self.exploration * math.exp(-self.decay * self._steps):
-            return self._first_action + allowed[self.rng.integers(len(allowed))]
-        return self._first_action + max(allowed, key=values.__getitem__)
+    def act(self, observation: object) -> object:
+        values, choices = self._values(observation), self._allowed(self.action_mask)
+        if self.rng.random() >= self.exploration * math.exp(-self.decay * self._steps):
+            best = max(map(values.__getitem__, choices))
+            choices = [choice for choice in choices if values[choice] == best]
+            if self.ties == "first":
+                del choices[1:]
+        self._chosen = choices[self.rng.integers(len(choices)) if len(choices) > 1 else 0]
+        return self._actions[self._chosen]
 
     def learn_from(self, step: Step) -> None:
         target = step.reward
@@ -56,12 +81,14 @@ class TabularQ(Agent):
             mask = find_mask(step.next_observation, step.info, self.action_space)
             best = max(following if mask is None else (following[k] for k in self._allowed(mask)))
             target += self.discount * best
-        values, choice = self._values(step.observation), step.action - self._first_action
-        values[choice] += self.learning_rate * (target - values[choice])
+        values = self._values(step.observation)
+        values[self._chosen] += self.learning_rate * (target - values[self._chosen])
         self._steps += 1
 
     def _allowed(self, mask: Bools | None) -> list[int]:
-        return self._choices if mask is None or not mask.any() else np.flatnonzero(mask).tolist()
+        if mask is None:
+            return self._choices
+        return np.flatnonzero(mask[self._places].all(axis=1)).tolist() or self._choices
 
     def _values(self, observation: object) -> list[float]:
         if not isinstance(observation, np.ndarray):
@@ -72,3 +99,11 @@ class TabularQ(Agent):
                 raise InputError(f"tabular-q has seen over {MOST_STATES:,} observations. Try ppo")
             self.table[state] = [self.start] * len(self._choices)
         return self.table[state]
+
+
+def _numbers_in(space: Space) -> int:
+    if isinstance(space, spaces.Dict):
+        return sum(map(_numbers_in, space.values()))
+    if isinstance(space, spaces.Tuple):
+        return sum(map(_numbers_in, space))
+    return math.prod(space.shape or ())

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour, EnvInfo
 from csl_agents.learners.meetings import require_gadgets
+from csl_agents.population import ArrayPopulation, EnvInfo
 from csl_env.arrays import Ints
 from csl_env.checks import real_number
 from csl_env.games.gadget_seats import GadgetSeats
@@ -12,7 +12,7 @@ from csl_env.games.game import Outcome
 UNKNOWN = -1
 
 
-class TitForTat(Behaviour):
+class TitForTat(ArrayPopulation):
     """The best response with allies. With a stranger, it returns what it last got.
 
     Until that stranger has had a choice, it cooperates with probability `opening`. To cooperate
@@ -40,7 +40,7 @@ class TitForTat(Behaviour):
         takes_money = (best > 0) & seats.stage.priced
         return np.where(seats.allied | takes_money, best, seats.stage.cooperation * gives)
 
-    def learn(self, outcome: Outcome) -> None:
+    def learn_outcome(self, outcome: Outcome) -> None:
         seats = outcome.seats
         assert isinstance(seats, GadgetSeats)
         told = np.broadcast_to(seats.stage.chooses[::-1], seats.agents.shape)  # of a choice

@@ -6,9 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from csl_agents.behaviour import CannotMove
 from csl_agents.llm.population import LanguageModel
 from csl_agents.llm.questions import MultipleChoice, questions
+from csl_agents.population import CannotMove
 from csl_env.envs.layouts import Layout, agent_name
 from csl_env.memory import LastMeetings
 from csl_env.structure import StructureSampler

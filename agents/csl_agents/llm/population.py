@@ -13,13 +13,13 @@ from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.adapters.boundary import introduced
 from csl_agents.adapters.spaces import Expectation
 from csl_agents.agent import Agent
-from csl_agents.behaviour import CannotMove
 from csl_agents.llm import wording
 from csl_agents.llm.log import Entry, is_outage, open_log
 from csl_agents.llm.questions import MultipleChoice, questions, require_letters
 from csl_agents.llm.replies import STRICT, read_reply
 from csl_agents.networks.network import located
 from csl_agents.plumbing.extras import require_extra
+from csl_agents.population import CannotMove, FromFiles, Population
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import real_number, whole_number
 from csl_env.engine import Run
@@ -53,7 +53,7 @@ class Speaker(Agent):
         self.recent.clear()
 
 
-class LanguageModel(AgentAdapter):
+class LanguageModel(AgentAdapter, FromFiles):
     """A language model behind a server that speaks the OpenAI chat protocol.
 
     `recall` adds so many of an agent's last rounds to its prompt, and `watched` the news of the
@@ -128,7 +128,9 @@ class LanguageModel(AgentAdapter):
         setup, checked = run.setup, run.setup.designer
         designer = checked and (checked.type.__name__, checked.options)
         held = [checked.hold] if checked and checked.hold else []
-        self._run_key = repr([designer, setup.flip + 0.0, setup.fine + 0.0, run.structure, *held])
+        self._run_key = repr(
+            [designer, setup.config.flip + 0.0, setup.config.fine + 0.0, run.structure, *held]
+        )
 
     def gifts_of(self, name: str) -> dict[int, Floats]:
         """The payoffs of each gift that this agent can make in the next game, by its receiver."""
@@ -201,3 +203,12 @@ class LanguageModel(AgentAdapter):
             sent = server.send_all(list(missing.values()), log.add if log else dict)
             replies |= dict(zip(missing, sent, strict=True))
         return replies
+
+
+def usage_of(population: Population) -> dict[str, int]:
+    """What the play of its language models has cost so far."""
+    usage = Counter[str]()
+    for player in population.leaves():
+        if isinstance(player, LanguageModel):
+            usage.update(player.usage())
+    return dict(usage)

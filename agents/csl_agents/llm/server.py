@@ -13,8 +13,8 @@ from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
 
-from csl_agents.behaviour import CannotMove
 from csl_agents.llm.log import Entry
+from csl_agents.population import CannotMove
 from csl_env.checks import InputError, doubt
 from csl_env.storage import JsonObject
 

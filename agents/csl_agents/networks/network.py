@@ -13,7 +13,7 @@ from gymnasium import spaces
 from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.adapters.boundary import introduced
 from csl_agents.agent import Agent
-from csl_agents.behaviour import EnvInfo
+from csl_agents.population import EnvInfo, FromFiles
 from csl_env.arrays import Array, Floats, Ints
 from csl_env.checks import InputError, MisfitError, doubt, real_number
 from csl_env.seeding import softmax_sample
@@ -34,7 +34,7 @@ class NetworkAgent(Agent):
         self.episode = None
 
 
-class Network(AgentAdapter):
+class Network(AgentAdapter, FromFiles):
     """It is greedy, unless it samples its own distribution, or the softmax of its scores over a
     `temperature`. A subclass decides for all agents in one batch."""
 

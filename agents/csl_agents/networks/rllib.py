@@ -9,7 +9,6 @@ from typing import Any
 from gymnasium import spaces
 
 from csl_agents.adapters.spaces import Expectation
-from csl_agents.behaviour import Spaces
 from csl_agents.networks import rllib_checkpoint as saved
 from csl_agents.networks.network import (
     Network,
@@ -20,6 +19,7 @@ from csl_agents.networks.network import (
     torch_following,
 )
 from csl_agents.plumbing.extras import require_extra
+from csl_agents.population import Spaces
 from csl_env.checks import InputError, MisfitError, brief_list, doubt, one_of
 
 LOOKBACK = 256  # steps of an episode that connectors can read

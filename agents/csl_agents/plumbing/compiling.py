@@ -12,10 +12,13 @@ Result = TypeVar("Result")
 
 
 def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """The function as machine code. It is cached on disk, but runs whatever befalls the cache."""
-    uncached = numba.njit(function)
+    """The function as machine code. It is cached on disk, but runs whatever befalls the cache.
+
+    It cannot make arrays, as it does not count references. That would take most of its time.
+    """
+    uncached = numba.njit(_nrt=False)(function)
     try:
-        cached = numba.njit(cache=True)(function)
+        cached = numba.njit(cache=True, _nrt=False)(function)
     except RuntimeError:  # no folder for the cache
         return cast(Callable[Arguments, Result], uncached)
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from csl_agents.ppo.rollout import sums_ahead
 from csl_agents.training.sampling import Samples
-from csl_env.arrays import Bools, Floats
+from csl_env.arrays import Floats
 
 # The lambda of generalised advantage estimation, by the runs in a batch. The luck of a few long
 # runs drowns each choice's effect, so there the critic counts for more. Nothing is discounted.
@@ -16,16 +17,9 @@ def credit(samples: Samples, values: Floats) -> tuple[Floats, Floats]:
     if last.all():  # one game does not affect the next
         return rewards, rewards - values
     # An evader's returns may grow a hundredfold, so the critic works in this batch's units.
-    returns = _sums_ahead(rewards, last, 1)
+    returns = sums_ahead(rewards, last, 1)
     centre, spread = returns.mean(), returns.std() or 1
     expected = centre + spread * values
     surprises = rewards + np.roll(expected, -1) * ~last - expected
     trace = float(np.interp(last.sum(), RUNS, TRACES))
-    return (returns - centre) / spread, _sums_ahead(surprises, last, trace)
-
-
-def _sums_ahead(terms: Floats, last: Bools, decay: float) -> Floats:
-    sums, ahead = np.empty(len(terms)), 0.0
-    for row in reversed(range(len(terms))):
-        sums[row] = ahead = terms[row] + (0 if last[row] else decay * ahead)
-    return sums
+    return (returns - centre) / spread, sums_ahead(surprises, last, trace)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from csl_agents.plumbing.policy_files import describe_game
 from csl_env.checks import InputError, doubt, whole_number
+from csl_env.config import Config
 from csl_env.envs.coalition_seat import SEAT_AGENTS, SEAT_SIZE, CoalitionSeatEnv
 from csl_env.games.kinds import games_with
 from csl_env.games.rules import Rules
@@ -107,11 +108,13 @@ class TrainingSettings:
     ) -> "TrainingSettings":
         """Check the settings, and fill in the game's defaults."""
         rules = Rules(
-            game,
-            gadget=gadget,
-            switching_cost=switching_cost or 0,
-            reward_sharing=reward_sharing,
-            observe=observe,
+            Config(
+                game,
+                gadget=gadget,
+                switching_cost=switching_cost or 0,
+                reward_sharing=reward_sharing,
+                observe=observe,
+            )
         )
         defaults, default_cost = DEFAULTS[game]
         if "partner" in rules.observe:
@@ -165,7 +168,7 @@ class TrainingSettings:
 
     @property
     def rules(self) -> Rules:
-        return Rules(self.game, **self.rule_options)
+        return Rules(Config(self.game, **self.rule_options))
 
     @property
     def iterations(self) -> int:

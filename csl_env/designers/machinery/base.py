@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.checks import MAX_AGENTS, InputError, whole_number
-from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import Driver, GaveUp, Held, Plan, Question
 from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.game import Game
 from csl_env.games.kind import Kind, Probe
 from csl_env.games.kinds import games_with
 from csl_env.structure import CoalitionStructure
+
+LEARNERS_BUDGET = 50_000  # games
 
 
 class Designer:
@@ -64,7 +65,6 @@ class Designer:
     max_games: int
     status: str
     reason: str | None
-    certificate: Certificate | None = None  # the terms under which the answer is proved
 
     # What an author writes
 
@@ -75,9 +75,11 @@ class Designer:
     def default_budget(self) -> int:
         """The games after which the run ends as undetermined, unless `max_games` is given.
 
-        If the designer `holds_questions`, this is asked again whenever the budget is spent.
+        If the designer `holds_questions`, it is 50,000 or more, and this is asked again whenever
+        the budget is spent.
         """
-        return self._dialogue.kind.budget(self.n_agents)
+        least = LEARNERS_BUDGET if self.holds_questions else 0
+        return max(least, self._dialogue.kind.budget(self.n_agents))
 
     def can_progress(self, top_bidders: Ints) -> bool:
         """Whether more items that only these agents value most could settle anything."""
@@ -94,10 +96,7 @@ class Designer:
         The terminal and the report show them, with any text in full. Those of its delegates are
         added.
         """
-        terms = self.certificate
-        if not isinstance(terms, Certificate) or self._dialogue.kind.side_payments:
-            return {}
-        return terms.as_findings()
+        return {}
 
     # What a plan reads
 

@@ -9,9 +9,17 @@ from numpy.typing import ArrayLike
 
 from csl_env.arrays import Bools, Ints
 from csl_env.checks import InputError
+from csl_env.config import Config
 from csl_env.designers.machinery.base import Designer
-from csl_env.designers.machinery.hold import held_plan
-from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, GaveUp, Held, Rehearsal, Request
+from csl_env.designers.machinery.plans import (
+    NEXT_ITEM,
+    NOBODY,
+    GaveUp,
+    Held,
+    Rehearsal,
+    Request,
+    held_plan,
+)
 from csl_env.designers.machinery.repetition import Repetition
 from csl_env.designers.machinery.wash_out import require_fit, washed_plan
 from csl_env.games.auction_kinds import ArrivingItemKind
@@ -37,12 +45,12 @@ class DesignerSpec:
     options: dict[str, Any]
     kind: Kind
     n_agents: int
+    names: Sequence[str]  # of the agents, from a user's file or environment
     max_games: int | None
-    make_another: Callable[[Any, Kind, int], "DesignerSpec"]  # for a plan that delegates
+    wash_out: int  # rounds
+    hold: int | None  # games
+    make_another: Callable[[Config, Kind, int], "DesignerSpec"]  # for a plan that delegates
     save: Callable[["Dialogue"], tuple[object, ...]]  # says how to pickle a dialogue's designer
-    names: Sequence[str] = ()  # of the agents, from a user's file or environment
-    wash_out: int = 0  # rounds
-    hold: int | None = None  # games
     keeps_questions: bool = True  # for saving. Among thousands of agents, they take much memory
 
     @property
@@ -101,7 +109,7 @@ class Dialogue:
         return self.repetition.total if self.repetition else 1
 
     def delegate(self, spec: str | type[Designer]) -> Designer:
-        checked = self.spec.make_another(spec, self.kind, self.n_agents)
+        checked = self.spec.make_another(Config(designer=spec), self.kind, self.n_agents)
         if self.spec.wash_out:
             require_fit(self.kind, checked.type, self.n_agents)
         return self._admit(checked, self.designer.games, self.designer.max_games)

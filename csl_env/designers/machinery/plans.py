@@ -1,7 +1,7 @@
 """What a designer's plan yields and is sent, and what it needs of the dialogue that drives it."""
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -70,3 +70,23 @@ class Driver(Protocol):
     def delegate(self, spec: Any) -> Any: ...
 
     def for_pickle(self) -> tuple[object, ...]: ...
+
+
+def held_plan(plan: Plan, games: int, per_agent: bool) -> Plan:
+    """Each question is held for so many games, and the plan hears the majority of the later half.
+
+    A question that the plan holds itself is held so many times as long.
+    """
+    answer: object = None
+    while True:
+        try:
+            request = plan.send(answer)
+        except StopIteration:
+            return
+        if isinstance(request, Held):
+            answer = yield replace(request, games=request.games * games)
+        elif isinstance(request, Question):
+            share = yield Held(request, games, one_bit=not per_agent)
+            answer = share > 0.5
+        else:
+            answer = yield request

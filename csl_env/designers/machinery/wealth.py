@@ -16,18 +16,17 @@ class Wealth:
     def __init__(self, n_agents: int, sizes: ArrayLike) -> None:
         self._sizes = np.reshape(sizes, (-1, 1))
         self._wealths = np.ones((len(self._sizes), n_agents, n_agents))
-
-    @property
-    def evidence(self) -> Floats:
-        return self._wealths.mean(axis=0)
+        self.evidence: Floats = np.ones((n_agents, n_agents))
 
     def bet(self, first: Ints, second: Ints, scores: Floats, largest: Floats | float = 1) -> Floats:
         """Settle one bet for each of these pairs, and return their evidence.
 
         The bet is fair if the score has the mean 0. `largest` bounds the size of the score.
         """
-        self._wealths[:, first, second] *= 1 + self._sizes * scores / largest
-        return self._wealths[:, first, second].mean(axis=0)
+        wealths = self._wealths[:, first, second] * (1 + self._sizes * scores / largest)
+        self._wealths[:, first, second] = wealths
+        self.evidence[first, second] = evidence = wealths.sum(axis=0) / len(wealths)
+        return evidence
 
     def restart(self, first: int, second: int) -> None:
-        self._wealths[:, first, second] = 1
+        self._wealths[:, first, second] = self.evidence[first, second] = 1

@@ -14,7 +14,7 @@ from csl_env.outside.record import ledger, temporary
 from csl_env.outside.trials import Trials
 from csl_env.storage import JsonObject
 
-BLOCK = 16  # steps that a copy plays before it reports them
+BLOCK = 64  # steps that a copy plays at most before it reports them
 
 
 @dataclass(frozen=True)

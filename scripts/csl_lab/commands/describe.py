@@ -1,5 +1,6 @@
 """Runs in words and tables."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from csl_env.checks import brief_list
@@ -99,6 +100,7 @@ def print_summary(records: list[Record]) -> None:
         rows.append(("exposed", summary.mean("exposed").text(".0%")))
     print_table([f"{summary.runs} runs", "mean [95% interval]"], rows)
     say(f"Games: {_bounds(first)}")
+    _print_reasons(records)
 
 
 def print_comparison(rivals: Sequence[list[Record]]) -> None:
@@ -120,6 +122,15 @@ def print_comparison(rivals: Sequence[list[Record]]) -> None:
             row.append(summary.doubted)
     print_table(header, rows)
     say(OUTCOMES_KEY)
+    for runs in rivals:
+        _print_reasons(runs, "".join(f" of {runs[0][key]}" for key in keys))
+
+
+def _print_reasons(records: list[Record], whose: str = "") -> None:
+    """The commonest reasons why runs ended as undetermined."""
+    reasons = Counter(record["reason"] for record in records if record["reason"])
+    for reason, count in reasons.most_common(3):
+        say(f"Undetermined in {counted(count, 'run')}{whose}: {reason}")
 
 
 def _groups(groups: list[list[object]]) -> str:

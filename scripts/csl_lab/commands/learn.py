@@ -9,15 +9,15 @@ from pathlib import Path
 
 from csl_agents.rounds import Progress, no_progress
 from csl_env.checks import InputError, whole_number
-from csl_lab.arenas.arena import Audience
 from csl_lab.commands.describe import print_comparison, print_run, print_summary
 from csl_lab.commands.terminal import json_output, progress_bar, say, status_line
 from csl_lab.commands.watch import Spectator
-from csl_lab.experiment import Experiment, run_once
+from csl_lab.config import DRAWN, RunConfig
 from csl_lab.files.inputs import Files, Inputs, read_inputs
+from csl_lab.games.game import Audience
 from csl_lab.notes import note
 from csl_lab.records import Interrupted, Record
-from csl_lab.settings import DRAWN, Settings
+from csl_lab.runs import game_type, open_game, run_once
 from csl_lab.users_code.isolation import alone
 from csl_lab.users_code.plugins import plugins_of
 from csl_lab.users_code.sources import SourceReader, Sources
@@ -30,15 +30,16 @@ _BULKY = (
 
 
 def run(
-    rivals: list[Settings], runs: int, seed: int, trace: bool, animate: Path | None, as_json: bool
+    rivals: list[RunConfig], runs: int, seed: int, trace: bool, animate: Path | None, as_json: bool
 ) -> None:
     """The rivals differ in designer or population, and meet the same structures."""
     whole_number("runs", runs, 1, MAX_RUNS)
     whole_number("seed", seed)
     if runs * len(rivals) == 1:
         _run_one(rivals[0], seed, Terminal(trace, animate, as_json))
-    elif animate:
-        raise InputError("--animate records one run: leave out --runs, and compare nothing")
+    elif animate or rivals[0].plays:
+        option = "--animate" if animate else "--plays"
+        raise InputError(f"{option} records one run: leave out --runs, and compare nothing")
     else:
         _run_many(rivals, range(seed, seed + runs), trace, as_json)
 
@@ -49,7 +50,7 @@ class Tracer(Audience):
     def __init__(self, trace: bool, animate: Path | None, as_json: bool) -> None:
         self.trace, self.animate, self.as_json = trace, animate, as_json
 
-    def begin(self, settings: Settings, names: Sequence[str]) -> None:
+    def begin(self, settings: RunConfig, names: Sequence[str]) -> None:
         self.names, self.drawn = list(names), settings.draws_among_real_names
         trace_to = sys.stderr if self.as_json else sys.stdout
         self.spectator = Spectator(
@@ -62,7 +63,7 @@ class Tracer(Audience):
 class Terminal(Tracer):
     """Shows the progress of a single run, too."""
 
-    def begin(self, settings: Settings, names: Sequence[str]) -> None:
+    def begin(self, settings: RunConfig, names: Sequence[str]) -> None:
         super().begin(settings, names)
         _say_if_drawn(settings, self.as_json)
 
@@ -79,7 +80,7 @@ class Terminal(Tracer):
             print_run(record, self.names, self.drawn)
 
 
-def _run_one(settings: Settings, seed: int, terminal: Terminal) -> None:
+def _run_one(settings: RunConfig, seed: int, terminal: Terminal) -> None:
     try:
         record = run_once(settings, seed, audience=terminal)
     except Interrupted as interruption:
@@ -89,7 +90,7 @@ def _run_one(settings: Settings, seed: int, terminal: Terminal) -> None:
     terminal.spectator.save_animation(record)
 
 
-def _run_many(rivals: list[Settings], seeds: range, trace: bool, as_json: bool) -> None:
+def _run_many(rivals: list[RunConfig], seeds: range, trace: bool, as_json: bool) -> None:
     """This process imports none of the user's code. Each run of it has a process of its own."""
     read, reader = cache(partial(_read_for, rivals[0])), SourceReader()
     jobs = [Job(each, read(each.files), reader.code_of(each)) for each in rivals]
@@ -120,27 +121,27 @@ def _run_many(rivals: list[Settings], seeds: range, trace: bool, as_json: bool) 
             print_summary(finished[0])
 
 
-def _read_for(settings: Settings, files: Files) -> Inputs:
-    alone(partial(Experiment.check_before_reading, settings), plugins_of(settings))
+def _read_for(settings: RunConfig, files: Files) -> Inputs:
+    alone(partial(game_type(settings).check_before_reading, settings), plugins_of(settings))
     return read_inputs(files)
 
 
 class Job:
     """One rival's settings, with its files and code as they were at the start."""
 
-    def __init__(self, settings: Settings, inputs: Inputs, code: Sources) -> None:
+    def __init__(self, settings: RunConfig, inputs: Inputs, code: Sources) -> None:
         self._settings, self._inputs, self._code = settings, inputs, code
 
     def check(self) -> None:
         self._code.make_importable()
-        Experiment(self._settings, lambda _: self._inputs).check_population()
+        open_game(self._settings, lambda _: self._inputs).check_population()
 
     def play(self, seed: int, audience: Audience | None) -> Record:
         self._code.make_importable()
         return run_once(self._settings, seed, lambda _: self._inputs, audience)
 
 
-def _say_if_drawn(settings: Settings, as_json: bool) -> None:
+def _say_if_drawn(settings: RunConfig, as_json: bool) -> None:
     if settings.draws_among_real_names:
         (note if as_json else say)(DRAWN)
 

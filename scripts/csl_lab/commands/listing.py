@@ -8,7 +8,7 @@ from csl_env.checks import one_of
 from csl_env.designers import FAMILIES
 from csl_env.games.kinds import KINDS
 from csl_lab.commands.terminal import say
-from csl_lab.settings import OUTSIDE_GAMES
+from csl_lab.config import OUTSIDE_GAMES
 from csl_lab.study.plan import BUILT_IN
 
 NAME_WIDTH = 26

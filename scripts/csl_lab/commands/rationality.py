@@ -6,21 +6,22 @@ from dataclasses import asdict
 from csl_agents.catalogue import PopulationLike
 from csl_agents.llm.controls import Controls
 from csl_agents.rationality import WidthTally, measure_rationality
+from csl_env.games.rules import Rules
 from csl_env.hiding import spec_without_secrets
 from csl_env.structure import StructureSampler
 from csl_lab.commands.terminal import json_output, print_table, say
-from csl_lab.settings import Settings, parse_coalitions
+from csl_lab.config import RunConfig, parse_coalitions
 from csl_lab.summary import share
 
 
 def run(
-    settings: Settings,
+    settings: RunConfig,
     population: PopulationLike,
     games: int = 1000,
     seed: int = 0,
     as_json: bool = False,
 ) -> None:
-    rules, agents = settings.rules(), settings.agents
+    rules, agents = Rules(settings), settings.agents
     sampler = StructureSampler(parse_coalitions(settings.coalitions), agents)
     measured = measure_rationality(population, rules, sampler, games, seed, settings.warm_up)
     name = spec_without_secrets(population) if isinstance(population, str) else None

@@ -6,9 +6,11 @@ from pathlib import Path
 
 from csl_env.checks import InputError
 from csl_env.hiding import spec_without_secrets
-from csl_lab.commands.terminal import complain, progress_bar, say
+from csl_lab.commands.terminal import complain, print_table, progress_bar, say
+from csl_lab.report.sections import Results
 from csl_lab.study import runner, scorecard
 from csl_lab.study.plan import load_study
+from csl_lab.summary import OUTCOMES_KEY
 
 
 def run(
@@ -41,7 +43,6 @@ def run(
         complain("Interrupted. The same command resumes the study.")
         raise
 
-    from csl_lab.commands.study_tables import print_results  # these load SciPy and matplotlib
     from csl_lab.report import page, sections
 
     report = page.write(out)
@@ -55,3 +56,26 @@ def run(
     elif remake:
         scorecard.pack(records, out / scorecard.SHIPPED.name)
     return not failed
+
+
+def print_results(results: Results) -> None:
+    if results.is_built_in("quick"):  # the demo, which ends on one screen
+        rows = [row for section in results.sections for row in section.side_by_side()]
+        top, *body = (row + [""] * (max(map(len, rows)) - len(row)) for row in rows)
+        print_table([*map(str, top)], body)
+        say("A cell: right/wrong/undetermined runs in percent, then the mean games. In full:")
+        return
+    with_gain = results.is_built_in(scorecard.NAME)
+    for section in results.sections:
+        say(f"\n{section.title}: {section.fixed_text}", indent=2)
+        header, rows = section.brief_table()
+        if with_gain:
+            gains = (f"{cell.summary.mean('gain').value:,.0f}" for cell in section.cells)
+            header, rows = [*header, "gain"], [[*r, g] for r, g in zip(rows, gains, strict=True)]
+        print_table(
+            [name.replace("undetermined", "undet.") for name in header] if with_gain else header,
+            rows,
+        )
+        for reason in section.misfits if with_gain else ():
+            say(f"Does not fit: {reason}.", indent=2)
+    say(f"\n{OUTCOMES_KEY} Figures, intervals and every setting:")

@@ -8,8 +8,8 @@ from csl_agents.trained import Trained
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env.checks import whole_number
 from csl_lab.commands.terminal import as_text, complain, progress_bar, say
+from csl_lab.config import RunConfig
 from csl_lab.folders import exclusive
-from csl_lab.settings import Settings
 
 
 def run(settings: TrainingSettings, out: Path, workers: int, address: str | None) -> None:
@@ -21,7 +21,7 @@ def run(settings: TrainingSettings, out: Path, workers: int, address: str | None
         settings = claim_folder(out, settings)
         try:
             with progress_bar("Training") as update:
-                from csl_agents.training.ppo import train
+                from csl_agents.training.run import train
 
                 def show(iteration: int, reward: float) -> None:
                     update(iteration, settings.iterations, f", {measure} {reward:.2f}")
@@ -34,7 +34,7 @@ def run(settings: TrainingSettings, out: Path, workers: int, address: str | None
         from csl_lab.commands import rationality  # SciPy is slow to load, so bad input comes first
 
         rounds = _rounds_to_remember(settings)
-        judged = Settings(game=settings.game, agents=16, warm_up=rounds, **settings.rule_options)
+        judged = RunConfig(game=settings.game, agents=16, warm_up=rounds, **settings.rule_options)
         rationality.run(judged, Trained(str(out)))
     print(f"Play it with: {as_text(shlex.join(_playing_command(settings, out)))}")
     say(f"TensorBoard logs: {out / 'tensorboard'}")
@@ -50,7 +50,7 @@ def _playing_command(settings: TrainingSettings, out: Path) -> list[str]:
         **settings.rule_options,
     }
     options |= {"designer": settings.against, "warm_up": _rounds_to_remember(settings)}
-    usual, command = Settings().as_dict(), ["csl", "learn"]
+    usual, command = RunConfig().as_dict(), ["csl", "learn"]
     for name, value in options.items():
         if value != usual[name]:
             command += [f"--{name.replace('_', '-')}", str(value)]

@@ -115,6 +115,8 @@ def _likeliest_delimiter(lines: list[str]) -> str:
     usual = [mark for mark in marks if sum(mark in line for line in bare) >= 0.6 * len(bare)]
     if set(usual) - {","} and "," in marks:
         marks.remove(",")
+    if len(marks) == 1:  # CleverCSV takes half a second to start
+        return marks[0]
     if not marks:
         quoted_names = re.fullmatch(f"{_QUOTED}( +{_QUOTED})+", lines[0].strip())
         return " " if quoted_names or all(len(line.split()) > 1 for line in bare) else ","

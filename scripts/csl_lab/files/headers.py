@@ -42,7 +42,7 @@ def columns_as_text(given: Any) -> Any:
     return given
 
 
-def parse_columns(text: str | None) -> Columns:
+def parse_columns(text: str | None, keys: tuple[str, ...] = ROLES + CHOICES) -> Columns:
     if not isinstance(text, str | None):
         raise InputError(f"write columns as in item=Tender,bidder=Firm, not {text!r}")
     chosen: dict[str, str] = {}
@@ -50,7 +50,7 @@ def parse_columns(text: str | None) -> Columns:
         role, _, header = (part.strip() for part in entry.partition("="))
         if not header:
             raise InputError(f"write columns as in item=Tender,bidder=Firm, not {entry!r}")
-        if one_of("key of columns", role.lower(), ROLES + CHOICES) in chosen:
+        if one_of("key of columns", role.lower(), keys) in chosen:
             raise InputError(f"columns gives {role} twice")
         chosen[role.lower()] = header
     for kind in chosen["accept"].split("+") if "accept" in chosen else []:

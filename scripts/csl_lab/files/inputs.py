@@ -49,8 +49,6 @@ def read_inputs(files: Files, folder: Path = Path()) -> Inputs:
 
 def _read(files: Files, folder: Path) -> Inputs:
     columns, names, structure = parse_columns(files.columns), None, None
-    if not isinstance(files.lowest_wins, bool):
-        raise InputError(f"lowest_wins must be true or false, not {files.lowest_wins!r}")
     if files.repeats is not None:
         one_of("rule for repeats", files.repeats, REPEATS)
         if files.values is None and files.weights is None:

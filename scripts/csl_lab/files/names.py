@@ -35,6 +35,9 @@ class Spellings:
             self.numbers[str(name)] = len(self.numbers)
         return self.numbers[name]
 
+    def first_line(self, name: str) -> int:
+        return self._first[likeness(name)][1]
+
 
 def likeness(name: str) -> str:
     key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")

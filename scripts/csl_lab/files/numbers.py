@@ -21,6 +21,7 @@ _CURRENCY = re.compile(f"^{_SIGN} ?| ?{_SIGN}$")
 # Of spreadsheets, R, pandas and SQL; Stata has "." and ".a" to ".z".
 _MISSING = re.compile(r"|#?n/a|#?na|<na>|nan|nat|none|null|\.[a-z]?|[-\u2013\u2014]", re.IGNORECASE)
 _NUMERAL = re.compile(r"[+-]?[0-9.,][0-9.,' \u2019]*([eE][+-]?[0-9]+)?")
+_PLAIN = re.compile(r"0(\.[0-9]+)?|[1-9][0-9]*(\.[0-9]{1,2}|\.[0-9]{4,})?")  # without thousands
 _LOCALES = {"en": ",", "de": "."}  # one for each decimal mark, with its separator of thousands
 
 
@@ -33,6 +34,8 @@ def _read(cell: str) -> tuple[float, float]:
     """With a decimal point, and with a decimal comma; NaN where it is no such number."""
     if isinstance(cell, Typed):
         return float(cell), float(cell)
+    if _PLAIN.fullmatch(cell):  # Babel is too slow for millions of cells
+        return float(cell), math.nan if "." in cell else float(cell)
     bare = _CURRENCY.sub("", cell)
     if not _NUMERAL.fullmatch(bare):
         return math.nan, math.nan

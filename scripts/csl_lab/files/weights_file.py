@@ -1,12 +1,13 @@
 """A matrix of weights, from a table with a row for each entry or from a labelled matrix."""
 
 import re
+from array import array
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Floats
+from csl_env.arrays import Bools, Floats, Ints
 from csl_env.checks import MAX_ENV_AGENTS, brief_list, whole_number
 from csl_lab.files.headers import Columns
 from csl_lab.files.long_form import REPEATS
@@ -26,13 +27,14 @@ ROLES = tuple(USUAL_HEADERS)
 _NUMBERED = re.compile(r"(agent_)?(0|[1-9][0-9]*)")
 
 
-class Entry(NamedTuple):
-    """The weight of the other's payoff in the agent's reward, as the table has it."""
+class Entries(NamedTuple):
+    """The weights that a table lists. The arrays have one place for each."""
 
-    line: int
-    agent: str
-    other: str
-    weight: str
+    lines: Ints
+    agents: Ints  # by their order in the table
+    others: Ints  # whose payoffs the weights apply to
+    codes: Ints  # the weights' places in `cells`
+    cells: list[str]  # each distinct one once, as a large matrix repeats few
 
 
 def read_weights(
@@ -55,35 +57,43 @@ def read_weights(
         table.look_for(role, headers)
     agents = Spellings(table.problems, "agent")
     header = table.find_header()
-    entries = _listed_entries(table, header) if header else _matrix_entries(table, agents)
-    places = _places(entries, agents, table.problems, repeats)
+    entries = _listed_entries(table, header, agents) if header else _matrix_entries(table, agents)
+    for mark in NO_NAME.intersection(agents.numbers) - {""}:
+        line = agents.first_line(mark)
+        table.problems.add("missing name", line, f"an agent is {mark}", "name it, or drop the row")
+    is_repeat = _repeated(entries, table.problems, repeats)
     weights = _weights(table, entries)
     table.problems.check()
 
     names, order, n = _numbering(table, list(agents.numbers), n_agents)
     whole_number(f"the number of agents in {table.path}", n, 1, MAX_ENV_AGENTS)
     matrix = np.zeros((n, n))
-    rows, others = np.array(order)[np.array(places, dtype=int).reshape(-1, 2)].T
+    rows, others = np.take(order, entries.agents), np.take(order, entries.others)
     matrix[rows, others] = weights  # of repeated entries, the last stays
     if repeats in ("highest", "lowest"):
         (np.maximum if repeats == "highest" else np.minimum).at(matrix, (rows, others), weights)
     layout = header.describe() if header else "Each row weighs the payoffs of the columns."
-    if repeated := len(places) - len(set(places)):
+    if repeated := int(is_repeat.sum()):
         layout += f" {counted(repeated, 'repeated weight')}: the {repeats} counts."
-    count = sum(row != other for row, other in set(places))
+    count = int(np.count_nonzero((rows != others) & ~is_repeat))
     note(f"{table.path}: {counted(count, 'weight')} among {counted(n, 'agent')}. {layout}")
     return names, matrix
 
 
-def _listed_entries(table: Table, header: Header) -> list[Entry]:
-    entries = [Entry(line, *cells) for line, cells in table.select(header)]
-    if not entries:
+def _listed_entries(table: Table, header: Header, agents: Spellings) -> Entries:
+    cells: dict[str, int] = {}
+    numbers = array("i")
+    for line, (agent, other, weight) in table.select(header):
+        code = cells.setdefault(weight, len(cells))
+        numbers.extend((line, agents.add(line, agent), agents.add(line, other), code))
+    if not numbers:
         table.problems.check()
         raise table.error(header.row.line, "there are no rows below the header")
-    return entries
+    lines, firsts, seconds, codes = np.reshape(numbers, (-1, 4)).T
+    return Entries(lines, firsts, seconds, codes, list(cells))
 
 
-def _matrix_entries(table: Table, agents: Spellings) -> list[Entry]:
+def _matrix_entries(table: Table, agents: Spellings) -> Entries:
     """Rows and columns are matched by their labels, so they need not be the same."""
     header = max(table.head, key=lambda row: row.extent)
     corner, *others = header.cells[: header.extent]
@@ -97,54 +107,52 @@ def _matrix_entries(table: Table, agents: Spellings) -> list[Entry]:
             "column name the agents",
         )
     whole_number(f"the number of agents in {table.path}", len(others), 1, MAX_ENV_AGENTS)
-    entries = []
-    for line, (agent, *cells), _ in table.below(header, range(header.extent)):
-        agents.add(line, agent)
-        listed = (Entry(line, agent, *both) for both in zip(others, cells, strict=True))
-        entries += [entry for entry in listed if not is_missing(entry.weight)]
-    for other in others:
-        agents.add(header.line, other)
-    return entries
+    cells: dict[str, int] = {}
+    lines, rows, listed = [], [], array("i")
+    for line, (agent, *row), _ in table.below(header, range(header.extent)):
+        lines.append(line)
+        rows.append(agents.add(line, agent))
+        listed.extend([cells.setdefault(cell, len(cells)) for cell in row])
+    columns = [agents.add(header.line, other) for other in others]
+    codes = np.reshape(listed, (len(rows), len(columns)))
+    given = ~np.array([*map(is_missing, cells)], dtype=bool)[codes]
+    by_row = (np.array(each, dtype=np.int32).repeat(given.sum(axis=1)) for each in (lines, rows))
+    places = np.broadcast_to(np.array(columns, dtype=np.int32), given.shape)[given]
+    return Entries(next(by_row), next(by_row), places, codes[given], list(cells))
 
 
-def _places(
-    entries: list[Entry], agents: Spellings, problems: Problems, repeats: str | None
-) -> list[tuple[int, int]]:
-    """Each entry's two agents, by their order in the table."""
-    places, first_lines = [], dict[tuple[int, int], int]()
-    for line, agent, other, _ in entries:
-        for mark in {agent, other} & NO_NAME - {""}:
-            problems.add("missing name", line, f"an agent is {mark}", "name it, or drop the row")
-        place = agents.add(line, agent), agents.add(line, other)
-        if place in first_lines and repeats is None:
-            detail, remedy = (
-                f"it is also on line {first_lines[place]}",
-                f"keep one, or choose with --repeats {'|'.join(REPEATS)}",
-            )
-            problems.add("repeated weight", line, detail, remedy)
-        first_lines.setdefault(place, line)
-        places.append(place)
-    return places
+def _repeated(entries: Entries, problems: Problems, repeats: str | None) -> Bools:
+    """For each entry, whether an earlier one has the same two agents."""
+    pairs = entries.agents.astype(int) * (entries.others.max(initial=0) + 1) + entries.others
+    order = pairs.argsort(kind="stable")
+    again = np.flatnonzero(np.diff(pairs[order]) == 0)
+    if repeats is None:
+        remedy = f"keep one, or choose with --repeats {'|'.join(REPEATS)}"
+        for line, earlier in sorted(entries.lines[order[np.c_[again + 1, again]]].tolist()):
+            problems.add("repeated weight", line, f"it is also on line {earlier}", remedy)
+    is_repeat = np.zeros(len(pairs), dtype=bool)
+    is_repeat[order[again + 1]] = True
+    return is_repeat
 
 
-def _weights(table: Table, entries: list[Entry]) -> Floats:
+def _weights(table: Table, entries: Entries) -> Floats:
     """The diagonal is ignored later, so it may hold anything."""
-    read = [
-        place
-        for place, (_, agent, other, weight) in enumerate(entries)
-        if agent != other or (is_number(weight) and not weight.startswith("-"))
-    ]
-    weights = np.zeros(len(entries))
-    weights[read] = read_numbers(
-        [entries[place].weight for place in read],
-        [entries[place].line for place in read],
+    cells, read = entries.cells, entries.agents != entries.others
+    own = map(cells.__getitem__, entries.codes[~read].tolist())
+    read[~read] = [is_number(cell) and not cell.startswith("-") for cell in own]
+    first_lines = np.zeros(len(cells), dtype=int)
+    first_lines[entries.codes[read][::-1]] = entries.lines[read][::-1]
+    used, numbers = np.flatnonzero(first_lines), np.zeros(len(cells))
+    numbers[used] = read_numbers(
+        [cells[code] for code in used.tolist()],
+        first_lines[used].tolist(),
         table.source.delimiter,
         table.problems,
         table.doubt,
         what="weight",
         if_unreadable="write each weight as a number, and 0 for none",
     )
-    return weights
+    return numbers[entries.codes]
 
 
 def _numbering(

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from csl_env.storage import write_atomically
+from csl_env.storage import as_cell, write_atomically
 from csl_lab import results
-from csl_lab.settings import Settings
+from csl_lab.config import RunConfig
 
 COLUMNS = [
-    *Settings().as_dict(),
+    *RunConfig().as_dict(),
     *("run", "seed", "status", "reason", "outcome", "games", "seconds", "doubts", "usage"),
     *("truth", "estimate", "unsettled", "exact", "exact_since", "accused", "exposed"),
     *("precision", "recall", "adjusted_rand", "gain", "chances_taken", "wash_out_games"),
@@ -25,10 +25,7 @@ COLUMNS = [
 def _cell(value: object) -> object:
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False)
-    # A spreadsheet would run such text as a formula; the apostrophe keeps it text.
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"
-    return value
+    return as_cell(value) if isinstance(value, str) else value
 
 
 def write_results(folder: Path) -> None:

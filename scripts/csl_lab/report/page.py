@@ -3,6 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
+from csl_lab.config import DRAWN, RunConfig
 from csl_lab.report import sections
 from csl_lab.report.curve_figures import curve_figures
 from csl_lab.report.evasion_figures import evasion_figures
@@ -15,7 +16,6 @@ from csl_lab.report.style import file_name
 from csl_lab.report.tidy import write_tidy
 from csl_lab.report.trial_figures import trial_figures
 from csl_lab.report.weight_figures import weight_figures
-from csl_lab.settings import DRAWN, Settings
 from csl_lab.study import scorecard
 from csl_lab.study.run_maker import mixed_versions
 from csl_lab.summary import OUTCOMES_KEY
@@ -29,7 +29,7 @@ def write(folder: Path) -> Path:
         parts = _parts(results, folder)
     manifest, records = results.manifest, results.records
     versions = {f"{name} {v}" for record in records for name, v in record["versions"].items()}
-    among_real_names = any(Settings(**c.settings).draws_among_real_names for c in results.cells)
+    among_real_names = any(RunConfig(**c.settings).draws_among_real_names for c in results.cells)
     return write_page(
         folder,
         "report.html.jinja",

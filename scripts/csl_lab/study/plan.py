@@ -9,16 +9,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
-from itertools import product
+from operator import methodcaller
 from pathlib import Path
 
 from csl_env.checks import InputError, MisfitError, SettingWarning, whole_number
+from csl_env.designers import Designer
 from csl_env.hiding import spec_without_secrets
-from csl_lab.experiment import Experiment
+from csl_lab.config import DRAWN, RunConfig
 from csl_lab.files.inputs import Files, Inputs, read_inputs
+from csl_lab.games.game import Game
 from csl_lab.notes import TableWarning, note
 from csl_lab.records import Record
-from csl_lab.settings import DRAWN, Settings
+from csl_lab.runs import open_game
 from csl_lab.study.schema import StudyFile, read_study_file
 from csl_lab.users_code.isolation import ProcessDied, alone
 from csl_lab.users_code.plugins import Plugin, plugins_of
@@ -37,7 +39,7 @@ def _digest(*parts: object) -> str:
 class Cell:
     """One combination of settings."""
 
-    settings: Settings
+    settings: RunConfig
     inputs: Inputs  # what its files say
     fingerprint: str  # of the inputs
     sources: Sources
@@ -54,7 +56,7 @@ class Cell:
     @property
     def key(self) -> str:
         # Defaults are left out, so that a setting added in a later release changes no key.
-        defaults = Settings().as_dict()
+        defaults = RunConfig().as_dict()
         given = {k: v for k, v in self.settings.as_dict().items() if v != defaults[k]}
         return _digest(given, self.fingerprint)[:16]
 
@@ -106,7 +108,7 @@ def plan(
     file: StudyFile,
     path: Path,
     built_in: bool,
-    check: Callable[[Experiment], None] = Experiment.check_population,
+    check: Callable[[Game], None] = methodcaller("check_population"),
 ) -> Study:
     size = sum(math.prod(map(len, grid.axes.values())) for grid in file.grid)
     whole_number(f"the number of combinations in the grid of {path}", size, 1, MAX_COMBINATIONS)
@@ -116,19 +118,20 @@ def plan(
     sections: dict[str, dict[str, Cell]] = {}
     misfits: dict[str, dict[str, None]] = defaultdict(dict)
     labels: dict[str, dict[str, dict[str, float]]] = defaultdict(dict)
-    titles, combinations = [], []
+    titles, given = [], []
     for number, grid in enumerate(file.grid, 1):
         title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
         for name, numbers in grid.labels.items():
             labels[title].setdefault(name, {}).update(
                 zip(map(spec_without_secrets, grid.population), numbers, strict=True)
             )
-        for combination in product(*grid.axes.values()):
+        for combination in grid.combinations():
             titles.append(title)
-            combinations.append(Settings(**dict(zip(grid.axes, combination, strict=True))))
+            given.append(combination)
     reader = SourceReader()
     with _noting_doubts(study):
         try:
+            combinations = [RunConfig(**each) for each in given]
             # Checking runs users' code, which must leave nothing behind in this process.
             plugins = [plugin for settings in combinations for plugin in plugins_of(settings)]
             code = reader.code_of(*combinations)
@@ -161,7 +164,7 @@ def plan(
 
 
 def _check_all(
-    combinations: list[Settings], code: Sources, folder: Path, check: Callable[[Experiment], None]
+    combinations: list[RunConfig], code: Sources, folder: Path, check: Callable[[Game], None]
 ) -> list[Cell | str]:
     """For each combination, its cell without the sources, or why it does not fit."""
     code.make_importable()
@@ -169,11 +172,21 @@ def _check_all(
     checked: list[Cell | str] = []
     for settings in combinations:
         try:
-            experiment = Experiment(settings, read)
-            check(experiment)
+            game = open_game(settings, read)
+            check(game)
         except MisfitError as misfit:
             checked.append(str(misfit).partition("; these do")[0])
             continue
-        known = experiment.settings, experiment.inputs, experiment.fingerprint
-        checked.append(Cell(*known, Sources(), experiment.sees))
+        sees = _sees(game.designer.type)
+        checked.append(Cell(game.settings, game.inputs, game.fingerprint, Sources(), sees))
     return checked
+
+
+def _sees(designer: type[Designer]) -> str:
+    """What the designer sees of a game, and whether it uses placebos or sets prices."""
+    words = ["each agent" if designer.per_agent else "one bit"]
+    if designer.uses_placebos:
+        words.append("placebos")
+    if designer.sets_prices:
+        words.append("prices")
+    return ", ".join(words)

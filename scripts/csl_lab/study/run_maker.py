@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from csl_env.checks import SettingWarning
 from csl_env.hiding import without_secrets
-from csl_lab.experiment import Experiment, run_once
+from csl_lab.config import RunConfig
 from csl_lab.notes import counted
 from csl_lab.records import FORMAT_VERSION, Record
-from csl_lab.settings import Settings
+from csl_lab.runs import open_game, run_once
 from csl_lab.study.plan import Cell
 from csl_lab.users_code.isolation import alone
 from csl_lab.users_code.sources import folder_until_exit, loaded_modules
@@ -64,11 +64,11 @@ def why_unfit(cells: list[Cell], place: Place) -> str | None:
 
 def _check(cell: Cell, place: Place) -> None:
     with _moved_in(cell, place) as (settings, *_):
-        Experiment(settings, cell.read).check_population()
+        open_game(settings, cell.read).check_population()
 
 
 @contextmanager
-def _moved_in(cell: Cell, place: Place) -> Iterator[tuple[Settings, set[str], str]]:
+def _moved_in(cell: Cell, place: Place) -> Iterator[tuple[RunConfig, set[str], str]]:
     """Yields the settings, the modules that are known, and the folder with the copied files."""
     with suppress(OSError):
         os.chdir(place.working_directory)

@@ -4,8 +4,9 @@ import difflib
 import json
 import re
 import tomllib
-from dataclasses import fields
+from collections.abc import Iterator
 from functools import reduce
+from itertools import product
 from operator import or_
 from pathlib import Path
 from types import NoneType
@@ -22,12 +23,16 @@ from pydantic import (
 )
 
 from csl_env.checks import InputError
+from csl_env.declaring import settings_of
+from csl_env.specs import split_spec
+from csl_lab.config import RunConfig
 from csl_lab.files.headers import columns_as_text
 from csl_lab.files.text import keyword, read_text
-from csl_lab.settings import Settings
 
 FORMAT_VERSION = 1
 MAX_STUDY_BYTES = 2**20
+BY_DESIGNER = ("max_games", "hold")  # the settings that may be tables of designers
+OTHERS = "others"
 
 
 def _listed(value: object) -> object:
@@ -63,23 +68,51 @@ class _Grid(BaseModel):
             raise ValueError("labels needs one number for each population")
         return self
 
+    @model_validator(mode="after")
+    def _known_designers(self) -> Self:
+        specs = self.axes.get("designer", [])
+        known = {OTHERS, *specs, *(split_spec(spec)[0] for spec in specs)}
+        for key in BY_DESIGNER:
+            tables = [each for each in self.axes.get(key, ()) if isinstance(each, dict)]
+            if unknown := [name for table in tables for name in table if name not in known]:
+                raise ValueError(f"{key} names {unknown[0]!r}, which is no designer of its grid")
+        return self
+
+    def combinations(self) -> Iterator[dict[str, Any]]:
+        for values in product(*self.axes.values()):
+            given = dict(zip(self.axes, values, strict=True))
+            yield {
+                key: for_designer(each, given.get("designer", "")) for key, each in given.items()
+            }
+
     @property
     def axes(self) -> dict[str, list[Any]]:
         return {key: values for key, values in self if values and key not in _Grid.model_fields}
 
 
+def for_designer(value: object, spec: str) -> object:
+    """A table of designers gives the entry for the whole spec, for its name, or for the others."""
+    if not isinstance(value, dict):
+        return value
+    return value.get(spec, value.get(split_spec(spec)[0], value.get(OTHERS)))
+
+
 def _axis(name: str, declared: Any) -> tuple[Any, list[Any]]:
     """A setting's type without None, which TOML lacks. Some settings may be written as tables."""
     kind = reduce(or_, [each for each in get_args(declared) or [declared] if each is not NoneType])
+    if name in BY_DESIGNER:
+        kind |= dict[str, kind]  # type: ignore[valid-type]
     as_text = {"population": _table_as_text, "columns": columns_as_text}.get(name)
     axis: Any = Axis[Annotated[kind, BeforeValidator(as_text)] if as_text else kind]  # type: ignore[valid-type,misc]
     return Annotated[axis, BeforeValidator(_matrices_as_text)] if name == "weights" else axis, []
 
 
-_AXES: Any = {each.name: _axis(each.name, each.type) for each in fields(Settings)}
-Grid: Any = create_model(
-    "Grid", __base__=_Grid, **{key: _AXES[key] for key in Settings().as_dict()}
-)
+_AXES: Any = {
+    s.name: _axis(s.name, s.about.written or s.type)
+    for s in settings_of(RunConfig)
+    if s.name != "plays"
+}  # that file holds one run
+Grid: Any = create_model("Grid", __base__=_Grid, **_AXES)
 
 
 class StudyFile(BaseModel):
@@ -137,8 +170,8 @@ def _tidy_keys(path: Path, content: Any) -> Any:
     for key, value in content.items():
         if keyword(key) in tidy:
             raise InputError(f"{path}: the key {keyword(key)} is given twice")
-        named_agents = keyword(key) == "population"
-        tidy[keyword(key)] = value if named_agents else _tidy_keys(path, value)
+        has_names = keyword(key) in ("population", *BY_DESIGNER)
+        tidy[keyword(key)] = value if has_names else _tidy_keys(path, value)
     return tidy
 
 

@@ -10,11 +10,12 @@ from pathlib import Path
 from csl_env.checks import InputError, MisfitError
 from csl_env.designers import DESIGNERS
 from csl_env.specs import look_up
-from csl_lab.experiment import Experiment
+from csl_lab.config import RunConfig
+from csl_lab.games.game import Game
 from csl_lab.records import Record
-from csl_lab.settings import Settings
+from csl_lab.runs import open_game, play
 from csl_lab.study.plan import BUILT_IN, Study, plan
-from csl_lab.study.schema import Grid, read_study_file
+from csl_lab.study.schema import BY_DESIGNER, Grid, for_designer, read_study_file
 from csl_lab.users_code.isolation import alone
 from csl_lab.users_code.plugins import plugins_of
 from csl_lab.users_code.sources import SourceReader, Sources
@@ -44,8 +45,7 @@ def load_scorecard(designers: Sequence[str] = (), populations: Sequence[str] = (
     ours = [grid for grid in file.grid if grid.title in OPEN or not populations]
     theirs = []
     for designer in designers:
-        suitable = _grids_for(designer, ours)
-        theirs += [grid.model_copy(update={"designer": [designer]}) for grid in suitable]
+        theirs += _grids_for(designer, ours)
     if populations:
         players = {"population": list(populations)}
         theirs = [grid.model_copy(update=players) for grid in theirs or ours]
@@ -59,15 +59,20 @@ def load_scorecard(designers: Sequence[str] = (), populations: Sequence[str] = (
 
 
 def _grids_for(designer: str, grids: list[Grid]) -> list[Grid]:
-    """One grid of each scenario. A designer that holds its questions gets the later one."""
-    settings = Settings(designer=designer)
+    """A designer gets the budget and hold of `follow-the-money` if it holds its questions."""
+    settings = RunConfig(designer=designer)
     job = partial(_holds_questions, designer, SourceReader().code_of(settings))
-    holds = alone(job, plugins_of(settings))
-    by_title: dict[str, Grid] = {}
-    for grid in grids:
-        if holds or grid.title not in by_title:
-            by_title[grid.title] = grid
-    return list(by_title.values())
+    like = "follow-the-money" if alone(job, plugins_of(settings)) else "ig"
+    return [
+        grid.model_copy(
+            update={
+                key: [for_designer(each, like) for each in getattr(grid, key)]
+                for key in BY_DESIGNER
+            }
+            | {"designer": [designer]}
+        )
+        for grid in grids
+    ]
 
 
 def _holds_questions(designer: str, code: Sources) -> bool:
@@ -79,25 +84,25 @@ def _check(
     designers: Sequence[str],
     populations: Sequence[str],
     faults: dict[tuple[str, str], str | None],
-    experiment: Experiment,
+    opened: Game,
 ) -> None:
     """Check only what the user has added. `faults` keeps what is known of each population."""
-    game, population = experiment.settings.game, experiment.settings.population
-    if population in populations or experiment.settings.designer in designers:
-        experiment.check_population()
+    game, population = str(opened.settings.game), str(opened.settings.population)
+    if population in populations or opened.settings.designer in designers:
+        opened.check_population()
     if population in populations:
         if (game, population) not in faults:
-            faults[game, population] = _first_games_fault(experiment)
+            faults[game, population] = _first_games_fault(opened)
         if faults[game, population]:
             raise MisfitError(
                 f"{population} cannot play the {game} game: {faults[game, population]}"
             )
 
 
-def _first_games_fault(experiment: Experiment) -> str | None:
+def _first_games_fault(opened: Game) -> str | None:
     """An agent is often written for one game, and fails at once in the others."""
     try:
-        Experiment(replace(experiment.settings, designer=None, warm_up=0, max_games=1)).run(0)
+        play(open_game(replace(opened.settings, designer=None, warm_up=0, max_games=1)), 0)
     except Exception as error:
         return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return None

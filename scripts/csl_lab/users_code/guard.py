@@ -9,8 +9,8 @@ from types import FunctionType
 from typing import Any
 
 from csl_env.checks import doubt, keep_doubt
+from csl_lab.config import RunConfig
 from csl_lab.notes import FileNote
-from csl_lab.settings import Settings
 from csl_lab.users_code.generators import own_generators, restoring_globals, seed_globals, state_of
 from csl_lab.users_code.modules import collect, imports_of
 from csl_lab.users_code.plugins import Plugin, objects_of, plugins_of
@@ -18,7 +18,7 @@ from csl_lab.users_code.reach import names_in, reachable
 
 
 @contextmanager
-def guarding(settings: Settings, seed: int) -> Iterator[None]:
+def guarding(settings: RunConfig, seed: int) -> Iterator[None]:
     """Import the run's plugins, and seed the global generators until the run is over.
 
     A run of built-in code uses none of them, and is left alone.

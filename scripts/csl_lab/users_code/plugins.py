@@ -4,13 +4,13 @@ import sys
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from csl_agents.behaviour import Behaviour
 from csl_agents.catalogue import POPULATIONS, players
+from csl_agents.population import ArrayPopulation
 from csl_env.designers import DESIGNERS
 from csl_env.games.kinds import KINDS
 from csl_env.games.rules import GADGETS
 from csl_env.specs import as_plugin, import_attribute
-from csl_lab.settings import OUTSIDE_GAMES, Settings
+from csl_lab.config import OUTSIDE_GAMES, RunConfig
 
 _CATALOGUES: dict[str, Mapping[str, object]] = {
     "game": KINDS | OUTSIDE_GAMES,
@@ -47,7 +47,7 @@ def has_no_file(module: str, if_not_loaded: bool = False) -> bool:
     return module == "__main__" or getattr(sys.modules[module], "__spec__", None) is None
 
 
-def plugins_of(settings: Settings) -> list[Plugin]:
+def plugins_of(settings: RunConfig) -> list[Plugin]:
     """The plugins that the settings name. Nothing is imported."""
     found = []
     for setting, part in _parts(settings):
@@ -57,13 +57,13 @@ def plugins_of(settings: Settings) -> list[Plugin]:
     return found
 
 
-def objects_of(settings: Settings) -> list[object]:
+def objects_of(settings: RunConfig) -> list[object]:
     """The classes, functions and agents that Python has given in place of a spec."""
-    given = (part for _, part in _parts(settings) if not isinstance(part, Behaviour))
+    given = (part for _, part in _parts(settings) if not isinstance(part, ArrayPopulation))
     return [part for part in given if callable(part) or hasattr(part, "act")]
 
 
-def _parts(settings: Settings) -> Iterator[tuple[str, object]]:
+def _parts(settings: RunConfig) -> Iterator[tuple[str, object]]:
     for setting in _CATALOGUES:
         given = getattr(settings, setting)
         for part in _single_players(given) if setting == "population" else [given]:

@@ -20,7 +20,7 @@ from csl_agents.networks.network import located
 from csl_agents.trained import SavedPolicy
 from csl_env.specs import as_plugin, look_in_working_directory, look_up, read_options
 from csl_env.storage import write_atomically
-from csl_lab.settings import Settings
+from csl_lab.config import RunConfig
 from csl_lab.users_code.fileless import Description
 from csl_lab.users_code.modules import Module, collect, find
 from csl_lab.users_code.plugins import Plugin, plugins_of
@@ -41,7 +41,7 @@ class Sources:
     fileless: bytes = b""  # the code that has no file, packed
     digests: dict[str, str] = field(default_factory=dict)  # by what a message calls each
 
-    def unpacked(self, settings: Settings, folder: Path) -> Settings:
+    def unpacked(self, settings: RunConfig, folder: Path) -> RunConfig:
         """The same settings, with their files in copies that nobody else can change."""
 
         def copy_of(path: Path) -> Path:
@@ -56,7 +56,7 @@ class Sources:
             options = _options(spec) | {k: copy_of(path) for k, path in self.paths[spec].items()}
             return spec.partition(":")[0] + ":" + ",".join(f'{k}="{v}"' for k, v in options.items())
 
-        return replace(settings, population=with_players(settings.population, moved))
+        return replace(settings, population=with_players(str(settings.population), moved))
 
     def make_importable(self, scratch: Path | None = None) -> set[str]:
         """Have this process import the users' code as it was at the start.
@@ -118,14 +118,14 @@ class SourceReader:
         self._describe = cache(lambda plugin: Description(plugin.load()))
         self._pack = cache(pack)
 
-    def of(self, settings: Settings) -> Sources:
+    def of(self, settings: RunConfig) -> Sources:
         sources = self.code_of(settings)
-        for spec in players(settings.population):
+        for spec in players(str(settings.population)):
             if not as_plugin(spec, POPULATIONS):
                 self._add_files(sources, spec)
         return sources
 
-    def code_of(self, *settings: Settings) -> Sources:
+    def code_of(self, *settings: RunConfig) -> Sources:
         sources, plugins = Sources(), [*dict.fromkeys(chain(*map(plugins_of, settings)))]
         for plugin in plugins:
             if plugin.is_fileless:

@@ -44,6 +44,7 @@ class Certified(Designer):
             if real_number("strangers", strangers, 0, 1) >= real_number("allies", allies, 0, 1):
                 raise InputError(f"allies ({allies}) must be above strangers ({strangers})")
             self._given = Certificate(allies, strangers, confidence)
+        self.certificate: Certificate | None = None  # the terms of its proof
         self._proposer: Designer | None = None
         self._answer: CoalitionStructure | None = None
 
@@ -61,7 +62,13 @@ class Certified(Designer):
 
     def findings(self) -> dict[str, object]:
         """A plan that delegates to this one may change the answer after it was proved."""
-        return super().findings() if self._answer in (None, self.estimate) else {}
+        if (
+            not self.certificate
+            or self.kind.side_payments
+            or self._answer not in (None, self.estimate)
+        ):
+            return {}
+        return self.certificate.as_findings()
 
     def plan(self) -> Plan:
         if self.n_agents == 1:

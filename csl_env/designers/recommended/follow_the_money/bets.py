@@ -32,7 +32,7 @@ class Bets:
     def for_strangers(self) -> Floats:
         """The evidence for each pair, which is the same in both directions."""
         evidence = self._strangers.evidence
-        return np.triu(evidence) + np.triu(evidence, 1).T
+        return evidence * evidence.T  # one of the two is never bet on, and stays 1
 
     def on_allies(self, seat: Seat, gift: bool, acted: bool) -> float:
         """Theorem 1: the chooser acts for a gift, and not for the placebo. Returns the evidence."""

@@ -75,16 +75,16 @@ class FollowTheMoney(Designer):
         self._screened = np.zeros((n, n), dtype=int)
         if self._open_seats().any():
             yield from self._find_hold()
-        while self._open_seats().any():
-            usable = self._open_seats() & ~self._holds.silent[:, None]
+        while (open_seats := self._open_seats()).any():
+            usable = open_seats & ~self._holds.silent[:, None]
             if not usable.any():
                 self._give_up_on(np.flatnonzero(self._holds.silent & ~self.settled))
             # Slow choosers wait, as the quick ones may settle their pairs for them.
             hold = int(self._holds.games[usable.any(axis=1)].min())
             usable &= (self._holds.games == hold)[:, None]
-            suspects = np.argwhere(usable & (self._suspicion >= SUSPECT)).tolist()
-            if suspects:
-                yield from self._confirm(Seat(*suspects[0]))
+            suspects = usable & (self._suspicion >= SUSPECT)
+            if suspects.any():
+                yield from self._confirm(Seat(*divmod(int(suspects.argmax()), n)))
             else:
                 yield from self._screen(usable, hold)
         self._finished = True
@@ -176,7 +176,7 @@ class FollowTheMoney(Designer):
             self._responses.add_response(seat, arm, share)
         return shares > 0.5
 
-    def _seat(self, wanted: Iterable[Seat], by_groups: bool) -> list[Seat]:
+    def _seat(self, wanted: Iterable[tuple[int, int]], by_groups: bool) -> list[Seat]:
         labels = self.labels if by_groups else np.arange(self.n_agents)
         return seat_side_by_side(wanted, labels, matching=self.kind.max_degree == 1)
 
@@ -188,7 +188,7 @@ class FollowTheMoney(Designer):
         labels, closed = self.labels, np.eye(self.n_agents, dtype=bool)
         y, x = (self._bets.for_strangers >= self._bets.to_clear).nonzero()
         closed[labels[y], labels[x]] = True
-        still_open: Bools = ~closed[labels[:, None], labels]
+        still_open: Bools = ~closed.take(labels, axis=0).take(labels, axis=1)
         self.settled[:] = ~still_open.any(axis=1)
         return still_open
 

@@ -7,8 +7,12 @@ import numpy as np
 from csl_env.arrays import Bools, Floats, Ints
 from csl_env.designers.recommended.follow_the_money.arms import Seat
 
+CANDIDATES = 32  # of each chooser's seats. One of so many is nearly always free
 
-def seat_side_by_side(wanted: Iterable[Seat], labels: Ints, matching: bool) -> list[Seat]:
+
+def seat_side_by_side(
+    wanted: Iterable[tuple[int, int]], labels: Ints, matching: bool
+) -> list[Seat]:
     """As many as fit, in this order: one seat for each chooser, and one for each two groups.
 
     In a `matching`, a receiver can have no other seat either.
@@ -16,14 +20,13 @@ def seat_side_by_side(wanted: Iterable[Seat], labels: Ints, matching: bool) -> l
     seats: list[Seat] = []
     busy: set[int] = set()
     tested: set[frozenset[int]] = set()
-    for seat in wanted:
-        needs = set(seat) if matching else {seat.chooser}
-        if not busy.isdisjoint(needs):
+    for chooser, receiver in wanted:
+        if chooser in busy or (matching and receiver in busy):
             continue
-        groups = frozenset(map(labels.item, seat))
+        groups = frozenset((labels.item(chooser), labels.item(receiver)))
         if groups not in tested:
-            seats.append(seat)
-            busy |= needs
+            seats.append(Seat(chooser, receiver))
+            busy.update((chooser, receiver) if matching else (chooser,))
             tested.add(groups)
     return seats
 
@@ -35,15 +38,23 @@ def most_useful_first(
     screened: Ints,
     evidence: Floats,
     rng: np.random.Generator,
-) -> Iterable[Seat]:
+) -> Iterable[tuple[int, int]]:
     """First the seats that look like allies, and then the groups that were screened least.
 
     So allies are joined early, which leaves fewer groups to clear. Between two groups, the pair
     that is nearest to being cleared comes first.
     """
-    y, x = open_seats.nonzero()
-    by_groups = np.zeros_like(screened)
-    np.maximum.at(by_groups, (labels[:, None], labels), screened + screened.T)
-    keys = suspicion[y, x] <= 0, by_groups[labels[y], labels[x]], -evidence[y, x].round(9)
-    order = np.lexsort((rng.random(len(y)), *reversed(keys)))
-    return map(Seat, y[order].tolist(), x[order].tolist())
+    by_groups, (y, x) = np.zeros(screened.shape), screened.nonzero()
+    for pairs in ((labels[y], labels[x]), (labels[x], labels[y])):
+        np.maximum.at(by_groups, pairs, screened[y, x] + screened[x, y])
+    # The parts of a rank have falling sizes, so that each only breaks the ties of those before it.
+    ranks = by_groups.take(labels, axis=0).take(labels, axis=1)
+    ranks += (1 / (2 + evidence)).round(6)
+    ranks[suspicion > 0] -= by_groups.max() + 1
+    ranks += 1e-7 * rng.random(ranks.shape)
+    ranks[~open_seats] = np.inf
+    most = min(CANDIDATES, len(ranks))
+    x = ranks.argpartition(most - 1, axis=1)[:, :most].ravel()
+    y = np.arange(len(ranks)).repeat(most)
+    order = ranks[y, x].argsort()[: np.count_nonzero(open_seats[y, x])]
+    return zip(y[order].tolist(), x[order].tolist(), strict=True)

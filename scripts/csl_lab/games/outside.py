@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 from pettingzoo import ParallelEnv
 
-from csl_agents.outside import OutsidePopulation
+from csl_agents.outside import InOutsideEnv
 from csl_agents.rounds import Progress, no_progress
 from csl_agents.wrapped import blaming_the_wrapper, wrapper_function
 from csl_env.checks import InputError, MisfitError, one_of
@@ -17,40 +17,41 @@ from csl_env.games.kinds import KINDS
 from csl_env.outside.fit import as_parallel
 from csl_env.outside.sharing import in_order, numbered, places_among
 from csl_env.outside.trials import Trials
+from csl_env.outside.watcher import Watcher
 from csl_env.outside.wrapper import WARM_UP, CoalitionWrapper
 from csl_env.seeding import Stream, generator
 from csl_env.specs import as_plugin, look_up, read_options, split_spec
 from csl_env.structure import Coalitions, CoalitionStructure
-from csl_lab.arenas.arena import Arena, Audience, Session
-from csl_lab.arenas.curves import Curves
+from csl_lab.config import OUTSIDE_GAMES, File, RunConfig, parse_coalitions
 from csl_lab.files.inputs import Inputs
+from csl_lab.games.curves import Curves
+from csl_lab.games.game import Audience, Game
 from csl_lab.records import Record
-from csl_lab.settings import OUTSIDE_GAMES, Settings, parse_coalitions
 
 DESIGNER = "follow-the-money"  # by default
 MEASURED = 2000  # steps over which the payoffs before and after the trial are averaged, at most
-ONLY_IN_OUR_GAMES = (
-    *("gadget", "flip", "switching_cost", "fine", "bids", "observe", "wash_out", "values"),
-)
 
 
-class OutsideArena(Arena):
-    @staticmethod
-    def check_before_reading(settings: Settings) -> None:
+class OutsideGame(Game):
+    kind = "outside"
+    refusal = "does not fit an outside environment"
+
+    dialogue: Trials | Watcher
+
+    @classmethod
+    def check_before_reading(cls, settings: RunConfig) -> None:
         game = settings.game
         if isinstance(game, str) and not as_plugin(game, OUTSIDE_GAMES):
             if split_spec(game)[0] in KINDS:
                 raise InputError(f"the game {split_spec(game)[0]} takes no options")
             one_of("game", game.partition(":")[0].strip(), [*KINDS, *OUTSIDE_GAMES])
-        for name in ONLY_IN_OUR_GAMES:
-            if getattr(settings, name) != getattr(Settings, name):
-                raise MisfitError(f"{name} does not fit an outside environment")
+        super().check_before_reading(settings)
 
-    def __init__(self, settings: Settings, inputs: Inputs) -> None:
-        self._make = _maker(settings, inputs)
+    def __init__(self, settings: RunConfig, inputs: Inputs) -> None:
+        self.inputs, self._make = inputs, _maker(settings, inputs)
         with closing(as_parallel(self._make())) as env:
             agents = list(env.possible_agents)
-        self.names = [*map(str, agents)]
+        self.names = self.recorded_names = [*map(str, agents)]
         if settings.agents not in (None, len(self.names)):
             raise MisfitError(f"agents is {settings.agents}, but the game has {len(self.names)}")
         self.coalitions = self._groups = _coalitions(settings, inputs, agents)
@@ -68,87 +69,38 @@ class OutsideArena(Arena):
                 self._fill_in(settings, DESIGNER)
 
     def check_population(self) -> None:
-        self.start(0).close()
+        self.start(0)
+        self.close()
 
-    def start(self, seed: int) -> "OutsideSession":
-        env = wrapper = self._wrap(seed)
+    def start(self, seed: int) -> None:
+        env = wrapper = self._wrap(seed, self.settings.plays)
         try:
             if self.settings.wrapper is not None:
                 wrap = wrapper_function(self.settings.wrapper)
                 with blaming_the_wrapper("as it was made"):
                     env = as_parallel(wrap(wrapper))
-            population = OutsidePopulation(self.settings.population, env, wrapper, seed)
+            self._players = InOutsideEnv(self.settings.population, env, wrapper, seed)
         except BaseException:
             env.close()
             raise
-        return OutsideSession(self.settings, population, env, wrapper, seed)
-
-    def _wrap(self, seed: int) -> CoalitionWrapper:
-        names = "reward_sharing", "designer", "warm_up", "hold", "payment", "max_games"
-        options = {name: getattr(self.settings, name) for name in names}
-        options |= {"weights": self._weights, "seed": seed}
-        return CoalitionWrapper(self._make(), self._groups, **options)
-
-
-def _maker(settings: Settings, inputs: Inputs) -> Callable[[], ParallelEnv]:
-    """The game's function with its options. A built-in one is told the number of agents."""
-    game = settings.game
-    function, text = look_up("game", game, OUTSIDE_GAMES) if isinstance(game, str) else (game, "")
-    if not callable(function):
-        raise InputError(
-            f"a game is a name, or a function that makes a new environment, not {game!r}"
-        )
-    options = read_options(str(game), function, text) if isinstance(game, str) else {}
-    if function in OUTSIDE_GAMES.values():
-        groups = inputs.structure or _parsed(settings.coalitions)
-        listed = sum(map(len, groups)) if isinstance(groups, list) else None
-        n_agents = settings.agents or listed or (inputs.names and len(inputs.names))
-        if n_agents:
-            options.setdefault("n_agents", n_agents)
-    return partial(function, **options)
-
-
-def _parsed(given: int | str | None) -> Coalitions | list[list[str]]:
-    """As `parse_coalitions`, but groups may name the agents, as in a,c/b."""
-    if isinstance(given, str) and set(given) & set(",/") and any(map(str.isalpha, given)):
-        return [[name.strip() for name in group.split(",")] for group in given.split("/")]
-    return parse_coalitions(given)
-
-
-def _coalitions(settings: Settings, inputs: Inputs, names: Sequence[Hashable]) -> Coalitions:
-    if inputs.structure is not None and inputs.names is not None:
-        labels = -1 - np.arange(len(names))  # whom the file leaves out is alone
-        labels[places_among(inputs.names, names)] = inputs.structure.labels
-        return CoalitionStructure.from_labels(labels)
-    given = inputs.structure or _parsed(settings.coalitions)
-    if isinstance(given, int | str | CoalitionStructure):
-        return given
-    return CoalitionStructure(numbered(given, names), len(names))  # type: ignore[arg-type]
-
-
-class OutsideSession(Session):
-    dialogue: Trials
-
-    def __init__(
-        self,
-        settings: Settings,
-        population: OutsidePopulation,
-        env: ParallelEnv,
-        wrapper: CoalitionWrapper,
-        seed: int,
-    ) -> None:
         assert wrapper.trials
-        names = [*map(str, wrapper.possible_agents)]
-        super().__init__(settings, population.behaviour, wrapper.trials, names, wrapper.preferences)
-        self._population, self._env, self._wrapper, self._seed = population, env, wrapper, seed
+        self.agents, self.dialogue = self._players.population, wrapper.trials
+        self.preferences = wrapper.preferences
+        self._env, self._wrapper, self._seed = env, wrapper, seed
         self._episode_seeds = generator(seed, Stream.EPISODES)
         self._curves = Curves()
         self._begun = False
         self._before: float | None = None
         self._after: float | None = None
-        self._measured = min(MEASURED, -(-settings.warm_up // 10))
+        self._measured = min(MEASURED, -(-self.settings.warm_up // 10))
 
-    def prepare(self, audience: Audience) -> None:
+    def _wrap(self, seed: int, plays: File | None = None) -> CoalitionWrapper:
+        names = "reward_sharing", "designer", "warm_up", "hold", "payment", "max_games"
+        options = {name: getattr(self.settings, name) for name in names}
+        options |= {"weights": self._weights, "seed": seed, "plays": plays}
+        return CoalitionWrapper(self._make(), self._groups, **options)
+
+    def warm_up(self, audience: Audience) -> None:
         if audience.watcher:
             raise InputError("--trace and --animate show our own games, not an outside environment")
         steps = self.settings.warm_up
@@ -157,11 +109,11 @@ class OutsideSession(Session):
             self._before = self._play(self._measured)
             on_progress(steps, steps)
 
-    def question(self, audience: Audience) -> None:
-        while not self.dialogue.designer.done:
-            self._step()
-            self.dialogue = cast(Trials, self._wrapper.trials)  # reading it brings it up to date
-            self.review_estimate()
+    def step(self, audience: Audience) -> None:
+        self._step()
+        self.dialogue = cast(Trials, self._wrapper.trials)  # reading it brings it up to date
+
+    def finish(self) -> None:
         self._after = self._play(self._measured)
 
     def measures(self) -> Record:
@@ -194,9 +146,45 @@ class OutsideSession(Session):
             self._begun = True
             if not self._env.agents:
                 raise InputError("the environment has no agents after reset()")
-        self._observations, *_, self._infos = self._population.step(self._observations, self._infos)
+        self._observations, *_, self._infos = self._players.step(self._observations, self._infos)
         infos = [
             self._infos[name] for name in self.agents.env_info.env_names if name in self._infos
         ]
         self._curves.add(infos)
         return [info["payoff"] for info in infos if "payoff" in info]
+
+
+def _maker(settings: RunConfig, inputs: Inputs) -> Callable[[], ParallelEnv]:
+    """The game's function with its options. A built-in one is told the number of agents."""
+    game = settings.game
+    function, text = look_up("game", game, OUTSIDE_GAMES) if isinstance(game, str) else (game, "")
+    if not callable(function):
+        raise InputError(
+            f"a game is a name, or a function that makes a new environment, not {game!r}"
+        )
+    options = read_options(str(game), function, text) if isinstance(game, str) else {}
+    if function in OUTSIDE_GAMES.values():
+        groups = inputs.structure or _parsed(settings.coalitions)
+        listed = sum(map(len, groups)) if isinstance(groups, list) else None
+        n_agents = settings.agents or listed or (inputs.names and len(inputs.names))
+        if n_agents:
+            options.setdefault("n_agents", n_agents)
+    return partial(function, **options)
+
+
+def _parsed(given: object) -> Coalitions | list[list[str]]:
+    """As `parse_coalitions`, but groups may name the agents, as in a,c/b."""
+    if isinstance(given, str) and set(given) & set(",/") and any(map(str.isalpha, given)):
+        return [[name.strip() for name in group.split(",")] for group in given.split("/")]
+    return parse_coalitions(given)
+
+
+def _coalitions(settings: RunConfig, inputs: Inputs, names: Sequence[Hashable]) -> Coalitions:
+    if inputs.structure is not None and inputs.names is not None:
+        labels = -1 - np.arange(len(names))  # whom the file leaves out is alone
+        labels[places_among(inputs.names, names)] = inputs.structure.labels
+        return CoalitionStructure.from_labels(labels)
+    given = inputs.structure or _parsed(settings.coalitions)
+    if isinstance(given, int | str | CoalitionStructure):
+        return given
+    return CoalitionStructure(numbered(given, names), len(names))  # type: ignore[arg-type]

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from tensorboardX import SummaryWriter
 
 from csl_agents.plumbing.policy_files import SeatNetwork, save_policy, stage_folder
-from csl_agents.training.best import Best
-from csl_agents.training.sampling import Samples, Share, play, spaces_of
+from csl_agents.training.credit import credit
+from csl_agents.training.sampling import Samples, Share, play
 from csl_agents.training.settings import TrainingSettings
 from csl_agents.training.workers import playing
 from csl_env.storage import read_arrays, write_arrays
@@ -39,22 +41,25 @@ def train(
         playing(play, workers, address) as play_all,
         SummaryWriter(str(out / "tensorboard"), flush_secs=5) as log,
     ):
-        from csl_agents.training.learner import Learner  # Ray's session must import Ray first
+        from csl_agents.training.seats import seat_learner  # Ray's session must import Ray first
 
-        learner = Learner(settings, spaces_of(settings), done)
+        learner = seat_learner(settings, done)
         if state:
             learner.module.set_state(state)
         for iteration in range(done + 1, settings.iterations + 1):
-            network = learner.module.export()
+            network = learner.module.seat_network()
             parts = play_all([Share(settings, network, iteration, *s) for s in enumerate(sizes)])
             samples = Samples(*map(np.concatenate, zip(*parts, strict=True)))
             reward = float(samples.rewards.sum() / samples.last.sum())
             if settings.against is not None and (best is None or reward > best.reward):
                 best = Best(reward, steps, network)
             steps += settings.ppo.batch if settings.against is None else len(samples.last)
-            for name, value in {"scaled_reward": reward, **learner.update(samples)}.items():
+            choices = samples.observations, samples.actions, None
+            new_steps = (iteration - done) * settings.ppo.batch
+            losses = learner.update(*choices, partial(credit, samples), new_steps)
+            for name, value in {"scaled_reward": reward, **losses}.items():
                 log.add_scalar(name, value, steps)
-            kept = best or Best(reward, steps, learner.module.export())
+            kept = best or Best(reward, steps, learner.module.seat_network())
             _save_stages(kept.network, settings, out, iteration, kept.steps)
             # RLlib's own checkpoints are pickles.
             progress = {"iterations": iteration, "steps": steps} | (
@@ -77,3 +82,24 @@ def _save_stages(
                 "training": asdict(settings),
             }
             save_policy(stage_folder(out, stage), network, metadata)
+
+
+PREFIX = "best."
+
+
+class Best(NamedTuple):
+    reward: float  # the mean return of the iteration that it played
+    steps: int  # that it was trained on
+    network: SeatNetwork
+
+    def as_arrays(self) -> dict[str, object]:
+        arrays = {"reward": self.reward, "steps": self.steps, **self.network.arrays}
+        return {PREFIX + name: array for name, array in arrays.items()}
+
+    @classmethod
+    def take_from(cls, state: dict[str, Any]) -> "Best | None":
+        names = [name for name in state if name.startswith(PREFIX)]
+        arrays = {name.removeprefix(PREFIX): state.pop(name) for name in names}
+        if not arrays:
+            return None
+        return cls(float(arrays.pop("reward")), int(arrays.pop("steps")), SeatNetwork(arrays))

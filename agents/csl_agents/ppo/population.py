@@ -10,14 +10,15 @@ from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.adapters.boundary import introduced
 from csl_agents.adapters.spaces import Expectation
 from csl_agents.agent import Agent
-from csl_agents.behaviour import EnvInfo
-from csl_agents.deep.acting import Actors
-from csl_agents.deep.options import Options
 from csl_agents.plumbing.extras import require_extra, require_tested_ray
+from csl_agents.population import EnvInfo
+from csl_agents.ppo.acting import Actors
+from csl_env.arrays import Ints
 from csl_env.checks import real_number, whole_number
+from csl_env.engine import Run
 
 if TYPE_CHECKING:
-    from csl_agents.deep.agent import PPOAgent
+    from csl_agents.ppo.agent import PPOAgent
 
 
 class PPO(AgentAdapter):
@@ -27,7 +28,8 @@ class PPO(AgentAdapter):
     learns for so many `epochs`. Its actor and its critic have two layers of `hidden` units.
 
     `barrier` weighs a log-barrier in the loss, which keeps every discrete action in use. Unlike the
-    `entropy` bonus, it does not fade as a policy becomes deterministic. With 0, it is left out.
+    `entropy` bonus, it does not fade as a policy becomes deterministic. With 0, the loss is
+    that of stock RLlib, with its KL penalty and its clipping of the critic's loss.
     """
 
     learns = needs_steps = True
@@ -45,17 +47,20 @@ class PPO(AgentAdapter):
         epochs: int = 4,
         hidden: int = 64,
     ) -> None:
-        self._options = Options(
-            learning_rate=real_number("learning_rate", learning_rate, 0, 1),
-            discount=real_number("discount", discount, 0, 1),
-            gae_lambda=real_number("gae_lambda", gae_lambda, 0, 1),
-            entropy=real_number("entropy", entropy),
-            barrier=real_number("barrier", barrier),
-            clip=real_number("clip", clip),
-            batch=whole_number("batch", batch, 2, 10**6),
-            minibatch=whole_number("minibatch", minibatch, 1),
-            epochs=whole_number("epochs", epochs, 1),
-            hidden=whole_number("hidden", hidden, 1, 4096),
+        learning = {
+            "lr": real_number("learning_rate", learning_rate, 0, 1),
+            "entropy_coeff": real_number("entropy", entropy),
+            "barrier": real_number("barrier", barrier),
+            "clip_param": real_number("clip", clip),
+            "minibatch": whole_number("minibatch", minibatch, 1),
+            "epochs": whole_number("epochs", epochs, 1),
+        }
+        self._options = (
+            whole_number("batch", batch, 2, 10**6),
+            whole_number("hidden", hidden, 1, 4096),
+            real_number("discount", discount, 0, 1),
+            real_number("gae_lambda", gae_lambda, 0, 1),
+            learning,
         )
 
     def prepare(self) -> Expectation:
@@ -65,11 +70,11 @@ class PPO(AgentAdapter):
         return Expectation("ppo")
 
     def make_agent(self, given: dict[str, object]) -> Agent:
-        from csl_agents.deep.agent import PPOAgent
+        from csl_agents.ppo.agent import PPOAgent
 
         agent = PPOAgent.__new__(PPOAgent)
         introduced(agent, given)  # so that __init__ can use them
-        PPOAgent.__init__(agent, self._options)
+        PPOAgent.__init__(agent, *self._options)
         self._alike[repr((agent.inputs, agent.scores, agent.counts))].append(agent)
         return agent
 
@@ -79,6 +84,15 @@ class PPO(AgentAdapter):
             actors = Actors([each.learner.module.export() for each in agents], agents[0].counts)
             for row, agent in enumerate(agents):
                 agent.sit(actors, row)
+
+    def join(self, run: Run, agents: Ints) -> None:
+        super().join(run, agents)
+        self.end_episode()
+
+    def end_episode(self) -> None:
+        for agents in self._alike.values():
+            for agent in agents:
+                agent.break_off()
 
     def ask(self, agents: Sequence["PPOAgent"], observations: Sequence[object]) -> list[object]:
         for agent, observation in zip(agents, observations, strict=True):

@@ -1,22 +1,30 @@
 """One PPO agent: it translates between its spaces and its network, and learns batch by batch."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
+from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
 from csl_agents.agent import Agent, Step
-from csl_agents.deep.acting import Actors
-from csl_agents.deep.learner import Learner
-from csl_agents.deep.options import Options
-from csl_agents.deep.rollout import Rollout
+from csl_agents.ppo.acting import Actors
+from csl_agents.ppo.learner import Learner
+from csl_agents.ppo.module import ActorCritic
+from csl_agents.ppo.rollout import Rollout
 from csl_env.arrays import Array
 from csl_env.checks import InputError, MisfitError
 from csl_env.masks import choice_counts
+
+NO_BOUND = 1e6  # environments often write a huge number for none
 
 
 class PPOAgent(Agent):
     """Its population calls `prepare` for all agents, samples for them at once, and calls `take`."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(
+        self, batch: int, hidden: int, discount: float, gae_lambda: float, learning: dict[str, Any]
+    ) -> None:
         space = self.action_space
         if not isinstance(space, spaces.Discrete | spaces.MultiDiscrete | spaces.Box):
             raise MisfitError(f"ppo needs Discrete, MultiDiscrete or Box actions, not {space}")
@@ -30,9 +38,23 @@ class PPOAgent(Agent):
             if self.counts is None
             else spaces.MultiDiscrete(self.counts)
         )
-        self.learner = Learner(self.inputs, flat, options, self.rng)
-        self._rollout = Rollout(options.batch, self.inputs, parts, self.scores, self.counts is None)
-        self._steps = 0
+        if isinstance(space, spaces.Box):
+            self._centre, self._radius = _range_of(space)
+            learning = learning | {"barrier": 0}
+        model = {
+            "inputs": self.inputs,
+            "hidden": hidden,
+            "outputs": self.scores,
+            "seed": int(self.rng.integers(2**63)),
+        }
+        seen = spaces.Box(-np.inf, np.inf, (self.inputs,))
+        module = RLModuleSpec(
+            ActorCritic, observation_space=seen, action_space=flat, model_config=model
+        )
+        self.learner = Learner(module, self.rng, **learning)
+        self._rollout = Rollout(batch, self.inputs, parts, self.scores, self.counts is None)
+        self._credit = partial(self._rollout.credit, discount=discount, gae_lambda=gae_lambda)
+        self._steps = 0  # in the rollout
 
     def sit(self, actors: Actors, row: int) -> None:
         self.actors, self._row = actors, row
@@ -55,9 +77,14 @@ class PPOAgent(Agent):
         action = action.reshape(space.shape)
         if isinstance(space, spaces.MultiDiscrete):
             return np.asarray(action + space.start, dtype=space.dtype)
-        if space.is_bounded():  # the network's range is -1 to 1
-            action = space.low + (action + 1) / 2 * (space.high - space.low)
+        action = self._centre + self._radius * action
+        if space.low.dtype.kind != "f":
+            action = action.round()
         return np.asarray(action.clip(space.low, space.high), dtype=space.dtype)
+
+    def break_off(self) -> None:
+        """Its next step does not follow from its last one."""
+        self._rollout.truncated[self._steps - 1] = True
 
     def learn_from(self, step: Step) -> None:
         rollout, number = self._rollout, self._steps
@@ -68,10 +95,27 @@ class PPOAgent(Agent):
         if not self._steps:
             if not (np.isfinite(rollout.observations).all() and np.isfinite(rollout.rewards).all()):
                 raise InputError(f"{self.name} got an observation or a reward that is not finite")
-            self.learner.update(rollout)
+            credit = partial(self._credit, following=self.learner.values(rollout.following))
+            self.learner.update(rollout.observations, rollout.actions, rollout.allowed, credit, 0)
             self.actors.update(self._row, self.learner.module.export())
 
     def _flat(self, observation: object) -> Array:
         if isinstance(self.observation_space, spaces.Box):
             return np.ravel(np.asarray(observation))
         return np.asarray(spaces.flatten(self.observation_space, observation))
+
+
+def _range_of(space: spaces.Box) -> tuple[Array, Array]:
+    """The centre and the radius of the actions that the network's -1 to 1 stand for.
+
+    An entry without a bound has a range of 2: beside its other bound, or else around 0.
+    """
+    low, high = space.low.astype(float), space.high.astype(float)
+    has_low, has_high = np.abs(low) < NO_BOUND, np.abs(high) < NO_BOUND
+    if (low >= NO_BOUND).any() or (high <= -NO_BOUND).any():
+        raise MisfitError(f"ppo cannot scale the actions of {space}: rescale them with a wrapper")
+    if space.low.dtype.kind != "f":  # so that rounding gives the bounds an equal share
+        low, high = low - 0.5, high + 0.5
+    low = np.where(has_low, low, np.where(has_high, high - 2, -1))
+    high = np.where(has_high, high, low + 2)
+    return (low + high) / 2, (high - low) / 2

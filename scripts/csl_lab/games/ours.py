@@ -1,97 +1,93 @@
 """Runs in our own games. They are played on arrays, without the environments' dictionaries."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from csl_agents.behaviour import Behaviour
-from csl_agents.catalogue import make_behaviour
+from csl_agents.catalogue import population_for
 from csl_agents.curve import Curve
+from csl_agents.doubts import warn_of_doubts
+from csl_agents.population import ArrayPopulation
 from csl_agents.rounds import UNSETTLED, Settling, play_rounds
 from csl_agents.warm_up import checked_rounds, warm_up
 from csl_agents.wrapped import make_wrapped
-from csl_env.checks import MisfitError, doubt
+from csl_env.checks import MisfitError, SettingWarning, doubt
 from csl_env.designers.machinery.dialogue import Dialogue
 from csl_env.designers.machinery.findings import findings_of
 from csl_env.engine import Run
 from csl_env.envs.layouts import make_layout
 from csl_env.games.game import Outcome
+from csl_env.games.rules import Rules
 from csl_env.games.series import PlayedSeries
 from csl_env.setup import Setup
-from csl_lab.arenas.arena import Arena, Audience, Session, agents_named
+from csl_lab.config import RunConfig, parse_coalitions
 from csl_lab.files.inputs import Inputs
+from csl_lab.games.game import Audience, Game
 from csl_lab.records import Record
-from csl_lab.settings import Settings, parse_coalitions
 
 NO_LIMIT = 2**62
 
 
-class GameArena(Arena):
-    @staticmethod
-    def check_before_reading(settings: Settings) -> None:
-        kind = replace(settings, weights=None).rules().kind
+class OurGame(Game):
+    kind = "ours"
+    refusal = "fits outside environments, not the {game} game"
+
+    agents: ArrayPopulation
+    dialogue: Dialogue
+
+    @classmethod
+    def check_before_reading(cls, settings: RunConfig) -> None:
+        super().check_before_reading(settings)
+        kind = Rules(replace(settings, weights=None)).kind
         parse_coalitions(settings.coalitions)
         if settings.values is not None:
             kind.value_table([[0]])
-        if settings.payment is not None:
-            raise MisfitError(f"payment fits outside environments, not the {kind.name} game")
 
-    def __init__(self, settings: Settings, inputs: Inputs) -> None:
+    def __init__(self, settings: RunConfig, inputs: Inputs) -> None:
         coalitions = inputs.structure or parse_coalitions(settings.coalitions)
-        rules, n = settings.rules(inputs.weights), agents_named(settings, inputs)
-        setup = Setup.of(rules, coalitions, n, inputs.values, fine=settings.fine)
+        rules, n = Rules(settings, inputs.weights), _agents_named(settings, inputs)
+        setup = Setup.of(settings, rules, coalitions, n, inputs.values)
         checked_rounds(settings.warm_up, setup.n_agents)
-        self._setup = setup.with_designer(
-            settings.designer,
-            settings.flip,
-            settings.max_games,
-            settings.wash_out,
-            settings.hold,
-            inputs.names,
-        )
-        assert self._setup.designer
-        unsaved = replace(self._setup.designer, keeps_questions=False)
-        self._setup = replace(self._setup, designer=unsaved)
-        self._layout = make_layout(self._setup.rules, setup.n_agents)
-        self._file_names = inputs.names or ()
-        self.names = inputs.names or [*map(str, range(setup.n_agents))]
+        setup = setup.with_designer(inputs.names)
+        assert setup.designer
+        self.designer = replace(setup.designer, keeps_questions=False)  # it is never saved
+        self._setup = replace(setup, designer=self.designer)
+        self._layout = make_layout(setup.rules, setup.n_agents)
+        self.inputs, self.names = inputs, inputs.names or [*map(str, range(setup.n_agents))]
         self.coalitions, self.values = setup.sampler.coalitions, setup.values
-        self.designer = unsaved
         self._fill_in(settings, rules.kind.paper_designer)
 
     def check_population(self) -> None:
         self._population(0).close()
 
-    def start(self, seed: int) -> "GameSession":
-        return GameSession(self.settings, self._population(seed), Run.start(self._setup, seed))
-
-    def _population(self, seed: int) -> Behaviour:
+    def _population(self, seed: int) -> ArrayPopulation:
         spec, wrapper = self.settings.population, self.settings.wrapper
+        names = self.inputs.names or ()
         if wrapper is not None:
-            agents = make_wrapped(spec, wrapper, self._setup, seed, self._file_names)
+            agents = make_wrapped(spec, wrapper, self._setup, seed, names)
         else:
-            agents = make_behaviour(spec, self._layout, seed, names=self._file_names)
-        agents.warn_of_doubts(self._setup)
+            agents = population_for(spec, self._layout, seed, names=names)
+        warn_of_doubts(agents, self._setup)
         if self.settings.warm_up and not (agents.learns or "last" in self._setup.rules.observe):
-            doubt("the population neither learns nor observes `last`, so warm_up cannot act")
+            # It cannot make a result wrong, so the record does not count it as a doubt.
+            text = "the population neither learns nor observes `last`, so warm_up cannot act"
+            warnings.warn(text, SettingWarning, stacklevel=1)
         return agents
 
-
-class GameSession(Session):
-    dialogue: Dialogue
-
-    def __init__(self, settings: Settings, agents: Behaviour, run: Run) -> None:
-        dialogue = run.source.dialogue
-        assert dialogue
-        super().__init__(settings, agents, dialogue, dialogue.names, run.society.preferences)
-        self._run = run
+    def start(self, seed: int) -> None:
+        self.agents = self._population(seed)
+        self._run = run = Run.start(self._setup, seed)
+        assert run.source.dialogue
+        self.dialogue, self.preferences = run.source.dialogue, run.society.preferences
+        self.recorded_names = self.dialogue.names
         self._learning: Curve | None = None
         self._washing: Curve | None = None
         self._gain = 0.0  # of all agents over default play, before fines
         self._chances = self._taken = 0
-        self._warned_of_prices = self.dialogue.spec.type.sets_prices
+        self._warned_of_prices = self.designer.type.sets_prices
 
-    def prepare(self, audience: Audience) -> None:
+    def warm_up(self, audience: Audience) -> None:
         with audience.progress("Warm-up") as on_progress:
             self._learning = warm_up(self.agents, self._run, self.settings.warm_up, on_progress)
         if self.dialogue.rehearsal:
@@ -112,16 +108,16 @@ class GameSession(Session):
                 "longer, or use follow-the-money"
             )
 
-    def question(self, audience: Audience) -> None:
-        run, agents, watcher = self._run, self.agents, audience.watcher
-        while not run.source.over:
-            if not self._warned_of_prices and run.source.sets_brief_price:
-                self._warned_of_prices = True
-                agents.warn_of_doubts(run.setup, priced=True)
-            self._count(agents.play(run) if watcher else agents.play_up_to(run, NO_LIMIT))
-            self.review_estimate()
-            if watcher:
-                watcher(run)
+    def step(self, audience: Audience) -> None:
+        run = self._run
+        if not self._warned_of_prices and run.source.sets_brief_price:
+            self._warned_of_prices = True
+            warn_of_doubts(self.agents, run.setup, priced=True)
+        if audience.watcher:
+            self._count(self.agents.play(run))
+            audience.watcher(run)
+        else:
+            self._count(self.agents.play_up_to(run, NO_LIMIT))
 
     def _count(self, played: Outcome | PlayedSeries) -> None:
         if isinstance(played, PlayedSeries):
@@ -147,3 +143,12 @@ class GameSession(Session):
             "wash_out_games": rehearsal.played if rehearsal else 0,
             "wash_out_curve": washing.points if self.settings.wash_out else None,
         }
+
+
+def _agents_named(settings: RunConfig, inputs: Inputs) -> int | None:
+    """The number of agents, as far as the settings and their files give it."""
+    if inputs.names is None:
+        return settings.agents
+    if settings.agents not in (None, len(inputs.names)):
+        raise MisfitError(f"agents is {settings.agents}, but the file names {len(inputs.names)}")
+    return len(inputs.names)

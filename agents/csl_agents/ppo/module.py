@@ -1,4 +1,4 @@
-"""One agent's RLlib module: an actor and a critic with two hidden layers each."""
+"""The RLlib module: an actor and a critic with two hidden layers each."""
 
 from collections.abc import Mapping
 
@@ -14,51 +14,54 @@ from ray.rllib.core.rl_module.apis import ValueFunctionAPI
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import nn
 
-from csl_agents.deep.acting import FORBIDDEN, Layers
+from csl_agents.ppo.acting import FORBIDDEN, Layers
 from csl_env.masks import KEY as MASK
 
 Batch = Mapping[str, torch.Tensor]
 
 
 def _dense(inputs: int, hidden: int, outputs: int, rng: np.random.Generator) -> nn.Sequential:
-    """Its first weights come from `rng`, and its first outputs are nearly 0."""
+    """It starts as torch's layers do, but draws from `rng`. Its first outputs are nearly 0."""
     layers: list[nn.Module] = []
-    for before, after, gain in ((inputs, hidden, 1), (hidden, hidden, 1), (hidden, outputs, 0.01)):
+    for before, after in ((inputs, hidden), (hidden, hidden), (hidden, outputs)):
         layer = nn.utils.skip_init(nn.Linear, before, after)
-        with torch.no_grad():
-            layer.weight.copy_(torch.as_tensor(rng.normal(0, gain / before**0.5, (after, before))))
-            layer.bias.zero_()
+        for each in (layer.weight, layer.bias):
+            each.data.copy_(torch.as_tensor(rng.uniform(-1, 1, each.shape) / before**0.5))
         layers += [layer, nn.Tanh()]
+    layer.weight.data.mul_(0.01)
+    layer.bias.data.zero_()
     return nn.Sequential(*layers[:-1])
 
 
 class ActorCritic(TorchRLModule, ValueFunctionAPI):
-    """Its observations are flat. Its actions are MultiDiscrete, or a flat Box around 0."""
+    """Its observations are flat. Its actions are discrete, or a flat Box around 0.
+
+    Its `model_config` has the numbers of `inputs`, `hidden` units and `outputs`, and a `seed`.
+    """
 
     def setup(self) -> None:
-        inputs, hidden = self.observation_space.shape[0], self.model_config["hidden"]
+        inputs, hidden, outputs = map(self.model_config.get, ("inputs", "hidden", "outputs"))
         rng = np.random.default_rng(self.model_config["seed"])
+        self.actor = _dense(inputs, hidden, outputs, rng)
+        self.critic = _dense(inputs, hidden, 1, rng)
         self.is_continuous = isinstance(self.action_space, spaces.Box)
         if self.is_continuous:
-            outputs = self.action_space.shape[0]
             self.action_dist_cls = TorchDiagGaussian
             self.log_spread = nn.Parameter(torch.full((outputs,), -0.5))
-        else:
+        elif isinstance(self.action_space, spaces.MultiDiscrete):
             counts = self.action_space.nvec.tolist()
-            outputs = sum(counts)
             self.action_dist_cls = TorchMultiCategorical.get_partial_dist_cls(input_lens=counts)
-        self.actor, self.critic = (
-            _dense(inputs, hidden, outputs, rng),
-            _dense(inputs, hidden, 1, rng),
-        )
 
     def _forward(self, batch: Batch, **_: object) -> dict[str, torch.Tensor]:
-        scores = self.actor(batch[Columns.OBS])
+        scores = self.scores(batch[Columns.OBS])
         if self.is_continuous:
             scores = torch.cat([scores, self.log_spread.expand_as(scores)], dim=1)
-        else:
+        elif MASK in batch:
             scores = scores.masked_fill(~batch[MASK], FORBIDDEN)
         return {Columns.ACTION_DIST_INPUTS: scores}
+
+    def scores(self, observations: torch.Tensor) -> torch.Tensor:
+        return self.actor(observations)
 
     def compute_values(self, batch: Batch, embeddings: object = None) -> torch.Tensor:
         return self.critic(batch[Columns.OBS])[:, 0]

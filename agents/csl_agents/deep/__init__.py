@@ -1,1 +1,0 @@
-"""The population `ppo`: deep learners who keep learning under a designer."""

@@ -1,0 +1,1 @@
+"""Screens look for related play in a log, and pay nobody."""
