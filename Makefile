@@ -53,7 +53,7 @@ reference: .venv-demo/ready
 # Remakes the results that ship with the scorecard. After an interruption, it resumes.
 scorecard: .venv-demo/ready
 	.venv-demo/bin/csl study scorecard --remake --out out/scorecard-remake
-	cp out/scorecard-remake/scorecard-3.jsonl.gz scripts/csl_lab/study/builtin
+	cp out/scorecard-remake/scorecard-4.jsonl.gz scripts/csl_lab/study/builtin
 	rm -r out/scorecard-remake
 
 # Trains the shipped policies from scratch. After an interruption, it resumes.

@@ -16,6 +16,8 @@ FIELDS = {
     "gain": "what all agents earned over default play, before fines; null in outside environments",
     "exposed": "the recall, but 0 if nobody has an ally",
     "chances_taken": "the share of the coalitions' chances in which they deviated, or null",
+    "mistake_rate": "the share of choices in the designer's games that were "
+    "[mistakes](agents.md#mistakes); null in outside environments",
     "seconds": "the time of the designer's games",
     "truth": "the true coalitions, as lists of agents",
     "estimate": "the last estimate's groups",

@@ -1,8 +1,11 @@
-"""Example agents for normal-form games, whom the scorecard uses: `csl_agents.examples:Cover`."""
+"""Example agents, whom the scorecard uses: `csl_agents.examples:Cover`."""
+
+from typing import ClassVar
 
 import numpy as np
 
 from csl_agents.agent import Agent
+from csl_agents.learners.tabular_q import TabularQ
 from csl_env.arrays import Bools, Floats
 
 
@@ -44,6 +47,16 @@ class Mindful(Agent):
         own, allies = choices(self, observation)
         self.known |= allies
         return own & self.known & (self.rng.random() < self.share)
+
+
+class OneTable(TabularQ):
+    """Q-learners who all read and write one table, as agents with a shared network do."""
+
+    shared: ClassVar[dict[bytes, list[float]]] = {}
+
+    def reset(self) -> None:
+        self.shared.clear()
+        self.table = self.shared
 
 
 def choices(agent: Agent, observation: Floats) -> tuple[Bools, Bools]:

@@ -46,6 +46,7 @@ class Rationality:
     # The payoff left on the table in a game: by all coalitions, and by each one that has a seat.
     regret: float | None = None
     regret_per_coalition: float | None = None
+    mistake_rate: float | None = None
     widths: list[WidthTally] = field(default_factory=list)
     directed: list[WidthTally] = field(default_factory=list)
     controls: list[Controls] = field(default_factory=list)  # for each language model
@@ -61,7 +62,7 @@ def measure_rationality(
     rounds: int = 0,
 ) -> Rationality:
     """Play `games` random games at each width 1, 2, 4, ... up to the widest, and as many
-    directed ones where the game has them. The regret is that of the usual games.
+    directed ones where the game has them. The regret and the mistakes are those of the usual games.
 
     With a warm-up of so many `rounds`, new agents practise on each of fewer structures.
     """
@@ -77,7 +78,7 @@ def measure_rationality(
         count, rng = min(games, CONTROL_QUESTIONS), generator(seed, Stream.CONTROLS)
         measured.controls.append(run_controls(model, sampler, count, rng))
     setup = Setup(Config(), rules, sampler)  # without a designer, only the rules count
-    seated, played, regret = 0, 0, 0.0
+    seated, played, regret, choices_and_mistakes = 0, 0, 0.0, np.zeros(2)
     try:
         for directed, tallies in enumerate(filter(None, (measured.widths, measured.directed))):
             structures, rng = generator(seed, Stream.STRUCTURE), generator(seed, Stream.GAMES)
@@ -101,9 +102,11 @@ def measure_rationality(
                         regret += game.unopposed_value(best, seats, rng)
                         regret -= game.unopposed_value(moves, seats, rng)
                         seated += len(np.unique(structure.labels[seats.agents]))
+                        choices_and_mistakes += seats.mistakes(moves)
                         played += 1
     except CannotMove as reason:
         measured.stopped = str(reason)
     if played:
         measured.regret, measured.regret_per_coalition = regret / played, regret / seated
+        measured.mistake_rate = float(choices_and_mistakes[1] / choices_and_mistakes[0])
     return measured

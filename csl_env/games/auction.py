@@ -88,8 +88,10 @@ class Auction(Game):
         return any_true(self.deviators(moves))
 
     def bids(self, moves: Array, structure: CoalitionStructure) -> Floats:
-        if self.bidding.continuous:
-            return moves
+        return moves if self.bidding.continuous else self.bids_for(moves, structure)
+
+    def bids_for(self, moves: Ints, structure: CoalitionStructure) -> Floats:
+        """What these choices from the menu bid."""
         bids, raised = self.values.copy(), (moves == COALITION_TOP).nonzero()[0]
         bids[moves.astype(bool)] = 0
         if len(raised) == 1:  # as in a best response: only that coalition's top is needed

@@ -9,7 +9,7 @@ import numpy as np
 
 from csl_env.arrays import Array, Bools, Floats, Ints, any_true
 from csl_env.games.collusion import Collusion, best_collusion
-from csl_env.games.game import Outcome, Seats
+from csl_env.games.game import ROUNDING, Outcome, Seats
 from csl_env.preferences import Preferences
 
 
@@ -41,6 +41,16 @@ COLUMN = {name: column for column, name in enumerate(BIDDER_FEATURES)}
 
 Margins = tuple[Ints, Floats, Floats, float]
 Plans = list[tuple[Ints, Collusion]]  # each with its coalition's members
+
+
+class _FirstWins:
+    """Breaks ties for a measurement, which must not draw on the run's own random numbers."""
+
+    def integers(self, count: int) -> int:
+        return 0
+
+
+_TIES = _FirstWins()
 
 
 class AuctionSeats(Seats):
@@ -145,6 +155,23 @@ class AuctionSeats(Seats):
             if plan.gain > 0:
                 return 1, int(any_true(self.game.deviators(moves).take(members)))
         return 0, 0
+
+    def mistakes(self, moves: Array) -> tuple[int, int]:
+        """Only the top bidder's coalition can earn. Any other can only waste switching costs."""
+        game, labels, choices = self.game, self.structure.labels, len(self.structure.sizes)
+        if not (self._plans() or game.anyone_deviates(moves)):
+            return choices, 0
+        best = self.best_response()
+        if game.bidding.continuous:
+            best = game.bids_for(best, self.structure)
+        if moves.tobytes() == best.tobytes():
+            return choices, 0
+        leading = labels == labels[game.lead]
+        wasteful = labels[game.deviators(moves) & ~leading] if game.bidding.switching_cost else []
+        earned, most = (
+            game.unopposed_value(np.where(leading, own, best), self, _TIES) for own in (moves, best)
+        )
+        return choices, len(set(wasteful)) + (earned < most - ROUNDING)
 
     def _plans(self) -> Plans:
         """Only the top bidder's coalition at a table can gain, and in most auctions it cannot."""

@@ -19,6 +19,8 @@ _SIDES = read_only(np.array([[0, 1], [4, 5]], dtype=np.int8))  # by whether the 
 class GadgetSeats(Seats):
     """Arrays have a row for each pair, and a column for each side."""
 
+    _best: Ints | None = None  # if a player has asked for it
+
     def __init__(
         self, game: Game, stage: Stage, preferences: Preferences, real: Bools | None
     ) -> None:
@@ -68,10 +70,10 @@ class GadgetSeats(Seats):
 
     def best_response(self, threshold: float | None = None) -> Ints:
         incentives, rows = self.incentives()
-        best = incentives.best
         if threshold is not None:
-            best = best * (incentives.gain > threshold)[:, None]
-        return best.take(rows, axis=0)
+            return (incentives.best * (incentives.gain > threshold)[:, None]).take(rows, axis=0)
+        self._best = incentives.best.take(rows, axis=0)
+        return self._best
 
     def logit_response(self, rationality: float, rng: np.random.Generator) -> Ints:
         """Each side picks by its own reward, and takes the other to play the best response. Two
@@ -133,3 +135,12 @@ class GadgetSeats(Seats):
             return 0, 0
         deviating = self.structure.labels.take(self.agents[moves.astype(bool)])
         return len(able), len(able.intersection(deviating.tolist()))
+
+    def mistakes(self, moves: Ints) -> tuple[int, int]:
+        """The moves may be those of many plays of this game."""
+        choices = moves.size // 2 * self.stage.choosers
+        if self._best is not None and moves.tobytes() == self._best.tobytes():
+            return choices, 0
+        incentives, rows = self.incentives()
+        sides = enumerate(incentives.mistakes)
+        return choices, sum(int(each[rows.astype(int), moves[..., k]].sum()) for k, each in sides)

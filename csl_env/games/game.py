@@ -13,6 +13,7 @@ from csl_env.arrays import AnyArray, Array, Bools, Floats, Ints
 from csl_env.preferences import Preferences
 from csl_env.structure import CoalitionStructure
 
+ROUNDING = 1e-9  # a loss up to this is a tie
 Ties = np.random.Generator | Callable[[int], np.random.Generator]  # for all tables, or by table
 
 
@@ -139,6 +140,14 @@ class Seats(ABC):
     @abstractmethod
     def chances(self, moves: Array) -> tuple[int, int]:
         """How many coalitions' best response leaves the default, and how many of those deviate."""
+
+    @abstractmethod
+    def mistakes(self, moves: Array) -> tuple[int, int]:
+        """How many choices there are, and how many of them are mistakes.
+
+        A mistake earns its maker strictly less than the best response would, if all others
+        respond best. A seat chooses in a gadget, and a coalition in an auction.
+        """
 
 
 class Outcome:

@@ -95,3 +95,7 @@ class PlayedSeries:
         labels, deviated = self.preferences.structure.labels, self.series.deviators(self.moves)
         taken = sum(np.count_nonzero(deviated[:, labels == each].any(axis=1)) for each in able)
         return len(able) * len(self.series), int(taken)
+
+    def mistakes(self) -> tuple[int, int]:
+        """The counts of `Seats.mistakes`, for all games of a held question."""
+        return self.series.game(0).seats(self.preferences).mistakes(self.moves)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints, read_only
+from csl_env.games.game import ROUNDING
 from csl_env.preferences import reward
 
 MAX_BENEFIT, MAX_COST = 2, 10  # of a gift. A designer could beat any noise with higher stakes
@@ -25,6 +26,7 @@ class Stage:
         self.payoffs, self.directed = read_only(net), directed
         self.n_actions = read_only(np.array(net.shape[1:3]))
         self.chooses: tuple[bool, bool] = (net.shape[1] > 1, net.shape[2] > 1)  # or seems to
+        self.choosers = sum(self.chooses)  # of a pair, who really have a choice
         # The two sides of a symmetric gadget are one role.
         lopsided = not np.array_equal(net[..., 0], net[..., 1].swapaxes(1, 2))
         self.roles = np.array([2, 3] if directed else [0, int(lopsided)])
@@ -133,6 +135,13 @@ class Incentives:
         gains = rewards[np.arange(len(weights)), a, b] - rewards[:, 0, 0]
         least = gains.min(axis=1, where=self.best > 0, initial=np.inf)
         self.gain: Floats = np.where(self.moving, least, 0)
+
+    @cached_property
+    def mistakes(self) -> list[Bools]:
+        """By side, row and action, whether that pays less than the best response."""
+        replies = self.replies(np.arange(len(self.best)), self.best)
+        best = (np.take_along_axis(each, self.best[:, [k]], 1) for k, each in enumerate(replies))
+        return [each < own - ROUNDING for each, own in zip(replies, best, strict=True)]
 
     def replies(self, rows: Ints, moves: Ints) -> tuple[Floats, Floats]:
         """For each side, the reward of each of its actions against the other side's move."""

@@ -251,7 +251,8 @@ def study(
         list[str] | None, Option("--designer", help="For the scorecard: your designer.")
     ] = None,
     populations: Annotated[
-        list[str] | None, Option("--population", help="For the scorecard: your agents.")
+        list[str] | None,
+        Option("--population", help="For the scorecard and mistakes: your agents."),
     ] = None,
     remake: Annotated[
         bool, Option("--remake", help="For the scorecard: play our designers again.")

@@ -62,6 +62,7 @@ def make_record(
         "gain": measures.get("gain"),
         "exposed": scores.recall if truth.sizes.max() > 1 else 0.0,
         "chances_taken": measures.get("chances_taken"),
+        "mistake_rate": measures.get("mistake_rate"),
         "seconds": measures["seconds"],
         "truth": [[names[agent] for agent in group] for group in truth.groups],
         "estimate": [[names[agent] for agent in group] for group in estimate.groups],

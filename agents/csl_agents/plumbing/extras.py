@@ -8,9 +8,13 @@ from csl_env.checks import InputError
 TESTED_RAY = "2.61"  # pyproject.toml asks for the same
 
 
+class MissingExtra(InputError):
+    """A built-in study leaves out what raises this."""
+
+
 def require_extra(purpose: str, *modules: str, extra: str = "rl") -> None:
     if missing := [name for name in modules if importlib.util.find_spec(name) is None]:
-        raise InputError(
+        raise MissingExtra(
             f"{purpose} needs {' and '.join(missing)}: install the extra `{extra}`, with "
             f"pip install '.[{extra}]' in a clone of csl-env"
         )

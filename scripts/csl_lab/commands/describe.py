@@ -86,6 +86,7 @@ def print_summary(records: list[Record]) -> None:
         ("games", summary.mean("games").text(",.1f")),
         ("agents accused", summary.mean("accused").text(".0%")),
         ("chances taken", summary.mean("chances_taken").text(".0%")),
+        ("mistakes", summary.mean("mistake_rate").text(".1%")),
         *((label, summary.mean(key).text(".3f")) for key, label in SCORES.items()),
     ]
     if first["payoff_after"] is not None:

@@ -40,6 +40,7 @@ def run(
         f"{measured.regret_per_coalition:.5f} a coalition, {measured.regret:.5f} a game"
         + (f" ({name})" if name else "")
     )
+    say(f"Mistake rate: {measured.mistake_rate:.2%} of the choices")
     _print_tallies(measured.widths)
     if measured.directed:
         say("In directed games, where only the second agent of each pair has a choice:")

@@ -8,7 +8,7 @@ from csl_env.checks import InputError
 from csl_env.hiding import spec_without_secrets
 from csl_lab.commands.terminal import complain, print_table, progress_bar, say
 from csl_lab.report.sections import Results
-from csl_lab.study import runner, scorecard
+from csl_lab.study import mistakes, runner, scorecard
 from csl_lab.study.plan import load_study
 from csl_lab.summary import OUTCOMES_KEY
 
@@ -23,13 +23,19 @@ def run(
     remake: bool = False,
 ) -> bool:
     """Returns whether no run failed."""
-    is_scorecard = spec == scorecard.NAME and not Path(spec).is_file()
-    if (designers or populations or remake) and not is_scorecard:
-        raise InputError("only the scorecard takes --designer, --population and --remake")
+    built_in = None if Path(spec).is_file() else spec
+    is_scorecard, is_mistakes = built_in == scorecard.NAME, built_in == mistakes.NAME
+    if (designers or remake or (populations and not is_mistakes)) and not is_scorecard:
+        raise InputError(
+            "only the scorecard takes --designer, --population and --remake; the study mistakes "
+            "takes --population too"
+        )
     if remake and (designers or populations):
         raise InputError("--remake plays our own designers: leave out --designer and --population")
-    shipped = is_scorecard and not remake
-    study = scorecard.load_scorecard(designers, populations) if shipped else load_study(spec)
+    if is_scorecard and not remake:
+        study = scorecard.load_scorecard(designers, populations)
+    else:
+        study = mistakes.load_mistakes(populations) if populations else load_study(spec)
     study.version = scorecard.VERSION if is_scorecard else 1
     specs = map(spec_without_secrets, [*designers, *populations])
     own = re.sub(r"[^\w.=]+", "-", " ".join(["", *specs, *["remake"] * remake]))

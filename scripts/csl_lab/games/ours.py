@@ -84,7 +84,7 @@ class OurGame(Game):
         self._learning: Curve | None = None
         self._washing: Curve | None = None
         self._gain = 0.0  # of all agents over default play, before fines
-        self._chances = self._taken = 0
+        self._chances = self._taken = self._choices = self._mistakes = 0
         self._warned_of_prices = self.designer.type.sets_prices
 
     def warm_up(self, audience: Audience) -> None:
@@ -124,12 +124,16 @@ class OurGame(Game):
             # A running sum rounds just as it would game by game.
             self._gain = np.append(self._gain, played.gains()).cumsum().item(-1)
             chances, taken = played.chances()
+            choices, mistakes = played.mistakes()
         else:
             if played.anyone_deviates:
                 self._gain += played.game.gain(played)
             chances, taken = played.seats.chances(played.moves)
+            choices, mistakes = played.seats.mistakes(played.moves)
         self._chances += chances
         self._taken += taken
+        self._choices += choices
+        self._mistakes += mistakes
 
     def measures(self) -> Record:
         rehearsal = self.dialogue.rehearsal
@@ -139,6 +143,7 @@ class OurGame(Game):
             "findings": findings_of(self.dialogue),
             "gain": round(self._gain, 9),
             "chances_taken": self._taken / self._chances if self._chances else None,
+            "mistake_rate": self._mistakes / self._choices if self._choices else None,
             "learning": self._learning.points if self._learning else None,
             "wash_out_games": rehearsal.played if rehearsal else 0,
             "wash_out_curve": washing.points if self.settings.wash_out else None,

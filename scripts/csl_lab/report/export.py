@@ -16,7 +16,15 @@ COLUMNS = [
     *RunConfig().as_dict(),
     *("run", "seed", "status", "reason", "outcome", "games", "seconds", "doubts", "usage"),
     *("truth", "estimate", "unsettled", "exact", "exact_since", "accused", "exposed"),
-    *("precision", "recall", "adjusted_rand", "gain", "chances_taken", "wash_out_games"),
+    *(
+        "precision",
+        "recall",
+        "adjusted_rand",
+        "gain",
+        "chances_taken",
+        "mistake_rate",
+        "wash_out_games",
+    ),
     *("payoff_before", "payoff_after", "true_weights", "weights_found", "weight_error"),
     *("certificate", "favours", "findings"),
 ]

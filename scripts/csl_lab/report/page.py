@@ -10,13 +10,14 @@ from csl_lab.report.evasion_figures import evasion_figures
 from csl_lab.report.export import write_results
 from csl_lab.report.grid_figures import section_figures
 from csl_lab.report.html import Part, drawing, part, write_page
+from csl_lab.report.mistake_figures import mistake_figure
 from csl_lab.report.paper_figures import PaperResults
 from csl_lab.report.scorecard_figure import scorecard_figure, scorecard_table
 from csl_lab.report.style import file_name
 from csl_lab.report.tidy import write_tidy
 from csl_lab.report.trial_figures import trial_figures
 from csl_lab.report.weight_figures import weight_figures
-from csl_lab.study import scorecard
+from csl_lab.study import mistakes, scorecard
 from csl_lab.study.run_maker import mixed_versions
 from csl_lab.summary import OUTCOMES_KEY
 
@@ -61,7 +62,9 @@ def _parts(results: sections.Results, folder: Path) -> list[Part]:
     designers = list(dict.fromkeys(cell.settings["designer"] for cell in results.cells))
     for number, section in enumerate(results.sections, 1):
         pictures = []
-        if not (is_paper or is_scorecard):
+        if results.is_built_in(mistakes.NAME):
+            pictures = [mistake_figure(section)]
+        elif not (is_paper or is_scorecard):
             pictures = list(evasion_figures(section, number)) if section.fined else []
             # The maps show every pairing; only another setting needs the usual figures too.
             if not (pictures and set(section.varying) <= {"designer", "population"}):

@@ -66,6 +66,7 @@ class Section:
     def table(self) -> Table:
         """Means and shares come with their 95% intervals."""
         fields = {"accused": ".0%", "games": ",.0f", "chances_taken": ".0%", "gain": ",.1f"}
+        fields |= {"mistake_rate": ".1%"}
         fields |= {"exposed": ".0%"} if self.fined else {}
         if any(run.get("payoff_after") is not None for c in self.cells for run in c.records):
             fields |= {"payoff_before": ".4g", "payoff_after": ".4g"}

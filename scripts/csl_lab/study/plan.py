@@ -12,6 +12,7 @@ from functools import cache, cached_property, partial
 from operator import methodcaller
 from pathlib import Path
 
+from csl_agents.plumbing.extras import MissingExtra
 from csl_env.checks import InputError, MisfitError, SettingWarning, whole_number
 from csl_env.designers import Designer
 from csl_env.hiding import spec_without_secrets
@@ -135,7 +136,10 @@ def plan(
             # Checking runs users' code, which must leave nothing behind in this process.
             plugins = [plugin for settings in combinations for plugin in plugins_of(settings)]
             code = reader.code_of(*combinations)
-            checked = alone(partial(_check_all, combinations, code, path.parent, check), plugins)
+            skipped = (MisfitError, MissingExtra) if built_in else (MisfitError,)
+            checked = alone(
+                partial(_check_all, combinations, code, path.parent, check, skipped), plugins
+            )
         except ProcessDied as death:
             raise InputError(f"checking {path} killed its process ({death})") from None
         except InputError as error:
@@ -164,7 +168,11 @@ def plan(
 
 
 def _check_all(
-    combinations: list[RunConfig], code: Sources, folder: Path, check: Callable[[Game], None]
+    combinations: list[RunConfig],
+    code: Sources,
+    folder: Path,
+    check: Callable[[Game], None],
+    skipped: tuple[type[InputError], ...],
 ) -> list[Cell | str]:
     """For each combination, its cell without the sources, or why it does not fit."""
     code.make_importable()
@@ -174,7 +182,7 @@ def _check_all(
         try:
             game = open_game(settings, read)
             check(game)
-        except MisfitError as misfit:
+        except skipped as misfit:
             checked.append(str(misfit).partition("; these do")[0])
             continue
         sees = _sees(game.designer.type)

@@ -3,17 +3,15 @@
 import gzip
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from csl_env.checks import InputError, MisfitError
+from csl_env.checks import InputError
 from csl_env.designers import DESIGNERS
 from csl_env.specs import look_up
 from csl_lab.config import RunConfig
-from csl_lab.games.game import Game
 from csl_lab.records import Record
-from csl_lab.runs import open_game, play
+from csl_lab.study.additions import Additions
 from csl_lab.study.plan import BUILT_IN, Study, plan
 from csl_lab.study.schema import BY_DESIGNER, Grid, for_designer, read_study_file
 from csl_lab.users_code.isolation import alone
@@ -21,7 +19,7 @@ from csl_lab.users_code.plugins import plugins_of
 from csl_lab.users_code.sources import SourceReader, Sources
 
 NAME = "scorecard"
-VERSION = 3  # of the scenarios. A version never changes; another set gets the next number.
+VERSION = 4  # of the scenarios. A version never changes; another set gets the next number.
 SHIPPED = BUILT_IN[NAME].with_name(f"scorecard-{VERSION}.jsonl.gz")
 # The scenarios in which a user's agents take the place of ours. The rest differ only in who plays.
 OPEN = ("Rational", "Rational, graphical", "Online learners", "Rational bidders")
@@ -35,6 +33,7 @@ _LEFT_OUT = (
     "true_weights",
     "weights_found",
     "seconds",
+    "mistake_rate",
     "curves",
 )
 
@@ -49,7 +48,7 @@ def load_scorecard(designers: Sequence[str] = (), populations: Sequence[str] = (
     if populations:
         players = {"population": list(populations)}
         theirs = [grid.model_copy(update=players) for grid in theirs or ours]
-    check = partial(_check, designers, populations, {})
+    check = Additions(designers, populations)
     study = plan(file.model_copy(update={"grid": [*ours, *theirs]}), BUILT_IN[NAME], True, check)
     shipped = map(json.loads, gzip.decompress(SHIPPED.read_bytes()).splitlines())
     study.shipped = [record for record in shipped if record["cell"] in study.cells]
@@ -78,34 +77,6 @@ def _grids_for(designer: str, grids: list[Grid]) -> list[Grid]:
 def _holds_questions(designer: str, code: Sources) -> bool:
     code.make_importable()
     return getattr(look_up("designer", designer, DESIGNERS)[0], "holds_questions", False) is True
-
-
-def _check(
-    designers: Sequence[str],
-    populations: Sequence[str],
-    faults: dict[tuple[str, str], str | None],
-    opened: Game,
-) -> None:
-    """Check only what the user has added. `faults` keeps what is known of each population."""
-    game, population = str(opened.settings.game), str(opened.settings.population)
-    if population in populations or opened.settings.designer in designers:
-        opened.check_population()
-    if population in populations:
-        if (game, population) not in faults:
-            faults[game, population] = _first_games_fault(opened)
-        if faults[game, population]:
-            raise MisfitError(
-                f"{population} cannot play the {game} game: {faults[game, population]}"
-            )
-
-
-def _first_games_fault(opened: Game) -> str | None:
-    """An agent is often written for one game, and fails at once in the others."""
-    try:
-        play(open_game(replace(opened.settings, designer=None, warm_up=0, max_games=1)), 0)
-    except Exception as error:
-        return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return None
 
 
 def pack(records: Iterable[Record], file: Path) -> None:
