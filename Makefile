@@ -57,7 +57,7 @@ scorecard: .venv-demo/ready
 	rm -r out/scorecard-remake
 
 # Trains the shipped policies from scratch. After an interruption, it resumes.
-# Against the inspector, seed 1 gave the strongest evader of three.
+# The inspector's evader has the seed 1, as it is the strongest of three.
 policies: .venv-test/ready
 	set -e; for game in $(GAMES); do \
 		$(OFFLINE) .venv-test/bin/csl train --game $$game --seed 0 --out out/policies/$$game; \

@@ -39,7 +39,7 @@ FAMILIES: dict[str, dict[str, type[Designer]]] = {
         "placebo": Placebo,
         "placebo-simultaneous": SimultaneousPlacebo,
     },
-    "for proofs in auctions": {
+    "for proofs under other assumptions": {
         "certified": Certified,
         "inspector": Inspector,
         "inspector-simultaneous": SimultaneousInspector,

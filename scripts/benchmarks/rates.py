@@ -44,6 +44,11 @@ def seconds_a_round(phase: str, **settings: object) -> float:
     return seconds / rounds
 
 
+def seconds_a_step() -> float:
+    bidders = {"game": "sealed-bid:n_values=4", "population": "tabular-q", "agents": 6}
+    return 1 / games(**bidders, coalitions=3, warm_up=2000, max_games=2000)
+
+
 RATES = {
     **{f"a step of {game}": partial(environment, game) for game in ("normal-form", "auction")},
     **{f"random {game} tables": partial(tables, game, 1024) for game in ("normal-form", "auction")},
@@ -62,10 +67,14 @@ LEARNING = {
         target,
     )
     for phase, gadget, n, target in (
-        ("warm_up", "bertrand", 2, 50),
-        ("warm_up", "bertrand", 16, 6),
-        ("warm_up", None, 2, 1),
-        ("warm_up", None, 16, 1),
-        ("wash_out", None, 8, 1),
+        ("warm_up", "bertrand", 2, 1),
+        ("warm_up", "bertrand", 16, 3),
+        ("warm_up", None, 16, 3),
     )
+} | {
+    "tabular-q bidders under the wrapper": (seconds_a_step, 2),
+    "follow-the-money among 1,000 agents": (
+        lambda: 1 / games(designer="follow-the-money", agents=1000, coalitions=500, max_games=20),
+        5,
+    ),
 }

@@ -12,12 +12,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.measure import ROOT, show, show_ratios
 from benchmarks.rates import LEARNING, RATES
 
-PREVIOUS_RELEASE = "cda26eb"
-SLOWER = 1.25  # the most that a time may grow
+PREVIOUS_RELEASE = os.environ.get("CSL_BASELINE", "5acbb70")  # any commit
+SLOWER = 1.05  # the most that a time may grow
 # The release's own lab is loaded first, and then today's benchmarks, which lie beside today's lab.
 OUR_BENCHMARKS = f"import csl_lab, sys; sys.path.insert(0, {str(ROOT / 'scripts')!r})"
 LEARN = [
@@ -33,8 +34,6 @@ def both_releases() -> Iterator[tuple[Path, Path]]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", PREVIOUS_RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        # It counts its cores with loky, which is no longer installed.
-        Path(folder, "loky.py").write_text("from os import cpu_count")
         yield Path(folder), ROOT
 
 
@@ -143,4 +142,28 @@ def training() -> None:
     show("time of csl train --against ig, now / before", now / before, "at most", SLOWER, detail)
 
 
-PARTS = release, learning, largest, tables, training
+def weights() -> None:
+    """Reading and playing a labelled matrix of 2,000 agents."""
+    n, rng = 2000, np.random.default_rng(0)
+    labels, names = rng.integers(n // 2, size=n), [f"a{number}" for number in range(n)]
+    matrix = (labels[:, None] == labels) * rng.uniform(0.5, 1, (n, n)).round(3)
+    with both_releases() as sources, tempfile.TemporaryDirectory() as folder:
+        pd.DataFrame(matrix, names, names).to_csv(file := Path(folder, "weights.csv"))
+        program = (
+            "import csl_lab, resource, sys; csl_lab.learn(weights=sys.argv[1], designer='thrifty');"
+            "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+        )
+        measured = [[python_of(s, "-c", program, file) for s in sources] for _ in range(2)]
+    before, now = np.array(measured, dtype=float).swapaxes(0, 1)
+    for what, ratios, most in zip(("memory", "time"), (now / before).T, (0.5, 0.2), strict=True):
+        show_ratios(f"{what} of 2,000 x 2,000 weights, now / before", ratios, "at most", most)
+
+
+def start_up() -> None:
+    with both_releases() as sources:
+        times = [[python_of(s, "-m", "csl_lab", "--help")[1] for s in sources] for _ in range(8)]
+    ratios = [now / before for before, now in times[1:]]  # the first compiles the modules
+    show_ratios("time of csl --help, now / before", ratios, "at most", 1)
+
+
+PARTS = release, learning, largest, tables, weights, start_up, training

@@ -11,8 +11,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from benchmarks.measure import ROUNDS, seconds_per_game, show
+from benchmarks.measure import ROOT, ROUNDS, seconds_per_game, show
+from benchmarks.releases import python_of
 from csl_lab import learn, run_study
 from csl_lab.config import RunConfig
 from csl_lab.games.game import Audience
@@ -104,4 +106,20 @@ def workers() -> None:
     show("study on one worker / on two", seconds[0] / seconds[1], "at least", 1.7, detail)
 
 
-PARTS = auction, large, designers, learners, inspector, workers
+def screens() -> None:
+    """A CSV file of ten agents' play, in a process of its own."""
+    program = (
+        "import csl_lab, resource, sys; csl_lab.screen(sys.argv[1]);"
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    for rows in (10**6, 10**7):
+        steps, agents = np.divmod(np.arange(rows), 10)
+        actions = np.random.default_rng(0).integers(5, size=rows)
+        with tempfile.TemporaryDirectory() as folder:
+            log = pd.DataFrame({"step": steps, "agent": agents, "action": actions})
+            log.to_csv(file := Path(folder, "log.csv"), index=False)
+            memory, seconds = python_of(ROOT, "-c", program, file)
+        print(f"screen of {rows:,} rows: {seconds:.0f} s, {int(memory) / 1000:,.0f} MB", flush=True)
+
+
+PARTS = screens, auction, large, designers, learners, inspector, workers

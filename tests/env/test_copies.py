@@ -10,9 +10,11 @@ import random
 import shutil
 import sys
 import tempfile
+from types import SimpleNamespace
 
 import pytest
 
+import csl_env
 import csl_lab
 from csl_env import CoalitionWrapper, Designer, InputError
 from quick_learners import Learners, Room
@@ -250,3 +252,16 @@ def test_a_stored_record_opens_goes_on_and_is_reported(name, tmp_path):
     assert "report.html" in csl("report", record).stdout
     assert "Estimate: {p0, p2} {p1}" in (record / "report.html").read_text()
     assert (record / "figures/evidence.png").exists() == (name == "money")
+
+
+def test_the_callback_logs_a_run_that_has_not_ended_as_neither_exact_nor_done():
+    env = csl_env.CoalitionWrapper(csl_env.SealedBid(2), [[0], [1]], designer="follow-the-money")
+    runner, logged = SimpleNamespace(env=SimpleNamespace(unwrapped=SimpleNamespace())), {}
+    logger = SimpleNamespace(log_value=lambda key, value, **_: logged.update({key[1:]: value}))
+    csl_env.log_to_rllib(env_runner=runner, metrics_logger=logger)  # an asynchronous vector
+    assert not logged
+    runner.env.unwrapped.envs = [env]
+    csl_env.log_to_rllib(env_runner=runner, metrics_logger=logger)
+    assert env.estimate == env.structure
+    assert (logged["exact",], logged["determined",], logged["status", "running"]) == (0, 0, 1)
+    assert (logged["estimate", "bidder_0"], logged["estimate", "bidder_1"]) == (0, 1)

@@ -6,6 +6,8 @@ from html.parser import HTMLParser
 
 import pytest
 
+import csl_env
+import csl_lab
 from csl_env import InputError
 from csl_lab import run_study, write_report
 from csl_lab.folders import exclusive
@@ -178,3 +180,30 @@ def test_a_study_stored_in_format_1_opens_and_resumes(tmp_path):
     before = (stored / "out/results.jsonl").read_text().splitlines()
     assert run_study(stored / "study.toml", stored / "out") == list(map(json.loads, before))
     assert "4 of 4 runs" in Page(write_report(stored / "out")).text
+
+
+def test_a_grid_gives_each_designer_its_own_budget(tmp_path):
+    grid = "[grid]\ndesigner = ['ig', 'robust:confidence=0.9', 'thrifty']\n"
+    (tmp_path / "s.toml").write_text(grid + "max_games = {robust = 7, others = 9}\nhold = {ig = 3}")
+    cells = load_study(str(tmp_path / "s.toml")).cells.values()
+    assert [(c.settings.max_games, c.settings.hold) for c in cells] == [
+        (9, 3),
+        (7, None),
+        (9, None),
+    ]
+    (tmp_path / "s.toml").write_text(grid + "max_games = {robst = 7}")
+    with pytest.raises(InputError, match="'robst', which is no designer of its grid"):
+        load_study(str(tmp_path / "s.toml"))
+
+
+def test_a_designer_that_holds_its_questions_has_a_large_budget_and_runs_give_reasons(tmp_path):
+    class Patient(csl_env.Designer):
+        holds_questions = True
+
+        def plan(self):
+            self.give_up(f"it may play {self.max_games} games")
+            yield
+
+    assert csl_lab.learn(designer=Patient)["reason"] == "it may play 50000 games"
+    printed = csl("learn", "--runs", 2, "--max-games", 1).stdout
+    assert "Undetermined in 2 runs: the budget of 1 games is spent" in printed

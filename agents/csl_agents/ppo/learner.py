@@ -66,7 +66,7 @@ class Learner:
                     self._descend({key: column[rows] for key, column in batch.items()})
             learner.after_gradient_based_update(timesteps={NUM_ENV_STEPS_SAMPLED_LIFETIME: steps})
         logged = {
-            name: float(learner.metrics.peek((POLICY, name)))
+            name: torch.as_tensor(learner.metrics.peek((POLICY, name))).item()
             for name in ("entropy", "policy_loss", "vf_loss")
         }
         learner.metrics.reduce()  # or they would pile up

@@ -49,7 +49,8 @@ def section_figures(section: Section, number: int, designers: list[str]) -> Iter
 def _draw(facets: dict[str, list[CellResults]], x: XAxis, designers: list[str]) -> Figure:
     # A wash-out is there to end accusations, so they get a row of their own.
     alone, rows = len(facets) == 1, 2 + (x.key == "wash_out")
-    size = (4.25 * rows, 3.6) if alone else (1 + 3.3 * len(facets), 2.9 * rows)
+    names = x.label_height
+    size = (4.25 * rows, 3.6 + names) if alone else (1 + 3.3 * len(facets), (2.9 + names) * rows)
     figure = Figure(figsize=size, layout="constrained")
     grid: Any = figure.subplots(1, rows)[:, None] if alone else figure.subplots(rows, len(facets))
     handles: dict[str, Any] = {}

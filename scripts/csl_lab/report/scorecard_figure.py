@@ -58,7 +58,7 @@ def scorecard_figure(results: Results) -> Picture:
     columns = {
         name: sees
         for name, sees in columns.items()
-        if name not in FAMILIES["for proofs in auctions"]
+        if name not in FAMILIES["for proofs under other assumptions"]
     }
     size = 1.4 + 0.86 * len(columns), 1.2 + 0.42 * len(rows)
     figure = Figure(figsize=size, layout="constrained")

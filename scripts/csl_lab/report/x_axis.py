@@ -1,7 +1,6 @@
 """The setting that a section's figures are drawn against."""
 
 import math
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ PREFERENCE = (
 )
 LOG_GAIN = 4  # an axis is logarithmic if that moves the closest points so many times further apart
 MAX_TICKS = 15
+MAX_NAMES = 24  # on an axis of names
 
 
 class XAxis:
@@ -67,15 +67,22 @@ class XAxis:
             zip(given, numbers if self._to_scale else range(len(given)), strict=True)
         )
 
+    @property
+    def label_height(self) -> float:
+        """The inches that upright names take, beyond those of one line."""
+        longest = max(len(_shortened(tick)) for tick in self._ticks)
+        return 0.06 * longest if not self._to_scale and len(self._ticks) * longest > 36 else 0
+
     def draw(self, axes: Axes) -> None:
         places = np.array(list(self.places.values()), dtype=float)
         axes.set_xlabel(self.label)
         if not self._to_scale:
-            slanted, step = sum(map(len, self._ticks)) > 36, 1 + len(places) // MAX_TICKS
-            ticks = [textwrap.fill(tick, 32, max_lines=3) for tick in self._ticks[::step]]
-            axes.set_xticks(
-                places[::step], ticks, rotation=25 * slanted, ha="right" if slanted else "center"
-            )
+            step = 1 + (len(places) - 1) // MAX_NAMES
+            ticks = self._ticks[::step]
+            # Upright labels of one line cannot overprint each other.
+            upright = self.label_height > 0
+            axes.set_xticks(places[::step], [*map(_shortened, ticks)], rotation=90 * upright)
+            axes.tick_params("x", labelsize=7 if len(ticks) > 12 else 9)
             axes.set_xlim(-0.5, len(places) - 0.5)
             return
         spread = np.sort(places)
@@ -95,6 +102,10 @@ class XAxis:
             axes.set_xticks(places)
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
         axes.margins(x=0.07)
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= 36 else f"{label[:14]}\u2026{label[-21:]}"
 
 
 def _least_gap(places: np.ndarray) -> float:

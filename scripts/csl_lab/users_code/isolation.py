@@ -57,6 +57,7 @@ class Process:
 
         # While it starts, no module in the working directory may hide one of Python's.
         variables = {"OMP_NUM_THREADS": "1", **os.environ, "PYTHONSAFEPATH": "1"}
+        variables["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # it would take torch's import for a leak
         arguments = os.getpid(), prints_to_stderr
         self._executor = loky.ProcessPoolExecutor(
             1, initializer=_move_in, initargs=arguments, env=variables

@@ -1,4 +1,4 @@
-"""All the code that the guarantee rests on. docs/certified.md has the proof, step by step."""
+"""All the code that the guarantee rests on. docs/provers.md has the proof, step by step."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The inspector, which bets on its own coin. docs/inspector.md has the proofs."""
+"""The inspector, which bets on its own coin. docs/provers.md has the proofs."""
 
 from csl_env.designers.provers.inspector.designer import Inspector, SimultaneousInspector
 

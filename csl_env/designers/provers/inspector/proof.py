@@ -1,4 +1,4 @@
-"""All the code that the inspector's two theorems rest on. docs/inspector.md has the proofs.
+"""All the code that the inspector's two theorems rest on. docs/provers.md has the proofs.
 
 The search says who chooses, from which pool, and how many of the pool are offered. Only then is
 the coin tossed. So the theorems hold for any search.
