@@ -45,10 +45,21 @@ def test_python_examples(blocks, tmp_path, monkeypatch):
 
 @pytest.mark.rl
 def test_the_readmes_call_registers_an_id_with_rllib():
-    [block] = re.findall("```python\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)
+    block, _ = re.findall("```python\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)
     check = "print(registry._global_registry.contains(registry.ENV_CREATOR, 'csl/graphical-v0'))"
     program = f"import csl_env\nfrom ray.tune import registry\n{block}{check}"
     assert execute([sys.executable, "-c", program]).stdout == "True\n"
+
+
+@pytest.mark.rl
+@pytest.mark.slow
+def test_the_readmes_stock_trainer_finds_the_coalitions():
+    _, block = re.findall("```python\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)
+    seeded = block.replace(
+        "model = PPO", "set_random_seed(0); copies.venv.reset(seed=0)\nmodel = PPO"
+    )
+    program = f"from stable_baselines3.common.utils import set_random_seed\n{seeded}"
+    assert execute([sys.executable, "-c", program]).stdout == "done ((0, 2), (1,))\n"
 
 
 @pytest.mark.parametrize("blocks", examples("console"))

@@ -117,15 +117,11 @@ def test_a_worker_that_is_lost_for_good_stops_the_training(tmp_path):
 def test_the_numpy_policy_gives_the_rllib_modules_outputs(game):
     import torch
 
-    from csl_agents.training.seats import SeatModule
+    from csl_agents.training.seats import seat_learner
 
     env = make_env(game, n_agents=7, coalitions=2)
     features = describe_game(TrainingSettings.choose(game).rules)["observation_layout"]
-    module = SeatModule(
-        observation_space=env.observation_space("agent_0"),
-        action_space=env.action_space("agent_0"),
-        model_config={"features": features, "hidden": 8},
-    )
+    module = seat_learner(TrainingSettings.choose(game, agents=7), 0).module
     rng = np.random.default_rng(0)
     for parameter in module.parameters():
         parameter.data = torch.tensor(rng.normal(size=parameter.shape), dtype=torch.float32)
@@ -136,7 +132,7 @@ def test_the_numpy_policy_gives_the_rllib_modules_outputs(game):
     playing = seats[:, 0] > 0
     expected = output.detach().numpy().reshape(len(seats), -1)[playing]
     assert playing.any()
-    assert module.export().logits(seats[playing]) == pytest.approx(expected, abs=1e-4)
+    assert module.seat_network().logits(seats[playing]) == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.rl

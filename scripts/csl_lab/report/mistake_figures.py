@@ -6,12 +6,12 @@ from itertools import cycle
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from csl_env.structure import CoalitionStructure
 from csl_lab.config import parse_coalitions
 from csl_lab.report import words
-from csl_lab.report.sections import Section
+from csl_lab.report.sections import Results, Section
 from csl_lab.report.style import MARKERS, Picture, colours_of
 from csl_lab.slips import right_in_auctions, right_in_dilemmas
 
@@ -19,10 +19,12 @@ COLUMN = 3.4  # inches, in a paper with two
 SMALLEST = 1e-3  # rate that the logarithmic part of the axis shows
 
 
-def mistake_figure(section: Section) -> Picture:
+def mistake_figure(section: Section, results: Results) -> Picture:
     cells = [cell for cell in section.cells if cell.summary.runs]
     kinds = [words.split(cell.settings["population"])[0] for cell in cells]
-    markers = dict(zip(dict.fromkeys(kinds), cycle(MARKERS)))
+    everywhere = (words.split(cell.settings["population"])[0] for cell in results.cells)
+    markers = dict(zip(dict.fromkeys(everywhere), cycle(MARKERS)))
+    markers = {kind: marker for kind, marker in markers.items() if kind in kinds}
     # Each game's own form of IG has the same colour.
     names = [cell.settings["designer"].removeprefix("auction-") for cell in cells]
     colours = colours_of(["ig", *names])
@@ -38,7 +40,8 @@ def mistake_figure(section: Section) -> Picture:
             "mew": 0.9,
             "mfc": "none",
         }
-        right.vlines(rate, share.low, share.high, colours[name], lw=0.5, alpha=0.25)
+        if name == "ig":
+            right.vlines(rate, share.low, share.high, colours[name], lw=0.6, alpha=0.35)
         right.plot(rate, share.value, **style)
         games.plot(rate, summary.mean("games").value, **style)
     settings, rates = section.cells[0].settings, np.r_[0, np.geomspace(SMALLEST / 10, 0.6, 120)]
@@ -49,9 +52,11 @@ def mistake_figure(section: Section) -> Picture:
     right.yaxis.set_major_formatter(PercentFormatter(1))
     games.set(yscale="log", ylabel="mean games", xlabel="mistakes, as a share of all choices")
     games.set_xscale("symlog", linthresh=SMALLEST, linscale=0.4)
-    games.set_xlim(-SMALLEST / 3, 1)
+    games.set_xlim(-SMALLEST / 3, 1.4)
     games.xaxis.set_major_formatter(FuncFormatter(lambda rate, _: f"{100 * rate:g}%"))
     games.yaxis.set_major_formatter(FuncFormatter(lambda count, _: f"{count:,g}"))
+    games.yaxis.set_minor_formatter(NullFormatter())
+    games.set_ylim(bottom=3)
     key = {name: Line2D([], [], color=colour, lw=4) for name, colour in colours.items()}
     key["ig, in theory"] = curve
     figure.legend(
@@ -77,7 +82,8 @@ def mistake_figure(section: Section) -> Picture:
         handletextpad=0,
     )
     caption = (
-        f"{section.title}: each point is one designer against one population, with Wilson's 95% "
-        "interval. The dashed line is IG's chance of being right if mistakes are independent slips."
+        f"{section.title}: each point is one designer against one population, and IG's have "
+        "Wilson's 95% interval. The dashed line is IG's chance of being right if mistakes are "
+        "independent slips."
     )
     return Picture(f"mistakes-{section.title.lower()}", figure, caption)

@@ -63,7 +63,7 @@ def _parts(results: sections.Results, folder: Path) -> list[Part]:
     for number, section in enumerate(results.sections, 1):
         pictures = []
         if results.is_built_in(mistakes.NAME):
-            pictures = [mistake_figure(section)]
+            pictures = [mistake_figure(section, results)]
         elif not (is_paper or is_scorecard):
             pictures = list(evasion_figures(section, number)) if section.fined else []
             # The maps show every pairing; only another setting needs the usual figures too.
