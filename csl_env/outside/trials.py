@@ -3,10 +3,13 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from csl_env.arrays import Bools, Floats, Ints
 from csl_env.outside.features import Features
 from csl_env.outside.play import Play
 from csl_env.storage import JsonObject
+from csl_env.structure import CoalitionStructure
 
 
 class Offer(NamedTuple):
@@ -63,3 +66,27 @@ class Trials(ABC):
 
     @abstractmethod
     def findings(self) -> JsonObject: ...
+
+
+class OwnDesigner:
+    """A run that has no plan behind it, and shows users what a `Designer` would."""
+
+    status: str
+    labels: Ints
+    settled: Bools
+
+    @property
+    def designer(self) -> Any:
+        return self
+
+    @property
+    def done(self) -> bool:
+        return self.status != "running"
+
+    @property
+    def estimate(self) -> CoalitionStructure:
+        return CoalitionStructure.from_labels(self.labels)
+
+    @property
+    def unsettled(self) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(~self.settled).tolist())

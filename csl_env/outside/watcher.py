@@ -11,20 +11,20 @@ from csl_env.designers import DesignerSpec
 from csl_env.designers.watching import Watching
 from csl_env.outside.features import Features
 from csl_env.outside.record import temporary
+from csl_env.outside.trials import OwnDesigner
 from csl_env.preferences import connected
 from csl_env.screens.log import ABSENT, Log, categories
 from csl_env.screens.permutations import MEANING, Pairs, screen_log
 from csl_env.storage import JsonObject
-from csl_env.structure import CoalitionStructure
 
 STEPS = 10_000  # that it watches, by default
 MOST_NUMBERS = 10**8  # in all those steps
 
 
-class Watcher:
+class Watcher(OwnDesigner):
     """All copies append their steps to one file. Each screens it once it has `max_games` rows.
 
-    It also stands for the designer and for its trials, of which it has none.
+    It also stands for its own trials, of which it has none.
     """
 
     hold = 1
@@ -78,22 +78,6 @@ class Watcher:
             if self.games == self.max_games:
                 self._conclude()
         return self
-
-    @property
-    def designer(self) -> "Watcher":
-        return self
-
-    @property
-    def done(self) -> bool:
-        return self.status != "running"
-
-    @property
-    def estimate(self) -> CoalitionStructure:
-        return CoalitionStructure.from_labels(self.labels)
-
-    @property
-    def unsettled(self) -> tuple[int, ...]:
-        return tuple(np.flatnonzero(~self.settled).tolist())
 
     def findings(self) -> JsonObject:
         flagged = [

@@ -117,6 +117,16 @@ def test_every_form_of_a_log_gives_the_same_pairs(tmp_path):
     assert flagged(renamed, columns={"step": "round"}) == [["ann", "bob"]]
 
 
+def test_valid_utf8_is_read_as_such_however_odd_it_looks(tmp_path):
+    plays = table(ring(40), payoff=np.random.default_rng(0).normal(size=(3, 40)).round(2))
+    plays = plays.replace("cy", "Zo\u00eb")
+    (tmp_path / "log.csv").write_text(plays.to_csv(index=False).replace("-", "\u2212"), "utf-8")
+    found, expected = (
+        csl_lab.screen(p, "payoff-correlation") for p in (tmp_path / "log.csv", plays)
+    )
+    pd.testing.assert_frame_equal(found, expected)
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

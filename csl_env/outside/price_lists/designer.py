@@ -15,10 +15,9 @@ from csl_env.outside.play import Play
 from csl_env.outside.price_lists import pace
 from csl_env.outside.price_lists.evidence import Bounds, Scores
 from csl_env.outside.price_lists.guess import LATER_TRIALS, Guesser
-from csl_env.outside.trials import Offer, Trials
+from csl_env.outside.trials import Offer, OwnDesigner, Trials
 from csl_env.seeding import Stream
 from csl_env.storage import JsonObject
-from csl_env.structure import CoalitionStructure
 
 HABIT_CHARGE = 2  # it keeps learners exploring
 GIFT_AT_LEAST = 2  # what a gift is worth at the weight `least`, against the chooser's own list
@@ -59,7 +58,7 @@ class Trial:
         return Scores(products, own, squares, self.scales * own, self.scales**2 * squares)
 
 
-class PriceLists(Trials):
+class PriceLists(OwnDesigner, Trials):
     """It offers users the attributes that a `Designer` has for them."""
 
     deviations = 5
@@ -83,22 +82,6 @@ class PriceLists(Trials):
         self._offer: Offer | None = None
 
     # What users read
-
-    @property
-    def designer(self) -> "PriceLists":  # type: ignore[override]
-        return self
-
-    @property
-    def done(self) -> bool:
-        return self.status != "running"
-
-    @property
-    def estimate(self) -> CoalitionStructure:
-        return CoalitionStructure.from_labels(self.labels)
-
-    @property
-    def unsettled(self) -> tuple[int, ...]:
-        return tuple(np.flatnonzero(~self.settled).tolist())
 
     def findings(self) -> JsonObject:
         names = self._names

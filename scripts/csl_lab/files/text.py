@@ -45,9 +45,12 @@ def as_utf8(path: Path, content: bytes, encoding: str | None, remedy: str) -> by
     allowed = ["utf_8", "utf_16", encoding or "cp1252"]
     if b"\0" in content:  # as in all UTF-16. Any other short text could pass for Chinese in it
         allowed += ["utf_16_le", "utf_16_be"]
-    found = charset_normalizer.from_bytes(
+    readings = charset_normalizer.from_bytes(
         content, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False
-    ).best()
+    )
+    # It ranks readings by how they look, but other text is hardly ever valid UTF-8 by chance.
+    as_unicode = (each for each in readings if each.encoding == "utf_8" and b"\0" not in content)
+    found = next(as_unicode, readings.best())
     if found is None:
         raise InputError(
             f"{path} is not {encoding or 'UTF-8, UTF-16 or Windows-1252'} text; {remedy}"

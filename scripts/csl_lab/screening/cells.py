@@ -8,7 +8,7 @@ import pandas as pd
 from csl_env.arrays import Floats, Ints
 from csl_env.checks import InputError
 from csl_env.screens.log import ABSENT, MOST_ACTIONS, Log, categories
-from csl_lab.files.names import Spellings
+from csl_lab.files.names import Spellings, likeness
 from csl_lab.files.problems import Problems
 from csl_lab.files.text import keyword
 
@@ -71,7 +71,8 @@ class _Column:
         self._blank = self._cells.isna().to_numpy()
         self._is_text = self._cells.dtype.kind == "O"
         if self._is_text:
-            self._texts = self._cells.astype(str).str.strip()
+            self._texts = self._cells.astype(str).str.normalize("NFKC").str.strip()
+            self._texts = self._texts.str.replace("\u2212", "-")
             self._blank = self._blank | self._texts.str.lower().isin(BLANK).to_numpy()
 
     def where(self, row: int) -> str:
@@ -111,7 +112,7 @@ class _Column:
         """Each owner's cells get their own categories. A blank cell is `ABSENT`."""
         vectors, found = self._vectors(), np.full(len(owners), ABSENT)
         if vectors is None:
-            words = pd.factorize(self._cells.astype(str).map(keyword))[0]
+            words = pd.factorize(self._cells.astype(str).map(likeness).map(keyword))[0]
         for owner in np.unique(owners):
             rows = np.flatnonzero((owners == owner) & ~self._blank[self._codes])
             if vectors is None:
