@@ -44,9 +44,9 @@ CASES = {
     "random play, 50 rounds": partial(colluding, rounds=50, chance=0),
     "random play, 500 rounds": partial(colluding, rounds=500, chance=0),
     "drift, 500 rounds": partial(drifting, rounds=500),
-    "drift and habits, 2,000 rounds": partial(drifting, rounds=2000, habit=0.9),
+    "drift and habits, 1,000 rounds": partial(drifting, rounds=1000, habit=0.9),
     "Q-learners, 500 rounds": partial(q_learning, rounds=500),
-    "Q-learners, 5,000 rounds": partial(q_learning, rounds=5000),
+    "Q-learners, 2,000 rounds": partial(q_learning, rounds=2000),
 }
 
 if __name__ == "__main__":
