@@ -148,3 +148,11 @@ def test_the_digest_of_code_without_a_file_holds_its_closures_and_hashes_large_a
     assert described(1) == described(1) != described(0)
     assert described(large) != described(np.append(large[1:], 1))
     assert len(described(large)) < 2000
+
+
+def test_a_doubt_about_a_table_reaches_every_run_of_a_study(tmp_path):
+    (tmp_path / "w.csv").write_text("agent,other,weight\n0,3,1\n3,0,1\n")
+    (tmp_path / "s.toml").write_text("runs = 2\n[grid]\nweights = 'w.csv'")
+    with pytest.warns(csl_lab.TableWarning):
+        records = csl_lab.run_study(tmp_path / "s.toml", tmp_path / "o", workers=1)
+    assert ["leave gaps" in " ".join(record["doubts"]) for record in records] == [True, True]

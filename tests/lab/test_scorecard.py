@@ -48,7 +48,13 @@ def test_the_scenarios_of_version_2_never_change():
     assert hashlib.sha256(json.dumps(keys).encode()).hexdigest()[:12] == "432ba6410671"
 
 
-@pytest.mark.parametrize("version", [1, 2])
+def test_the_scenarios_of_version_3_never_change(tmp_path):
+    shutil.unpack_archive(ROOT / "tests/stored/scorecard-3.zip", tmp_path)
+    ours = {row["cell"] for row in load_results(tmp_path / "out") if ":" not in row["designer"]}
+    assert ours < load_scorecard().cells.keys()
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_an_earlier_folder_opens_and_then_grows_into_this_version(tmp_path, version):
     shutil.unpack_archive(ROOT / f"tests/stored/scorecard-{version}.zip", tmp_path)
     before, played = load_results(tmp_path / "out"), stored_results(tmp_path / "out")
@@ -57,8 +63,9 @@ def test_an_earlier_folder_opens_and_then_grows_into_this_version(tmp_path, vers
     assert stored_results(tmp_path / "out") == played
 
     def is_kept(row):
-        """Rounding once decided some runs of these designers."""
-        return row["designer"] not in ("robust", "robust-simultaneous", "certified")
+        """A seed's run may change with a release. These have not."""
+        changed = "robust", "robust-simultaneous", "certified", "follow-the-money"
+        return row["designer"] not in changed and not row["warm_up"]
 
     old, new = (
         {
