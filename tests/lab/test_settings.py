@@ -53,7 +53,7 @@ def test_a_bad_setting_is_named_in_a_sentence(function, given, message):
 def test_the_command_and_the_grid_take_every_setting():
     options = {each.opts[0] for each in typer.main.get_command(app).commands["learn"].params}
     assert options >= {f"--{name.replace('_', '-')}" for name in vars(RunConfig())}
-    assert set(Grid.model_fields) == {"title", "labels", *vars(RunConfig())}
+    assert set(Grid.model_fields) == {"title", "labels", *vars(RunConfig())} - {"plays"}
 
 
 DILEMMA = np.array([[(1, 1), (5, 0)], [(0, 5), (3, 3)]])

@@ -155,7 +155,12 @@ def test_an_unfinished_study_can_be_reported(study, tmp_path, lines):
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.rl] if name == "deep" else []) for name in BUILT_IN],
+    [
+        pytest.param(
+            name, marks=[pytest.mark.rl, pytest.mark.slow] * (name in ("deep", "mistakes"))
+        )
+        for name in BUILT_IN
+    ],
 )
 def test_every_combination_of_a_built_in_study_fits(name):
     study = load_study(name)

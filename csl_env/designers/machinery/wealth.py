@@ -16,7 +16,11 @@ class Wealth:
     def __init__(self, n_agents: int, sizes: ArrayLike) -> None:
         self._sizes = np.reshape(sizes, (-1, 1))
         self._wealths = np.ones((len(self._sizes), n_agents, n_agents))
-        self.evidence: Floats = np.ones((n_agents, n_agents))
+        self._means: Floats = np.ones((n_agents, n_agents))
+
+    @property
+    def evidence(self) -> Floats:
+        return self._means.copy()
 
     def bet(self, first: Ints, second: Ints, scores: Floats, largest: Floats | float = 1) -> Floats:
         """Settle one bet for each of these pairs, and return their evidence.
@@ -25,8 +29,8 @@ class Wealth:
         """
         wealths = self._wealths[:, first, second] * (1 + self._sizes * scores / largest)
         self._wealths[:, first, second] = wealths
-        self.evidence[first, second] = evidence = wealths.sum(axis=0) / len(wealths)
+        self._means[first, second] = evidence = wealths.sum(axis=0) / len(wealths)
         return evidence
 
     def restart(self, first: int, second: int) -> None:
-        self._wealths[:, first, second] = self.evidence[first, second] = 1
+        self._wealths[:, first, second] = self._means[first, second] = 1

@@ -47,8 +47,8 @@ _DESIGNERS = {
     "placebo": "#CC22CC",
     "placebo-simultaneous": "#661100",
     "price-search": "#F0E442",
-    "net-influence": "#996633",
-    "payoff-correlation": "#447788",
+    "net-influence": "#886622",
+    "payoff-correlation": "#CCCC88",
     "inspector": "#771155",
     "inspector-simultaneous": "#000000",
 }

@@ -1,7 +1,7 @@
 """The plan of `follow-the-money`: find the hold, screen, and confirm each suspect alone."""
 
 import zlib
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Sequence
 from typing import NoReturn
 
 import numpy as np
@@ -92,8 +92,8 @@ class FollowTheMoney(Designer):
     def _find_hold(self) -> Trials[None]:
         """Double the hold until half of the choosers take the control and refuse the placebo."""
         while True:
-            order = self.rng.permutation(self.n_agents).tolist()
-            seats = self._seat(map(Seat, order, [*order[1:], order[0]]), by_groups=False)
+            order = self.rng.permutation(self.n_agents)
+            seats = self._seat(np.column_stack([order, np.roll(order, -1)]), by_groups=False)
             follows = np.ones(len(seats), dtype=bool)
             for arm in TRYOUT:
                 acted = yield from self._trial(seats, [arm] * len(seats), self._hold)
@@ -176,7 +176,7 @@ class FollowTheMoney(Designer):
             self._responses.add_response(seat, arm, share)
         return shares > 0.5
 
-    def _seat(self, wanted: Iterable[tuple[int, int]], by_groups: bool) -> list[Seat]:
+    def _seat(self, wanted: Ints, by_groups: bool) -> list[Seat]:
         labels = self.labels if by_groups else np.arange(self.n_agents)
         return seat_side_by_side(wanted, labels, matching=self.kind.max_degree == 1)
 

@@ -1,33 +1,32 @@
 """Who sits opposite whom in a trial. No proof rests on this."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints
 from csl_env.designers.recommended.follow_the_money.arms import Seat
 
-CANDIDATES = 32  # of each chooser's seats. One of so many is nearly always free
 
-
-def seat_side_by_side(
-    wanted: Iterable[tuple[int, int]], labels: Ints, matching: bool
-) -> list[Seat]:
+def seat_side_by_side(wanted: Ints, labels: Ints, matching: bool) -> list[Seat]:
     """As many as fit, in this order: one seat for each chooser, and one for each two groups.
 
-    In a `matching`, a receiver can have no other seat either.
+    Each wanted row has a chooser and a receiver. In a `matching`, a receiver can have no other
+    seat either.
     """
     seats: list[Seat] = []
-    busy: set[int] = set()
+    busy = np.zeros(len(labels), dtype=bool)
     tested: set[frozenset[int]] = set()
-    for chooser, receiver in wanted:
-        if chooser in busy or (matching and receiver in busy):
-            continue
-        groups = frozenset((labels.item(chooser), labels.item(receiver)))
-        if groups not in tested:
-            seats.append(Seat(chooser, receiver))
-            busy.update((chooser, receiver) if matching else (chooser,))
-            tested.add(groups)
+    count = len(labels)
+    while len(wanted):
+        for seat in map(Seat._make, wanted[:count].tolist()):
+            if busy[seat.chooser] or (matching and busy[seat.receiver]):
+                continue
+            groups = frozenset(map(labels.item, seat))
+            if groups not in tested:
+                seats.append(seat)
+                busy[list(seat) if matching else seat.chooser] = True
+                tested.add(groups)
+        # Most of the rest are of choosers who are busy by now.
+        wanted, count = wanted[count:][~busy[wanted[count:, 0]]], 2 * count
     return seats
 
 
@@ -38,23 +37,18 @@ def most_useful_first(
     screened: Ints,
     evidence: Floats,
     rng: np.random.Generator,
-) -> Iterable[tuple[int, int]]:
+) -> Ints:
     """First the seats that look like allies, and then the groups that were screened least.
 
     So allies are joined early, which leaves fewer groups to clear. Between two groups, the pair
     that is nearest to being cleared comes first.
     """
-    by_groups, (y, x) = np.zeros(screened.shape), screened.nonzero()
+    by_groups, (y, x) = np.zeros_like(screened), screened.nonzero()
     for pairs in ((labels[y], labels[x]), (labels[x], labels[y])):
         np.maximum.at(by_groups, pairs, screened[y, x] + screened[x, y])
-    # The parts of a rank have falling sizes, so that each only breaks the ties of those before it.
-    ranks = by_groups.take(labels, axis=0).take(labels, axis=1)
-    ranks += (1 / (2 + evidence)).round(6)
-    ranks[suspicion > 0] -= by_groups.max() + 1
-    ranks += 1e-7 * rng.random(ranks.shape)
-    ranks[~open_seats] = np.inf
-    most = min(CANDIDATES, len(ranks))
-    x = ranks.argpartition(most - 1, axis=1)[:, :most].ravel()
-    y = np.arange(len(ranks)).repeat(most)
-    order = ranks[y, x].argsort()[: np.count_nonzero(open_seats[y, x])]
-    return zip(y[order].tolist(), x[order].tolist(), strict=True)
+    # Saved designers replay these draws, so they must stay as they are.
+    places = np.flatnonzero(open_seats)
+    places = places[rng.random(len(places)).argsort()]
+    by_pairs = by_groups.take(labels, axis=0).take(labels, axis=1)
+    keys = -evidence.take(places).round(9), by_pairs.take(places), suspicion.take(places) <= 0
+    return np.column_stack(np.divmod(places[np.lexsort(keys)], len(labels)))
