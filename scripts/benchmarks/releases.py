@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import timeit
+import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -34,7 +35,17 @@ def both_releases() -> Iterator[tuple[Path, Path]]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", PREVIOUS_RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        _declare_entry_points(Path(folder))
         yield Path(folder), ROOT
+
+
+def _declare_entry_points(source: Path) -> None:
+    """The release's own take the place of those that are installed."""
+    groups = tomllib.loads((source / "pyproject.toml").read_text())["project"]["entry-points"]
+    lines = [f"[{group}]\n{name} = {to}" for group in groups for name, to in groups[group].items()]
+    (info := source / "csl_env-0.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: csl-env\nVersion: 0\n")
+    (info / "entry_points.txt").write_text("\n".join(lines))
 
 
 def python_of(source: Path, *arguments: object) -> tuple[str, float]:
