@@ -22,6 +22,8 @@ PREVIOUS_RELEASE = os.environ.get("CSL_BASELINE", "5acbb70")  # any commit
 SLOWER = 1.05  # the most that a time may grow
 # The release's own lab is loaded first, and then today's benchmarks, which lie beside today's lab.
 OUR_BENCHMARKS = f"import csl_lab, sys; sys.path.insert(0, {str(ROOT / 'scripts')!r})"
+# In kB. `getrusage` would count the memory of the process that started this one.
+PEAK = "open('/proc/self/status').read().split('VmHWM:')[1].split()[0]"
 LEARN = [
     "learn --json --agents 200 --runs 60",
     "learn --json --agents 100 --runs 40 --game auction",
@@ -99,8 +101,8 @@ def learning() -> None:
 
 def largest() -> None:
     program = (
-        "import csl_lab, resource; run = csl_lab.learn(agents=10_000, coalitions=5000);"
-        "print(run['seconds'], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+        "import csl_lab; run = csl_lab.learn(agents=10_000, coalitions=5000);"
+        f"print(run['seconds'], {PEAK})"
     )
     with both_releases() as sources:
         measured = [[python_of(s, "-c", program)[0].split() for s in sources] for _ in range(3)]
@@ -161,8 +163,8 @@ def weights() -> None:
     with both_releases() as sources, tempfile.TemporaryDirectory() as folder:
         pd.DataFrame(matrix, names, names).to_csv(file := Path(folder, "weights.csv"))
         program = (
-            "import csl_lab, resource, sys; csl_lab.learn(weights=sys.argv[1], designer='thrifty');"
-            "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+            "import csl_lab, sys; csl_lab.learn(weights=sys.argv[1], designer='thrifty');"
+            f"print({PEAK})"
         )
         measured = [[python_of(s, "-c", program, file) for s in sources] for _ in range(2)]
     before, now = np.array(measured, dtype=float).swapaxes(0, 1)

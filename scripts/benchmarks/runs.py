@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import ROOT, ROUNDS, seconds_per_game, show
-from benchmarks.releases import python_of
+from benchmarks.releases import PEAK, python_of
 from csl_lab import learn, run_study
 from csl_lab.config import RunConfig
 from csl_lab.games.game import Audience
@@ -108,10 +108,7 @@ def workers() -> None:
 
 def screens() -> None:
     """A CSV file of ten agents' play, in a process of its own."""
-    program = (
-        "import csl_lab, resource, sys; csl_lab.screen(sys.argv[1]);"
-        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
-    )
+    program = f"import csl_lab, sys; csl_lab.screen(sys.argv[1]);print({PEAK})"
     for rows in (10**6, 10**7):
         steps, agents = np.divmod(np.arange(rows), 10)
         actions = np.random.default_rng(0).integers(5, size=rows)
