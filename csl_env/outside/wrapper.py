@@ -176,9 +176,10 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         returned = self.env.reset(seed=seed, options=options)
         observations, infos = checked_parts("reset", returned, ("observations", "infos"))
         self._listeners, self._all_ended = (), False
-        for each in (self._plays, self._payments):
-            if isinstance(each, Plays | Watcher):
-                each.begin_episode()
+        if self._plays:
+            self._plays.begin_episode()
+        if isinstance(self._payments, Watcher):
+            self._payments.begin_episode()
         # Trainers take the keys of all infos from the first.
         blank = {name: _info(name, infos.get(name), 0.0, 0.0) for name in self.env.agents}
         self.first_infos = {**infos, **blank}
