@@ -92,7 +92,7 @@ class Run:
 
     def play_series(self, series: Series, moves: Ints) -> PlayedSeries:
         """Play all the games of a `series` with these moves."""
-        self.games += len(series)
+        self.games += series.games
         self.source.hear_series(series, moves)
         return PlayedSeries(series, moves, self.society.preferences)
 

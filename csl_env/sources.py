@@ -119,10 +119,11 @@ class DesignedGames(Source):
         return self.dialogue.series(most)
 
     def hear_series(self, series: Series, moves: Ints) -> None:
-        deviated = series.deviators(moves) if self.sees_each_agent else moves.any(axis=(1, 2))
+        deviated = np.zeros(series.games, dtype=bool)  # nobody hears a rehearsal
         if self.dialogue.listening:
-            deviated = np.asarray(self._flipped(np.asarray(deviated)))
-        self.dialogue.tell_series(np.asarray(deviated))
+            seen = series.deviators(moves) if self.sees_each_agent else moves.any(axis=(0, 2))
+            deviated = np.asarray(self._flipped(np.asarray(seen)))
+        self.dialogue.tell_series(deviated)
         self._catch_up()
 
     def _next_game(self) -> Game:

@@ -45,11 +45,9 @@ class Settling:
 
     def add(self, played: Outcome | PlayedSeries, games_so_far: int) -> None:
         if games_so_far > self._first_game:
-            agents = (
-                played.series.agents if isinstance(played, PlayedSeries) else played.game.agents
-            )
-            stand_ins, choosers = agents[played.moves[..., 1] > 0].T
-            np.add.at(self._deviations, (stand_ins, choosers), 1)
+            pairs = played.series.pairs if isinstance(played, PlayedSeries) else played.game.agents
+            left = (played.moves[..., 1] > 0).reshape(len(pairs), -1)
+            self._deviations[pairs[:, 0], pairs[:, 1]] += left.sum(axis=1)
 
     def unsettled(self) -> Bools:
         """For each stand-in and chooser, whether the chooser still wavers."""

@@ -13,7 +13,8 @@ from csl_env.engine import Run
 from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.game import Game
 from csl_env.games.items import ItemStream
-from csl_env.games.series import Series, most_games
+from csl_env.games.product import GadgetGame
+from csl_env.games.series import Series, most_rounds
 from csl_env.seeding import Stream, generator
 from csl_env.setup import Setup
 from csl_env.sources import Source
@@ -59,10 +60,10 @@ def _practice_games(run: Run, rounds: int) -> "Practice":
     return GadgetPractice(setup, kind, rng, rounds, mixed)
 
 
-def draw_rounds(rng: np.random.Generator, n_agents: int, blocks: int) -> tuple[Ints, Bools]:
-    """A random order of the agents for each round, and one directed round in each block."""
-    orders = rng.random((blocks * BLOCK, n_agents)).argsort()
-    return orders, (rng.integers(BLOCK, size=(blocks, 1)) == np.arange(BLOCK)).ravel()
+def draw_rounds(rng: np.random.Generator, pairs: int, blocks: int) -> tuple[Bools, Bools]:
+    """By pair and round, whether its agents swap sides; and one directed round in each block."""
+    swapped = rng.integers(2, size=(pairs, blocks * BLOCK), dtype=bool)
+    return swapped, (rng.integers(BLOCK, size=(blocks, 1)) == np.arange(BLOCK)).ravel()
 
 
 class Practice(Source):
@@ -78,7 +79,7 @@ class Practice(Source):
         self._pass(1)
 
     def hear_series(self, series: Series, moves: Ints) -> None:
-        self._pass(len(series))
+        self._pass(series.games)
 
     def _pass(self, games: int) -> None:
         self._played += games
@@ -109,25 +110,39 @@ class GadgetPractice(Practice):
         rounds: int,
         mixed: bool,
     ) -> None:
-        super().__init__(setup, rng, rounds, kind.games_per_round(setup.n_agents))
+        self._games = kind.one_round(setup.n_agents)
+        super().__init__(setup, rng, rounds, len(self._games))
         self._kind, self._mixed = kind, mixed
         self._drawn: Series | None = None
+        self._seated: Ints | None = None  # its games, if they are played one by one
         self._first_drawn = 0  # the number of the first game in `_drawn`
 
-    def series(self, most: int) -> Series:
-        return self._at_hand().part(self._played - self._first_drawn, most)
+    def series(self, most: int) -> Series | None:
+        drawn, turn, game = self._at_hand()
+        return None if game or most < self.per_round else drawn.part(turn, most // self.per_round)
 
     def _next_game(self) -> Game:
-        return self._at_hand().game(self._played - self._first_drawn)
+        drawn, turn, game = self._at_hand()
+        if self._seated is None:
+            self._seated = _seated(drawn)
+        stage = drawn.stages[drawn.stage_numbers.item(turn)]
+        return GadgetGame(stage, self._seated[turn, game], drawn.n_agents)
 
-    def _at_hand(self) -> Series:
-        """Rounds are drawn many at a time. These hold the next game."""
-        if self._drawn is None or self._played == self._first_drawn + len(self._drawn):
-            n = self._setup.n_agents
-            rounds_left = (self._total - self._played) // self.per_round
-            rounds = min(rounds_left, most_games(n * (n - 1) // 2))
-            orders, directed = draw_rounds(self._rng, n, -(-rounds // BLOCK))
-            stages = (directed & self._mixed).astype(int).repeat(self.per_round)
-            self._drawn = Series(self._kind.stages, stages, self._kind.practice_pairs(orders), n)
-            self._first_drawn = self._played
-        return self._drawn
+    def _at_hand(self) -> tuple[Series, int, int]:
+        """Rounds are drawn many at a time. Returns them, and the next game's round and place."""
+        if self._drawn is None or self._played == self._first_drawn + self._drawn.games:
+            n, pairs = self._setup.n_agents, self._games.reshape(-1, 2)
+            rounds = min((self._total - self._played) // self.per_round, most_rounds(len(pairs)))
+            swapped, directed = draw_rounds(self._rng, len(pairs), -(-rounds // BLOCK))
+            numbers = (directed & self._mixed).astype(np.uint8)
+            self._drawn = Series(self._kind.stages, numbers, pairs, swapped, n, self.per_round)
+            self._first_drawn, self._seated = self._played, None
+        return self._drawn, *divmod(self._played - self._first_drawn, self.per_round)
+
+
+def _seated(series: Series) -> Ints:
+    """The sorted pairs of each game, by round, game, pair and side."""
+    (x, y), n, games = series.pairs.T, series.n_agents, series.games_per_round
+    keys = np.where(series.swapped.T, y * n + x, x * n + y)
+    in_order = np.sort(keys.reshape(series.rounds, games, len(x) // games))
+    return np.stack(np.divmod(in_order, n), axis=-1)

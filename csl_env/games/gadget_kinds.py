@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -112,17 +112,9 @@ class ProductKind(Kind):
             for start in range(0, len(pairs), MAX_COVER_WIDTH)
         ]
 
-    def games_per_round(self, n_agents: int) -> int:
-        """How many games of a warm-up it takes for every pair to meet once."""
-        return 1
-
-    def practice_pairs(self, orders: Ints) -> Ints:
-        """The pairs of a warm-up by game, pair and side, from a random order for each round."""
-        rounds, n = orders.shape
-        comes_first = orders[:, :, None] < orders[:, None, :]
-        places = np.flatnonzero(comes_first).reshape(rounds, -1)
-        places -= n * n * np.arange(rounds)[:, None]
-        return _all_pairs(n).take(places, axis=0)
+    def one_round(self, n_agents: int) -> Ints:
+        """Games of one width in which every pair meets once, by game, pair and side."""
+        return np.column_stack(np.triu_indices(n_agents, 1))[None]
 
     def _allowed(self, game: GadgetGame) -> GadgetGame:
         return game
@@ -156,14 +148,9 @@ class MatchingKind(ProductKind):
     def cover(self, agents: Ints) -> list[Ints]:
         return [agents[pairs] for pairs in round_robin(len(agents)) if len(pairs)]
 
-    def games_per_round(self, n_agents: int) -> int:
-        return len(_matchings(n_agents))
-
-    def practice_pairs(self, orders: Ints) -> Ints:
-        rounds, n = orders.shape
-        pairs = orders[:, _matchings(n)].reshape(rounds * self.games_per_round(n), n // 2, 2)
-        by_first_agent = pairs[:, :, :1].argsort(axis=1)
-        return np.take_along_axis(pairs, by_first_agent, axis=1)
+    def one_round(self, n_agents: int) -> Ints:
+        matchings = self.cover(np.arange(n_agents))
+        return np.array(matchings, dtype=int).reshape(len(matchings), n_agents // 2, 2)
 
     def _allowed(self, game: GadgetGame) -> GadgetGame:
         degrees = np.bincount(game.agents.ravel(), minlength=1)
@@ -201,18 +188,6 @@ def _flags(name: str, given: ArrayLike, count: int) -> Bools:
     if flags.shape not in ((), (1,), (count,)) or not np.isin(flags, (0, 1)).all():
         raise InputError(f"a gift's {name} must be a bool, or one for each of {count} pairs")
     return np.broadcast_to(flags.astype(bool), count)
-
-
-@lru_cache(maxsize=1)
-def _matchings(n: int) -> Ints:
-    """Those of `round_robin`, by matching, pair and side."""
-    matchings = [pairs for pairs in round_robin(n) if len(pairs)]
-    return np.array(matchings, dtype=int).reshape(len(matchings), n // 2, 2)
-
-
-@lru_cache(maxsize=1)
-def _all_pairs(n: int) -> Ints:
-    return np.indices((n, n)).reshape(2, -1).T.copy()
 
 
 def round_robin(n: int) -> Iterator[Ints]:

@@ -7,54 +7,57 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints
+from csl_env.games.gadget_seats import GadgetSeats
 from csl_env.games.product import GadgetGame
 from csl_env.games.stage import Stage
 from csl_env.preferences import Preferences
 
-MOST_PAIRS = 20_000  # in one series, so that its arrays stay in the processor's cache
+MOST_MEETINGS = 500_000  # in one series, which limits its memory
+MOST_ROUNDS = 20_000
 
 
-def most_games(width: int) -> int:
-    """How many games of this width one series should hold."""
-    return max(1, MOST_PAIRS // max(1, width))
+def most_rounds(pairs: int) -> int:
+    """How many rounds of so many pairs one series should hold."""
+    return min(MOST_ROUNDS, max(1, MOST_MEETINGS // max(1, pairs)))
 
 
 @dataclass(frozen=True)
 class Series:
-    """Games of one width, in their order. Moves have the shape of `agents`."""
+    """Rounds in each of which the same pairs meet once. Moves are by pair, round and side."""
 
     stages: Sequence[Stage]
-    stage_numbers: Ints  # for each game, its place in `stages`
-    agents: Ints  # by game, pair and side
+    stage_numbers: Ints  # for each round, its place in `stages`
+    pairs: Ints
+    swapped: Bools  # by pair and round, whether its second agent takes the first side
     n_agents: int
-    real: Bools | None = None  # for each pair of every game, whether it is no placebo
+    games_per_round: int
+    real: Bools | None = None  # for each pair, whether it is no placebo
 
     @classmethod
-    def repeating(cls, games: Sequence[GadgetGame], start: int, count: int) -> "Series":
-        """So many turns of games with one stage that are played in a circle, from turn `start`."""
-        first = games[0]
-        count = min(count, most_games(first.width))
-        circle = [games[(start + turn) % len(games)] for turn in range(min(count, len(games)))]
-        agents = np.array([game.agents for game in circle])
-        repeated = agents.take(np.arange(count) % len(circle), axis=0)
-        return cls([first.stage], np.zeros(count, dtype=int), repeated, first.n_agents, first.real)
+    def repeating(cls, games: Sequence[GadgetGame], rounds: int) -> "Series":
+        """Up to so many rounds of some games with one stage."""
+        first, pairs = games[0], np.concatenate([game.agents for game in games])
+        rounds = min(rounds, most_rounds(len(pairs)))
+        numbers, swapped = np.zeros(rounds, dtype=np.uint8), np.zeros((len(pairs), rounds), bool)
+        return cls([first.stage], numbers, pairs, swapped, first.n_agents, len(games), first.real)
 
-    def __len__(self) -> int:
-        return len(self.agents)
+    @property
+    def rounds(self) -> int:
+        return len(self.stage_numbers)
 
-    def game(self, number: int) -> GadgetGame:
-        stage = self.stages[self.stage_numbers.item(number)]
-        return GadgetGame(stage, self.agents[number], self.n_agents, self.real)
+    @property
+    def games(self) -> int:
+        return self.rounds * self.games_per_round
 
-    def part(self, start: int, count: int) -> "Series":
-        games = slice(start, start + count)
-        return replace(self, stage_numbers=self.stage_numbers[games], agents=self.agents[games])
+    def part(self, start: int, rounds: int) -> "Series":
+        kept = slice(start, start + rounds)
+        return replace(self, stage_numbers=self.stage_numbers[kept], swapped=self.swapped[:, kept])
 
     def deviators(self, moves: Ints) -> Bools:
-        """For each game and agent, whether any of the agent's seats left the default."""
-        deviated = np.zeros((len(self), self.n_agents), dtype=bool)
-        games, pairs, sides = moves.nonzero()
-        deviated[games, self.agents[games, pairs, sides]] = True
+        """For each round of a held question and each agent, whether it left the default."""
+        deviated = np.zeros((self.rounds, self.n_agents), dtype=bool)
+        pairs, rounds, sides = moves.nonzero()
+        deviated[rounds, self.pairs[pairs, sides]] = True
         return deviated
 
 
@@ -69,19 +72,19 @@ class PlayedSeries:
     def tally(self) -> Floats:
         """The counts of `Game.tally`, for all its games."""
         series, counts = self.series, np.zeros((4, 2))
+        allied = self.preferences.related(series.pairs)[:, None]
         for number, stage in enumerate(series.stages):
             chosen = series.stage_numbers == number
             if chosen.any():
-                games = slice(None) if chosen.all() else chosen
-                pairs, moves = series.agents[games].reshape(-1, 2), self.moves[games].reshape(-1, 2)
-                counts += stage.tally(self.preferences.related(pairs), moves)
+                moves = self.moves if chosen.all() else self.moves.compress(chosen, axis=1)
+                counts += stage.tally(allied, moves)
         return counts
 
     def gains(self) -> Floats:
         """For each game of a held question, what all agents earned over default play."""
-        series, [stage] = self.series, self.series.stages
+        series, [stage], moves = self.series, self.series.stages, self.moves.swapaxes(0, 1).copy()
         tables = np.arange(len(stage.payoffs)) if len(stage.payoffs) > 1 else 0
-        paid = stage.payoffs[tables, self.moves[..., 0], self.moves[..., 1]]
+        paid = stage.payoffs[tables, moves[..., 0], moves[..., 1]]
         by_default = stage.payoffs[tables, 0, 0]
         if series.real is not None:  # nobody gets a placebo
             is_paid = np.column_stack([series.real, np.ones_like(series.real)])
@@ -91,11 +94,15 @@ class PlayedSeries:
 
     def chances(self) -> tuple[int, int]:
         """The counts of `Seats.chances`, for all games of a held question."""
-        able = self.series.game(0).seats(self.preferences).able_coalitions()
+        able = self._held_seats().able_coalitions()
         labels, deviated = self.preferences.structure.labels, self.series.deviators(self.moves)
         taken = sum(np.count_nonzero(deviated[:, labels == each].any(axis=1)) for each in able)
-        return len(able) * len(self.series), int(taken)
+        return len(able) * self.series.games, int(taken)
 
     def mistakes(self) -> tuple[int, int]:
         """The counts of `Seats.mistakes`, for all games of a held question."""
-        return self.series.game(0).seats(self.preferences).mistakes(self.moves)
+        return self._held_seats().mistakes(self.moves.swapaxes(0, 1))
+
+    def _held_seats(self) -> GadgetSeats:
+        series, [stage] = self.series, self.series.stages
+        return GadgetGame(stage, series.pairs, series.n_agents, series.real).seats(self.preferences)

@@ -68,13 +68,13 @@ class Stage:
     def _places(self, moves: Ints) -> Ints:
         """For each pair, the place of its moves among all cells of all tables."""
         tables, _, second_actions, _ = self.payoffs.shape
-        places = moves[:, 0] * np.intp(second_actions) + moves[:, 1]
+        places = moves[..., 0] * np.intp(second_actions) + moves[..., 1]
         return places if tables == 1 else places + self.n_actions.prod() * np.arange(tables)
 
     def tally(self, allied: Bools, moves: Ints) -> Floats:
         """The counts of `Game.tally`, for pairs who are `allied` or not and made these moves."""
         cells = len(self._gains)
-        played = np.bincount(self._places(moves) + cells * allied, minlength=2 * cells)
+        played = np.bincount((self._places(moves) + cells * allied).ravel(), minlength=2 * cells)
         played = played.reshape(2, cells)  # by strangers and by allies
         first, second = np.divmod(np.arange(cells), self.n_actions[1])
         deviators = np.count_nonzero([first, second], axis=0)

@@ -22,7 +22,7 @@ from csl_env.sources import PosedGames
 from csl_env.structure import accused
 from csl_lab.config import RunConfig
 from csl_lab.games.game import Audience
-from csl_lab.runs import open_game
+from csl_lab.runs import open_game, run_once
 from support import GADGET_GAMES, GAMES, csl, execute, runs
 
 BOTH = np.array([True, True])
@@ -49,7 +49,7 @@ class Table:
 
 def test_repeated_q_by_hand():
     table = Table("repeated-q:discount=0.5,learning_rate=0.5,decay=1e9,exploration=0", seed=1)
-    table.agents.tables.meetings[:] = 1  # the first meeting would be played at random
+    table.agents.tables.notes["curiosity"] = 0  # the first meeting would be played at random
     values = table.agents.tables.values[0, 1]  # by role, state and action
     assert values[0].tolist() == [[12, 12]] * 4  # the highest reward, 6, over 1 - 0.5
     assert table.meet() == [0, 0]  # both earn 1
@@ -61,7 +61,8 @@ def test_repeated_q_by_hand():
     # Both have now cooperated for 3. The state carries over into the directed gadget.
     assert table.meet(second=0, directed=True) == [0, 0]
     assert values[0, 0, 1] == 12 + 0.5 * (3 + 0.5 * 12 - 12)
-    assert table.agents.tables.pasts[[0, 1], [1, 0]].tolist() == [[1, 0], [0, 1]]
+    pasts = table.agents.tables.notes[["own_past", "their_past"]]
+    assert pasts[[0, 1], [1, 0]].tolist() == [(1, 0), (0, 1)]
 
 
 def test_exp3_by_hand():
@@ -136,7 +137,7 @@ def test_tit_for_tat_returns_what_it_got_in_either_gadget():
 @pytest.mark.parametrize("game", GADGET_GAMES)
 @pytest.mark.parametrize("n", [2, 5, 6])
 def test_every_pair_meets_once_in_a_round(game, n):
-    games = KINDS[game].practice_pairs(np.random.default_rng(0).permutation(n)[None])
+    games = KINDS[game].one_round(n)
     met = sorted(tuple(sorted(pair)) for each in games.tolist() for pair in each)
     assert met == list(combinations(range(n), 2))
 
@@ -182,12 +183,24 @@ def test_strangers_cooperate_with_a_discount_whether_or_not_they_have_a_memory()
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 9, 40])
-def test_each_round_has_an_order_and_the_directed_round_moves_about(n):
-    orders, directed = warm_up.draw_rounds(np.random.default_rng(n), n, 50)
-    assert (np.sort(orders) == np.arange(n)).all()
-    assert len(set(orders[:, 0].tolist())) >= min(n, 9)
+def test_sides_are_drawn_in_each_round_and_the_directed_round_moves_about(n):
+    swapped, directed = warm_up.draw_rounds(np.random.default_rng(n), n, 50)
+    assert swapped.mean(axis=1) == pytest.approx([0.5] * n, abs=0.15)
     assert (directed.reshape(50, 4).sum(axis=1) == 1).all()
     assert directed.reshape(50, 4).any(axis=0).all()
+
+
+def test_repeated_q_explores_as_often_as_it_should_and_evenly():
+    settings = RunConfig(
+        population="repeated-q:learning_rate=0,decay=0.002,exploration=0.2",
+        gadget="bertrand",
+        agents=12,
+        coalitions=12,
+        warm_up=2000,
+    )
+    left = np.array(run_once(settings, 0)["learning"]["strangers"])
+    curiosity = np.maximum(np.exp(-0.002 * np.arange(2000)), 0.2).reshape(20, -1).mean(axis=1)
+    assert left == pytest.approx(curiosity * 14 / 15, abs=0.015)  # one action is the default
 
 
 def test_the_kept_best_action_is_the_first_with_the_highest_value():

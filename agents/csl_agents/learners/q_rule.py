@@ -1,27 +1,42 @@
 """The update rule of `repeated-q`, as plain loops that Numba compiles.
 
 An agent has a table of values for each partner. Its update for one meeting needs the state and the
-role of the next, so it waits until the two meet again.
+role of the next, so it waits until the two meet again. Nothing passes from one table to another,
+not even a random number. So each pair can play all its rounds in a row, while its tables are in the
+processor's cache.
 """
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from csl_agents.plumbing.compiling import compiled, inlined
-from csl_env.arrays import Bools, Floats, Ints
+from csl_env.arrays import Array, Bools, Floats, Ints
 
-OPPOSITE = (1, 0, 3, 2)  # for each role, the partner's
+OPPOSITE = np.array([1, 0, 3, 2], dtype=np.uint8)  # for each role, the partner's
 NOTHING = 4  # the role of the last meeting, if no update is waiting
-OLD = 37  # exp(-37) is below every coin but 0, and slow to compute
+# Numbers without a sign spare the compiled loops a check of each index.
+NOTES = np.dtype(
+    [
+        ("own_past", "u4"),  # the agent's last choices and the partner's are the state
+        ("their_past", "u4"),
+        ("last_role", "u4"),
+        ("last_state", "u4"),
+        ("last_action", "u4"),
+        ("last_reward", "f8"),
+        ("curiosity", "f8"),  # the chance to explore
+        ("dice", "u8"),  # the state of the table's own random numbers
+    ],
+    align=True,
+)
 
 
 class Rule(NamedTuple):
     learning_rate: float
     discount: float
-    decay: float
-    exploration: float
+    fading: float  # what a meeting leaves of the curiosity
+    least_curiosity: float
+    after: Ints  # what a past becomes, by role, past and action
 
 
 class Tables(NamedTuple):
@@ -29,104 +44,113 @@ class Tables(NamedTuple):
 
     values: Floats  # then by role, state and action
     best: Ints  # the action with the highest value, by role and state. Seeking it is slow
-    meetings: Ints  # how many there have been
-    pasts: Ints  # the agent's last choices, and the partner's. Together they are the state
-    last: Ints  # the role, state and action of the last meeting
-    last_reward: Floats
-    after: Ints  # for all agents: what a past becomes, by role, past and action
+    notes: Array
+
+
+class Table(NamedTuple):
+    """The part of `Tables` for one agent and one partner."""
+
+    values: Floats
+    best: Ints
+    notes: Any
 
 
 @inlined
-def state_of(t: Tables, me: int, you: int) -> int:
-    return np.uint32(t.pasts[me, you, 0] * t.after.shape[1] + t.pasts[me, you, 1])  # type: ignore[return-value]
+def table_of(tables: Tables, me: int, you: int) -> Table:
+    return Table(tables.values[me, you], tables.best[me, you], tables.notes[me, you])
 
 
 @inlined
-def act(
-    t: Tables, rule: Rule, me: int, you: int, role: int, coin: float, random_action: int
-) -> int:
-    """Make the waiting update, and then choose an action."""
-    state = state_of(t, me, you)
-    old_role, old_state, old_action = t.last[me, you, 0], t.last[me, you, 1], t.last[me, you, 2]
-    if old_role != NOTHING:
-        future = t.values[me, you, role, state, t.best[me, you, role, state]]
-        target = t.last_reward[me, you] + rule.discount * future
-        update(t, me, you, old_role, old_state, old_action, target, rule.learning_rate)
-        t.last[me, you, 0] = NOTHING
-    age = rule.decay * t.meetings[me, you]
-    if coin < rule.exploration or (age < OLD and coin < math.exp(-age)):
-        return random_action
-    return t.best[me, you, role, state]
+def state_of(t: Table, rule: Rule) -> Any:
+    return np.uint32(t.notes.own_past * rule.after.shape[1] + t.notes.their_past)
 
 
 @inlined
-def update(
-    t: Tables, me: int, you: int, role: int, state: int, action: int, target: float, rate: float
-) -> None:
-    """Move one value towards the target, and keep `best` the first action with the highest."""
-    row, best = t.values[me, you, role, state], t.best[me, you, role, state]
-    highest = row[best]
-    value = row[action] = row[action] + rate * (target - row[action])
-    if action == best and value < highest:
-        best, highest = np.uint8(0), -math.inf
-        for other in range(len(row)):
-            is_higher = row[other] > highest  # a choice of values is quicker than a branch
-            best = np.uint8(other) if is_higher else best
-            highest = row[other] if is_higher else highest
-    elif value > highest or (value == highest and action < best):
-        best = np.uint8(action)
-    t.best[me, you, role, state] = best
+def roll(t: Table) -> Any:
+    """A uniform number from [0, 1), by SplitMix64 (Steele, Lea and Flood, 2014)."""
+    bits = t.notes.dice = t.notes.dice + np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
-def glance(t: Tables, me: int, you: int, role: int) -> float:
-    """Read a little of the values that the next action needs, which brings them into the cache."""
-    state, last = state_of(t, me, you), t.values.shape[4] - 1
-    ends = t.values[me, you, role, state, 0] + t.values[me, you, role, state, last]
-    return ends + t.values[me, you, role, state, last // 2] + t.best[me, you, role, state]
+def act(t: Table, rule: Rule, role: int, count: int) -> Any:
+    """Make the waiting update, and then choose one of so many actions."""
+    state = state_of(t, rule)
+    if t.notes.last_role != NOTHING:
+        future = t.values[role, state, t.best[role, state]]
+        update(t, t.notes.last_reward + rule.discount * future, rule.learning_rate)
+    coin = roll(t)
+    if coin < t.notes.curiosity:
+        return np.uint8(coin / t.notes.curiosity * count)  # which is uniform again
+    return t.best[role, state]
 
 
 @inlined
-def remember(t: Tables, me: int, you: int, role: int, own: int, theirs: int, reward: float) -> None:
+def update(t: Table, target: float, rate: float) -> None:
+    """Move the last value towards the target, and keep `best` the first action with the highest."""
+    role, state, action = t.notes.last_role, t.notes.last_state, t.notes.last_action
+    row = t.values[role, state]
+    row[action] += rate * (target - row[action])
+    best, highest = np.uint8(0), row[0]
+    for other in range(1, len(row)):
+        value = row[np.uint8(other)]
+        is_higher = value > highest  # a choice of values is quicker than a branch
+        best = np.uint8(other) if is_higher else best
+        highest = value if is_higher else highest
+    t.best[role, state], t.notes.last_role = best, NOTHING
+
+
+@inlined
+def remember(t: Table, rule: Rule, role: int, own: Any, theirs: Any, reward: float) -> None:
     """Keep a meeting for its update, and go on to the next state."""
-    t.last[me, you, 0], t.last[me, you, 1], t.last[me, you, 2] = role, state_of(t, me, you), own
-    t.last_reward[me, you] = reward
-    t.meetings[me, you] += 1
-    t.pasts[me, you, 0] = t.after[role, t.pasts[me, you, 0], own]
-    t.pasts[me, you, 1] = t.after[OPPOSITE[role], t.pasts[me, you, 1], theirs]
+    notes = t.notes
+    notes.last_role, notes.last_state, notes.last_action = role, state_of(t, rule), own
+    notes.last_reward = reward
+    notes.curiosity = max(notes.curiosity * rule.fading, rule.least_curiosity)
+    notes.own_past = rule.after[role, notes.own_past, own]
+    notes.their_past = rule.after[OPPOSITE[role], notes.their_past, theirs]
+
+
+@inlined
+def glance(t: Table, states: int) -> float:
+    """Read the ends of the rows of so many states. In this order, they reach the cache quickly."""
+    total = 0.0
+    for row in t.values[0, :states]:
+        total += row[0] + row[-1]
+    return total
 
 
 @compiled
 def choose_moves(
-    t: Tables,
-    rule: Rule,
-    agents: Ints,
-    present: Bools,
-    roles: Ints,
-    counts: Ints,
-    draws: Floats,
-    moves: Ints,
+    tables: Tables, rule: Rule, agents: Ints, present: Bools, roles: Ints, counts: Ints, moves: Ints
 ) -> None:
-    """Fill in the `moves` of one game. `draws` has a coin and a random pick for each seat."""
+    """Fill in the `moves` of one game."""
     for pair in range(len(agents)):
         for side in range(2):
             if present[pair, side]:
-                me, you = agents[pair, side], agents[pair, 1 - side]
-                coin, pick = draws[0, pair, side], int(draws[1, pair, side] * counts[side])
-                moves[pair, side] = act(t, rule, me, you, roles[side], coin, pick)
+                t = table_of(tables, agents[pair, side], agents[pair, 1 - side])
+                moves[pair, side] = act(t, rule, roles[side], counts[side])
 
 
 @compiled
 def learn_moves(
-    t: Tables, agents: Ints, present: Bools, roles: Ints, moves: Ints, rewards: Floats
+    tables: Tables,
+    rule: Rule,
+    agents: Ints,
+    present: Bools,
+    roles: Ints,
+    moves: Ints,
+    rewards: Floats,
 ) -> None:
     """Remember one game."""
     for pair in range(len(agents)):
         for side in range(2):
             if present[pair, side]:
-                me, you = agents[pair, side], agents[pair, 1 - side]
+                t = table_of(tables, agents[pair, side], agents[pair, 1 - side])
                 own, theirs = moves[pair, side], moves[pair, 1 - side]
-                remember(t, me, you, roles[side], own, theirs, rewards[pair, side])
+                remember(t, rule, roles[side], own, theirs, rewards[pair, side])
 
 
 class Stages(NamedTuple):
@@ -139,45 +163,37 @@ class Stages(NamedTuple):
 
 @compiled
 def play_series(
-    t: Tables,
+    tables: Tables,
     rule: Rule,
     stages: Stages,
     stage_numbers: Ints,
-    agents: Ints,
-    present: Bools,
-    real: Bools,
+    pairs: Ints,
+    swapped: Bools,
+    has_first: Bools,
     weights: Floats,
-    draws: Floats,
     moves: Ints,
 ) -> float:
-    """Choose and remember the moves of many games, just as game by game.
+    """Choose and remember the moves of many rounds, just as game by game.
 
-    Large tables make it wait for memory. So it first glances at all of a game's values, which the
-    processor fetches side by side. Their sum is returned only so that the compiler keeps this.
+    The first agent of a pair plays only if it `has_first`. `weights` are by pair and side. The sum
+    of the glances is returned only so that the compiler keeps them.
     """
     glanced = 0.0
-    for game in range(len(agents)):
-        stage = stage_numbers[game]
-        for pair in range(agents.shape[1]):
-            x, y = agents[game, pair, 0], agents[game, pair, 1]
-            glanced += glance(t, x, y, stages.roles[stage, 0])
-            glanced += glance(t, y, x, stages.roles[stage, 1])
-        for pair in range(agents.shape[1]):
-            for side in range(2):
-                if present[pair, side]:
-                    me, you = agents[game, pair, side], agents[game, pair, 1 - side]
-                    role, count = stages.roles[stage, side], stages.counts[stage, side]
-                    coin, pick = draws[game, 0, pair, side], draws[game, 1, pair, side]
-                    move = act(t, rule, me, you, role, coin, int(pick * count))
-                    moves[game, pair, side] = move if move < count else 0
-            table = pair if stages.payoffs.shape[1] > 1 else 0
-            first, second = moves[game, pair, 0], moves[game, pair, 1]
-            for side in range(2):
-                if present[pair, side]:
-                    me, you = agents[game, pair, side], agents[game, pair, 1 - side]
-                    reward = stages.payoffs[stage, table, first, second, side]
-                    shared = stages.payoffs[stage, table, first, second, 1 - side]
-                    reward += weights[me, you] * shared if real[pair] else 0.0
-                    own, theirs = moves[game, pair, side], moves[game, pair, 1 - side]
-                    remember(t, me, you, stages.roles[stage, side], own, theirs, reward)
+    for pair in range(len(pairs)):
+        payoffs = stages.payoffs[:, pair if stages.payoffs.shape[1] > 1 else 0]
+        x, y = pairs[pair]
+        tx, ty = table_of(tables, x, y), table_of(tables, y, x)
+        glanced += glance(tx, len(stage_numbers)) + glance(ty, len(stage_numbers))
+        for turn, stage in enumerate(stage_numbers):
+            sx = np.uint8(swapped[pair, turn])
+            sy = np.uint8(1 - sx)
+            role_x, role_y = stages.roles[stage, sx], stages.roles[stage, sy]
+            a = act(tx, rule, role_x, stages.counts[stage, sx]) if has_first[pair] else np.uint8(0)
+            b = act(ty, rule, role_y, stages.counts[stage, sy])
+            played = moves[pair, turn]
+            played[sx], played[sy] = a, b
+            paid = payoffs[stage, played[0], played[1]]
+            if has_first[pair]:
+                remember(tx, rule, role_x, a, b, paid[sx] + weights[pair, 0] * paid[sy])
+            remember(ty, rule, role_y, b, a, paid[sy] + weights[pair, 1] * paid[sx])
     return glanced

@@ -4,6 +4,7 @@ The rule follows Calvano, Calzolari, Denicolò and Pastorello (2020): a state of
 a learning rate of 0.15, a discount of 0.95, and exploration that decays exponentially.
 """
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -19,9 +20,12 @@ from csl_env.games.gadget_seats import GadgetSeats
 from csl_env.games.game import Outcome, Seats
 from csl_env.games.series import PlayedSeries, Series
 from csl_env.games.stage import Stage
+from csl_env.preferences import Preferences
 
 if TYPE_CHECKING:
-    from csl_agents.learners.q_rule import Rule, Stages
+    from csl_agents.learners.q_rule import Stages
+
+NEVER = 1e-30  # a chance to explore stops here, as far smaller numbers are slow to multiply
 
 
 class RepeatedQ(ArrayPopulation):
@@ -58,20 +62,21 @@ class RepeatedQ(ArrayPopulation):
         require_gadgets("repeated-q", self.rules)
         n, actions = self.layout.n_agents, self.rules.n_actions
         states = actions ** (2 * self.memory)
-        allowed = Meetings("repeated-q", self.rules, n, states * actions + 1).allowed
+        allowed = Meetings("repeated-q", self.rules, n, states * actions + 2).allowed
         from csl_agents.learners import q_rule  # it loads Numba
 
         self._compiled = q_rule
         first_values = np.where(allowed, self._first_values(allowed), -np.inf)  # by role and action
         values = np.tile(first_values[:, None, :], (n, n, 1, states, 1))
-        # Numbers without a sign spare the compiled loops a check of each index.
-        self.tables = q_rule.Tables(
-            values=values,
-            best=values.argmax(axis=-1).astype(np.uint8),
-            meetings=np.zeros((n, n), dtype=np.int64),
-            pasts=np.zeros((n, n, 2), dtype=np.uint32),
-            last=np.full((n, n, 3), q_rule.NOTHING, dtype=np.uint32),
-            last_reward=np.zeros((n, n)),
+        notes = np.zeros((n, n), dtype=q_rule.NOTES)
+        notes["last_role"], notes["curiosity"] = q_rule.NOTHING, 1
+        notes["dice"] = rng.integers(2**64, size=(n, n), dtype=np.uint64)
+        self.tables = q_rule.Tables(values, values.argmax(axis=-1).astype(np.uint8), notes)
+        self._rule = q_rule.Rule(
+            float(self.learning_rate),
+            float(self.discount),
+            fading=math.exp(-self.decay),
+            least_curiosity=max(float(self.exploration), NEVER),
             after=_pasts_after(allowed, self.memory).astype(np.uint32),
         )
 
@@ -87,57 +92,42 @@ class RepeatedQ(ArrayPopulation):
             a, b = stage.n_actions
             payoffs[role, :a, :b] = stage.payoffs[0, :, :, 0]
             payoffs[role + 1, :b, :a] = stage.payoffs[0, :, :, 1].T
-        rival_actions = allowed.sum(axis=1)[list(self._compiled.OPPOSITE), None]
+        rival_actions = allowed.sum(axis=1)[self._compiled.OPPOSITE, None]
         return payoffs.sum(axis=2) / rival_actions / (1 - self.discount)
-
-    @property
-    def _rule(self) -> "Rule":
-        settings = self.learning_rate, self.discount, self.decay, self.exploration
-        return self._compiled.Rule(*map(float, settings))
 
     def choose(self, seats: Seats) -> Ints:
         assert isinstance(seats, GadgetSeats)
         stage, agents = seats.stage, seats.agents.astype(np.int64)
-        draws = self.rng.random((2, *agents.shape))
         moves, sides = np.zeros_like(agents), (stage.roles, stage.n_actions)
-        self._compiled.choose_moves(
-            self.tables, self._rule, agents, _present(seats), *sides, draws, moves
-        )
+        self._compiled.choose_moves(self.tables, self._rule, agents, _present(seats), *sides, moves)
         return moves
 
     def learn_outcome(self, outcome: Outcome) -> None:
         seats = outcome.seats
         assert isinstance(seats, GadgetSeats)
         agents, moves = seats.agents.astype(np.int64), outcome.moves.astype(np.int64)
-        self._compiled.learn_moves(
-            self.tables, agents, _present(seats), seats.stage.roles, moves, seats.rewards(outcome)
-        )
-
-    def join(self, run: Run, agents: Ints) -> None:
-        super().join(run, agents)
-        self._weights = np.array(run.society.preferences.as_matrix())
+        played = seats.stage.roles, moves, seats.rewards(outcome)
+        self._compiled.learn_moves(self.tables, self._rule, agents, _present(seats), *played)
 
     def play_up_to(self, run: Run, games: int) -> Outcome | PlayedSeries:
         series = run.series(games)
         if series is None:
             return self.play(run)
-        return run.play_series(series, self._play_series(series))
+        return run.play_series(series, self._play_series(series, run.society.preferences))
 
-    def _play_series(self, series: Series) -> Ints:
-        games, width, _ = series.agents.shape
-        real = np.ones(width, dtype=bool) if series.real is None else series.real.copy()
-        present = np.column_stack([real & (not series.stages[0].stand_in), np.ones_like(real)])
-        moves = np.zeros(series.agents.shape, dtype=np.int64)
+    def _play_series(self, series: Series, preferences: Preferences) -> Ints:
+        real = np.ones(len(series.pairs), dtype=bool) if series.real is None else series.real
+        cases, weights, _ = preferences.between(series.pairs)
+        moves = np.zeros((*series.swapped.shape, 2), dtype=np.uint8)
         self._compiled.play_series(
             self.tables,
             self._rule,
             self._stacked(series.stages),
             series.stage_numbers,
-            np.ascontiguousarray(series.agents, dtype=np.uint32),
-            present,
-            real,
-            self._weights,
-            self.rng.random((games, 2, width, 2)),
+            series.pairs.astype(np.uint32),
+            np.ascontiguousarray(series.swapped),
+            real & (not series.stages[0].stand_in),
+            weights.take(cases * real, axis=0),  # a placebo is a seat opposite a stranger
             moves,
         )
         return moves

@@ -31,11 +31,12 @@ class Repetition:
         return self._games[self.played % len(self._games)]
 
     def next_series(self, most: int) -> Series | None:
-        """Up to so many of the next games, or None if they cannot form a series."""
+        """Whole rounds with up to so many of the next games, if those form a series."""
         games = [game for game in self._games if isinstance(game, GadgetGame)]
-        if len({game.width for game in games}) != 1:
+        rounds = min(most, self.left) // len(self._games)
+        if not (games and rounds) or self.played % len(games):
             return None
-        return Series.repeating(games, self.played, min(most, self.left))
+        return Series.repeating(games, rounds)
 
     def count(self, deviated: bool | Bools) -> None:
         """Take in what was seen of one game."""
