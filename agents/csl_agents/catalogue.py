@@ -14,7 +14,7 @@ from csl_agents.evader import Evader
 from csl_agents.learners.q_learning import QLearning
 from csl_agents.learners.regret import Exp3, RegretMatching
 from csl_agents.learners.repeated_q import RepeatedQ
-from csl_agents.learners.tabular_q import TabularQ
+from csl_agents.learners.tabular_q import TabularQ, TabularQs
 from csl_agents.learners.tit_for_tat import TitForTat
 from csl_agents.llm.population import LanguageModel
 from csl_agents.mix import Assignment, Mix, players_by_agent
@@ -61,6 +61,7 @@ POPULATIONS: dict[str, type[ArrayPopulation | Agent]] = {
 
 PopulationLike = str | ArrayPopulation | Agent | Callable[..., Any] | list[Any] | Mapping[str, Any]
 
+_FAST_PATHS: dict[type[Agent], type[OwnClass]] = {TabularQ: TabularQs}  # but not for subclasses
 _PLUS = r"\+(?=\s*[A-Za-z_])"  # not the one in 1e+3
 
 
@@ -153,7 +154,7 @@ def _player(spec: Any) -> ArrayPopulation:
     named, text = look_up("population", spec, POPULATIONS) if isinstance(spec, str) else (spec, "")
     if isinstance(named, type):
         if issubclass(named, Agent):
-            return OwnClass(named, **read_options(str(spec), named, text))
+            return _FAST_PATHS.get(named, OwnClass)(named, **read_options(str(spec), named, text))
         # A spec can come from a file, so it may not construct just any class.
         if not issubclass(named, ArrayPopulation | Policy):
             raise InputError(

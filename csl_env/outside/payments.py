@@ -1,10 +1,11 @@
 """One copy's part in a designer's run: it pays by the present trial, and reports its play."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from csl_env.arrays import Floats
+from csl_env.outside.features import Features
 from csl_env.outside.play import Block
 from csl_env.outside.record.pool import Carried, Pool, Terms, Turn, join
 from csl_env.outside.trials import Offer, Trials
@@ -22,6 +23,21 @@ class Bill(NamedTuple):
     payment: float
 
 
+class Part(Protocol):
+    """One copy's part in a designer's run, whether that pays or only watches."""
+
+    features: Features
+
+    @property
+    def trials(self) -> Trials | Watcher:
+        """The run of all copies, as it stands now."""
+
+    def begin_episode(self) -> None: ...
+
+    def play(self, actions: Floats, acting: list[int], payoffs: Floats) -> Bill | None:
+        """Hear a step: its actions' features, who acted, and the payoffs, with NaN for absence."""
+
+
 class Payments:
     """Prices apply to how an action differs from the agent's habit, so they are 0 on average."""
 
@@ -33,11 +49,12 @@ class Payments:
 
     @property
     def trials(self) -> Trials:
-        """The run of all copies, as it stands now."""
         return self._current_pool().trials
 
+    def begin_episode(self) -> None:
+        """A trial goes on from one episode to the next."""
+
     def play(self, actions: Floats, acting: list[int], payoffs: Floats) -> Bill | None:
-        """Hear a step: its actions' features, who acted, and the payoffs, with NaN for absence."""
         pool = self._current_pool()
         if not pool.running:
             return None
@@ -54,19 +71,20 @@ class Payments:
             charges = offer.habit_charge * features.by_agent(actions * self._habits)
             bill = Bill(offer, change, charges + offer.fees * acted, pool.payment)
         self._habits += change / HABIT_STEPS
-        self._actions += actions
+        self._actions[len(self._payoffs) >= turn.early] += actions
         self._payoffs.append(payoffs)
         is_last = offer is not None and pool.count_game()
         if is_last or len(self._payoffs) == turn.steps:
             self._turn = None
-            played = self._actions, np.array(self._payoffs)
-            pool.report(Block(turn.trial, turn.half, turn.start, *played))
+            played = np.array(self._actions), np.array(self._payoffs)
+            pool.report(Block(turn.trial, turn.start, *played))
         return bill
 
     def _begin_block(self, pool: Pool) -> Turn:
         self._turn = turn = pool.next_turn()
         self._offer = pool.trials.offer() if turn.trial else None
-        self._actions, self._payoffs = np.zeros(self.features.size), list[Floats]()
+        self._actions = list(np.zeros((2, self.features.size)))  # by half of the trial
+        self._payoffs: list[Floats] = []
         return turn
 
     def _current_pool(self) -> Pool:
@@ -87,18 +105,18 @@ class Payments:
 class LiveDesigner:
     """Stands for the designer of all copies, and catches up with them whenever it is read."""
 
-    def __init__(self, payments: Payments | Watcher) -> None:
-        self._payments = payments
+    def __init__(self, part: Part) -> None:
+        self._part = part
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._payments.trials.designer, name)
+        return getattr(self._part.trials.designer, name)
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:  # so that isinstance() sees a user's own class
-        return type(self._payments.trials.designer)
+        return type(self._part.trials.designer)
 
     def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
-        return _itself, (self._payments.trials.designer,)
+        return _itself, (self._part.trials.designer,)
 
 
 def _itself(designer: object) -> object:

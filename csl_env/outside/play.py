@@ -15,12 +15,11 @@ _UNKNOWN, _ALIKE, _DIFFERENT = range(3)
 
 
 class Block(NamedTuple):
-    """A few steps of one copy, all in one half of one trial."""
+    """A few steps of one copy, all in one trial."""
 
     trial: int  # the warm-up is trial 0
-    half: int
     start: int  # on the clock
-    actions: Floats  # the sum of their features
+    actions: Floats  # the sum of their features, in each half of the trial
     payoffs: Floats  # by step and agent; NaN for an agent who was absent
 
 
@@ -72,7 +71,8 @@ class Play:
         self.catch_up(block.start + steps, self.games + steps * (block.trial > 0))
         age = present_trial - block.trial
         if age < KEPT:
-            self.halves[2 * (KEPT - 1 - age) + block.half] += block.actions
+            first = 2 * (KEPT - 1 - age)
+            self.halves[first : first + 2] += block.actions
         if not present_trial:
             self._add_to_spread(np.nan_to_num(block.payoffs))
         if len(self._may_be_alike[0]):

@@ -4,7 +4,7 @@ A chooser's prices, its own and its gifts alike, enter its own reward and no oth
 needs that: an ally who felt the chooser's own list apart from its gifts could pass that list on.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ class WeightedRewards:
         self._preferences, self._features = preferences, features
         self._felt: tuple[Offer, Floats] | None = None
 
-    def of(self, payoffs: Floats, bill: Bill | None, _: Sequence[int]) -> tuple[Floats, Floats]:
+    def of(self, payoffs: Floats, bill: Bill | None, _: Iterable[int]) -> tuple[Floats, Floats]:
         """Each agent's reward, and how much of it is the designer's payment."""
         shared = self._preferences.rewards(payoffs)
         if bill is None:
@@ -54,7 +54,7 @@ class UtilityRewards:
     ) -> None:
         self._utility, self._names, self._features = utility, names, features
 
-    def of(self, payoffs: Floats, bill: Bill | None, live: Sequence[int]) -> tuple[Floats, Floats]:
+    def of(self, payoffs: Floats, bill: Bill | None, live: Iterable[int]) -> tuple[Floats, Floats]:
         """Each live agent's reward, and what the designer has added to its own payoff."""
         n = len(payoffs)
         added: Floats = np.zeros((n, n))  # by receiver and chooser

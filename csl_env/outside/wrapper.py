@@ -1,7 +1,7 @@
 """`CoalitionWrapper`: shared rewards and a designer, around any Parallel environment."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import Any, cast
 
@@ -16,7 +16,7 @@ from csl_env.designers import Designer, DesignerLike, DesignerSpec
 from csl_env.designers.watching import Watching
 from csl_env.outside.features import Features
 from csl_env.outside.fit import as_parallel, checked_parts, checked_reward, game_of_turns, layers_of
-from csl_env.outside.payments import LiveDesigner, Payments
+from csl_env.outside.payments import LiveDesigner, Part, Payments
 from csl_env.outside.plays import Plays
 from csl_env.outside.rewards import Utility, UtilityRewards, WeightedRewards
 from csl_env.outside.sharing import NamedCoalitions, Weights, shared_setup
@@ -117,21 +117,21 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         self.preferences = setup.draw_society(seed).preferences
         self._has_structure = utility is None or coalitions is not None
         self.designer_spec: DesignerSpec | None = None
-        self._payments: Payments | Watcher | None = None
+        self._part: Part | None = None
         if designer is not None:
             self.designer_spec = spec = setup.with_designer([*map(str, names)]).designer
             assert spec
             if issubclass(spec.type, Watching):
                 if record is not None:
                     raise MisfitError("a designer that only watches keeps no record: give plays")
-                self._payments = Watcher(spec, Features.of_env(self.env), warm_up, seed)
+                self._part = Watcher(spec, Features.of_env(self.env), warm_up, seed)
             else:
                 sharing = self.preferences if utility is None else utility
                 terms = terms_of(self.env, spec, sharing, warm_up, payment, seed, record)
-                self._payments = Payments(terms)
+                self._part = Payments(terms)
                 self._warn_if_ended(record)
         self._plays = None if plays is None else Plays(plays, may_go_on=record is not None)
-        features = self._payments.features if self._payments else None
+        features = self._part.features if self._part else None
         self._rewards = (
             WeightedRewards(self.preferences, features)
             if utility is None
@@ -153,16 +153,16 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
     @property
     def designer(self) -> Designer | None:
         """The designer of all copies, with `status`, `reason`, `done`, `games` and `findings()`."""
-        return cast(Designer, LiveDesigner(self._payments)) if self._payments else None
+        return cast(Designer, LiveDesigner(self._part)) if self._part else None
 
     @property
     def estimate(self) -> CoalitionStructure | None:
         """The groups that the designer has found so far."""
-        return self._payments.trials.designer.estimate if self._payments else None
+        return self._part.trials.designer.estimate if self._part else None
 
     @property
     def trials(self) -> Trials | Watcher | None:
-        return self._payments.trials if self._payments else None
+        return self._part.trials if self._part else None
 
     @property
     def agents(self) -> list[Any]:
@@ -178,8 +178,8 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         self._listeners, self._all_ended = (), False
         if self._plays:
             self._plays.begin_episode()
-        if isinstance(self._payments, Watcher):
-            self._payments.begin_episode()
+        if self._part:
+            self._part.begin_episode()
         # Trainers take the keys of all infos from the first.
         blank = {name: _info(name, infos.get(name), 0.0, 0.0) for name in self.env.agents}
         self.first_infos = {**infos, **blank}
@@ -189,29 +189,29 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         """Play one step, which is one of the designer's games once the warm-up is over."""
         before = list(self.env.agents)
         movers = [self._turns.agent_selection] if self._turns and before else before
-        if self._payments:
+        if self._part:
             own = {self._numbers[name]: actions[name] for name in movers if name in actions}
-            features = self._payments.features.of(own)
+            features = self._part.features.of(own)
         observations, earned, terminations, truncations, infos = checked_parts(
             "step", self.env.step(actions), STEP_PARTS
         )
-        after = self.env.agents
+        after = list(self.env.agents)
         self._all_ended = all(terminations.get(name) or truncations.get(name) for name in after)
-        live = {name: self._number_of(name) for name in (*before, *after)}
+        live = self._numbers_of(before if after == before else (*before, *after))
         payoffs = self._payoffs(earned, live)
-        bill = (
-            self._payments.play(features, list(own), payoffs) if self._payments and live else None
-        )
-        payoffs = np.where(np.isnan(payoffs), 0, payoffs)
+        bill = self._part.play(features, list(own), payoffs) if self._part and live else None
+        if len(live) < len(payoffs):
+            payoffs = np.where(np.isnan(payoffs), 0, payoffs)
+        shared, paid = (each.tolist() for each in self._rewards.of(payoffs, bill, live.values()))
+        own_payoffs = payoffs.tolist()
         if self._plays:
             moves = {name: actions.get(name) for name in movers}
-            self._plays.write(moves, {name: payoffs.item(live[name]) for name in before})
-        shared, paid = self._rewards.of(payoffs, bill, list(live.values()))
+            self._plays.write(moves, {name: own_payoffs[live[name]] for name in before})
         rewards, infos = {}, dict(infos)
         for name in {**earned, **live}:
             number = self._numbers[name]
-            rewards[name] = shared.item(number) if name in live else payoffs.item(number)
-            infos[name] = _info(name, infos.get(name), payoffs.item(number), paid.item(number))
+            rewards[name] = shared[number] if name in live else own_payoffs[number]
+            infos[name] = _info(name, infos.get(name), own_payoffs[number], paid[number])
         step = observations, rewards, terminations, truncations, infos
         self._report(step)
         return step
@@ -220,18 +220,21 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         """Render the wrapped environment. RLlib passes an argument, which is ignored."""
         return self.env.render()
 
-    def _number_of(self, name: object) -> int:
-        if name not in self._numbers:
-            raise InputError(f"the environment has or pays {name!r}, who is not in possible_agents")
-        return self._numbers[name]
+    def _numbers_of(self, names: Iterable[str]) -> dict[str, int]:
+        try:
+            return {name: self._numbers[name] for name in names}
+        except KeyError as name:
+            raise InputError(
+                f"the environment has or pays {name}, who is not in possible_agents"
+            ) from None
 
     def _payoffs(self, earned: Mapping[str, float], live: Mapping[str, int]) -> Floats:
         """A payoff for every agent. It is NaN for those who are absent and unpaid."""
         payoffs = [math.nan] * len(self._numbers)
         for number in live.values():
             payoffs[number] = 0.0
-        for name, reward in earned.items():
-            payoffs[self._number_of(name)] = checked_reward(name, reward)
+        for name, number in self._numbers_of(earned).items():
+            payoffs[number] = checked_reward(name, earned[name])
         return np.array(payoffs)
 
     def _warn_if_ended(self, record: object) -> None:
@@ -246,13 +249,14 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
 
 def _info(name: object, own: object, payoff: float, payment: float) -> Info:
     """The environment's info, with the wrapper's two keys."""
-    info = {"payoff": payoff, "payment": payment}
     if own is None:
-        return info
+        own = {}
     if type(own) is not dict and not isinstance(own, Mapping):
         raise InputError(f"the info of {name} must be a dictionary, not {own!r}")
-    joined = {**own, **info}
-    for key in info.keys() & own.keys():
+    joined = {**own, "payoff": payoff, "payment": payment}
+    for key in ("payoff", "payment"):
+        if key not in own:
+            continue
         moved = f"env_{key}"
         while moved in own:
             moved = f"env_{moved}"

@@ -1,16 +1,20 @@
 """Q-learning (Watkins, 1989), written as a user's agent could be."""
 
 import math
+from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 from gymnasium import spaces
 
+from csl_agents.adapters.boundary import copied
+from csl_agents.adapters.objects import OwnClass
 from csl_agents.agent import Agent, Step
-from csl_agents.population import listed
+from csl_agents.population import EnvInfo, listed
 from csl_env.arrays import Bools
 from csl_env.checks import InputError, MisfitError, one_of, real_number
 from csl_env.masks import choice_counts, find_mask
-from csl_env.steps import Space
+from csl_env.steps import EnvStep, Infos, Space
 
 MOST_STATES = 100_000
 MOST_INPUTS = 512  # numbers in an observation; more are an image, which hardly ever repeats
@@ -60,29 +64,39 @@ class TabularQ(Agent):
         actions = parts.reshape(-1, *np.shape(start_of)) + start_of
         self._actions = listed(actions.astype(self.action_space.dtype))
         self._choices = list(range(len(parts)))
+        self._row: list[float] = []  # the values of the last observation
         self._chosen = 0
         self.table: dict[bytes, list[float]] = {}
         self._steps = 0
 
     def act(self, observation: object) -> object:
-        values, choices = self._values(observation), self._allowed(self.action_mask)
+        return self.choose(observation, self.action_mask)
+
+    def learn_from(self, step: Step) -> None:
+        self.update(step.reward, step.next_observation, step.terminated, step.info)
+
+    def choose(self, observation: object, mask: Bools | None) -> object:
+        self._row = values = self._values(observation)
+        choices = self._allowed(mask)
         if self.rng.random() >= self.exploration * math.exp(-self.decay * self._steps):
-            best = max(map(values.__getitem__, choices))
-            choices = [choice for choice in choices if values[choice] == best]
-            if self.ties == "first":
-                del choices[1:]
+            allowed = values if mask is None else [values[choice] for choice in choices]
+            best = max(allowed)
+            if self.ties == "first" or allowed.count(best) == 1:
+                choices = [choices[allowed.index(best)]]
+            else:
+                choices = [choice for choice in choices if values[choice] == best]
         self._chosen = choices[self.rng.integers(len(choices)) if len(choices) > 1 else 0]
         return self._actions[self._chosen]
 
-    def learn_from(self, step: Step) -> None:
-        target = step.reward
-        if not step.terminated:
-            following = self._values(step.next_observation)
-            mask = find_mask(step.next_observation, step.info, self.action_space)
-            best = max(following if mask is None else (following[k] for k in self._allowed(mask)))
+    def update(self, reward: float, following: object, terminated: bool, info: object) -> None:
+        """Learn from the last choice. Without a `following` observation, the last one counts."""
+        target = reward
+        if not terminated:
+            values = self._row if following is None else self._values(following)
+            mask = find_mask(following, info, self.action_space)
+            best = max(values if mask is None else (values[k] for k in self._allowed(mask)))
             target += self.discount * best
-        values = self._values(step.observation)
-        values[self._chosen] += self.learning_rate * (target - values[self._chosen])
+        self._row[self._chosen] += self.learning_rate * (target - self._row[self._chosen])
         self._steps += 1
 
     def _allowed(self, mask: Bools | None) -> list[int]:
@@ -99,6 +113,44 @@ class TabularQ(Agent):
                 raise InputError(f"tabular-q has seen over {MOST_STATES:,} observations. Try ppo")
             self.table[state] = [self.start] * len(self._choices)
         return self.table[state]
+
+
+class TabularQs(OwnClass):
+    """The fast path in outside environments. These agents keep no observation and write into
+    none, so they need no `Boundary` to copy it."""
+
+    def start(self, env_info: EnvInfo, rng: np.random.Generator) -> None:
+        self._learners: dict[object, TabularQ] = {}
+        super().start(env_info, rng)
+
+    def make_agent(self, given: dict[str, object]) -> Agent:
+        agent = self._learners[given["name"]] = cast(TabularQ, super().make_agent(given))
+        return agent
+
+    def act(self, observations: Mapping[str, object], infos: Infos) -> dict[str, object]:
+        if self.env_info.layout is not None:
+            return super().act(observations, infos)
+        actions = {}
+        for name in self._names_among(observations):
+            learner, seen = self._learners[name], observations[name]
+            mask = find_mask(seen, infos.get(name), learner.action_space)
+            action = learner.choose(seen, mask)
+            actions[name] = action if type(action) is int else copied(action)
+        return actions
+
+    def learn(self, step: EnvStep) -> None:
+        if self.env_info.layout is not None:
+            return super().learn(step)
+        observations, rewards, terminations, _, infos = step
+        for name in self._names_among(rewards):
+            ended = terminations.get(name, False)
+            self._learners[name].update(
+                rewards[name], observations.get(name), ended, infos.get(name)
+            )
+
+    def _names_among(self, by_name: Mapping[str, object]) -> list[str]:
+        names = self.env_info.env_names
+        return [names[number] for number in self.playing.tolist() if names[number] in by_name]
 
 
 def _numbers_in(space: Space) -> int:

@@ -41,9 +41,9 @@ class Turn(NamedTuple):
     """Where a copy's next block belongs."""
 
     trial: int
-    half: int
     start: int
     steps: int
+    early: int  # how many of them are in the trial's first half
 
 
 _pools: weakref.WeakValueDictionary[tuple[int, Path], "Pool"] = weakref.WeakValueDictionary()
@@ -118,10 +118,8 @@ class Pool:
 
     def next_turn(self) -> Turn:
         clock, hold = self._play.clock, self._hold()
-        middle = self._start + hold // 2
-        half = int(clock >= middle)
-        end = self._start + hold if half else middle
-        return Turn(self.trial, half, clock, max(1, min(BLOCK, end - clock)))
+        played = clock - self._start
+        return Turn(self.trial, clock, max(1, min(BLOCK, hold - played)), hold // 2 - played)
 
     def count_game(self) -> bool:
         """Count a step that is not reported yet. Returns whether that has spent the budget."""
