@@ -1,5 +1,6 @@
 """The engine at many tables. Their games are joined, so that the same rules play all at once."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import compress
@@ -59,28 +60,61 @@ def _room_for_weights(setup: Setup, tables: int) -> Floats | None:
     return None if setup.rules.weights is None else np.zeros((tables, n, n))
 
 
-class RunTables:
-    """Each table has its own `Run`, and so its own seed and designer.
+class SeededTables(ABC):
+    """Each table has its own seed, and plays as a single environment would with that seed."""
+
+    def __init__(self, setup: Setup, count: int) -> None:
+        self._setup, self._seeds = setup, [EpisodeSeeds() for _ in range(count)]
+        self._labels = np.zeros((count, setup.n_agents), dtype=int)
+        self._matrix = _room_for_weights(setup, count)
+        self.over = np.zeros(count, dtype=bool)
+
+    @abstractmethod
+    def start(self, tables: Ints, seeds: Seeds, coalitions: Coalitions | None) -> None: ...
+
+    @abstractmethod
+    def batch(self) -> Batch: ...
+
+    @abstractmethod
+    def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
+        """End the game at each table that is `playing`. Returns the fines due, by table."""
+
+    @abstractmethod
+    def result(self, table: int) -> dict[str, float]:
+        """The `Run.result` of a table that is over."""
+
+    def _place(self, table: int, preferences: Preferences) -> None:
+        self._labels[table] = preferences.structure.labels
+        if self._matrix is not None:
+            self._matrix[table] = preferences.as_matrix()
+
+    def _preferences(self) -> Preferences:
+        structure = CoalitionStructure.side_by_side(self._labels)
+        return self._setup.rules.preferences(structure, self._matrix)
+
+
+class RunTables(SeededTables):
+    """Each table has its own `Run`, and so any designer.
 
     Thousands of runs do not fit in the processor's cache, so a step visits each only once, and
     copies out what the joint play needs.
     """
 
     def __init__(self, setup: Setup, count: int) -> None:
-        self._setup, self._seeds = setup, [EpisodeSeeds() for _ in range(count)]
+        super().__init__(setup, count)
         self.runs: list[Any] = [None] * count
         self._games: list[Any] = [None] * count
-        self._labels = np.zeros((count, setup.n_agents), dtype=int)
-        self._matrix = _room_for_weights(setup, count)
-        self.over = np.zeros(count, dtype=bool)
 
     def start(self, tables: Ints, seeds: Seeds, coalitions: Coalitions | None) -> None:
         for table in tables.tolist():
             run = self._new_run(table, self._seeds[table].next(seeds[table]), coalitions)
-            self.runs[table], self._labels[table] = run, run.structure.labels
-            if self._matrix is not None:
-                self._matrix[table] = run.society.preferences.as_matrix()
+            self.runs[table] = run
+            self._place(table, run.society.preferences)
             self._games[table], self.over[table] = self._next_game(table, run), run.over
+
+    def result(self, table: int) -> dict[str, float]:
+        run: Run = self.runs[table]
+        return run.result()
 
     def _new_run(self, table: int, seed: int, coalitions: Coalitions | None) -> Run:
         return Run.start(self._setup, seed, coalitions)
@@ -96,13 +130,12 @@ class RunTables:
         self._labels, self.over = self._labels[tables], self.over[tables]
 
     def batch(self) -> Batch:
-        structure = CoalitionStructure.side_by_side(self._labels)
-        preferences = self._setup.rules.preferences(structure, self._matrix)
         games = self._games[0].join(self._games)
-        return Batch(preferences, games, lambda table: self.runs[table].ties, len(self.runs))
+        return Batch(
+            self._preferences(), games, lambda table: self.runs[table].ties, len(self.runs)
+        )
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
-        """End the game at each table that is `playing`. Returns the fines due, by table."""
         by_table = deviated.reshape(len(self.runs), -1)
         anyone, due = np.asarray(by_table.any(axis=1)).tolist(), {}
         for table in playing.nonzero()[0].tolist():

@@ -11,11 +11,12 @@ from csl_env.config import VectorConfig
 from csl_env.envs.autoreset import Infos, TablesEnv, Transition, masked
 from csl_env.envs.layouts import make_layout
 from csl_env.games.game import Game
+from csl_env.grouping_tables import GroupingTables
 from csl_env.history import History
 from csl_env.memory import LAST_FIELDS, LastMeetings
 from csl_env.setup import Setup
 from csl_env.structure import Coalitions, CoalitionStructure
-from csl_env.tables import RandomTables, RunTables, Seeds, total
+from csl_env.tables import RandomTables, RunTables, SeededTables, Seeds, total
 
 MAX_NUMBERS = 50_000_000  # in all observations of one step
 RESULTS = {"exact": bool, "determined": bool, "games": int}
@@ -46,7 +47,8 @@ class CoalitionVectorEnv(TablesEnv):
         self._history = History(rules, n, (tables, n)) if history else None
         self._memory = LastMeetings(n, tables) if remembers else None
         self._played = np.zeros(tables, dtype=int)
-        self._tables = (RunTables if self.setup.designer else RandomTables)(self.setup, tables)
+        designed = GroupingTables if GroupingTables.fits(self.setup) else RunTables
+        self._tables = (designed if self.setup.designer else RandomTables)(self.setup, tables)
 
     @property
     def structure(self) -> CoalitionStructure:
@@ -91,13 +93,13 @@ class CoalitionVectorEnv(TablesEnv):
         self._played += playing
         rewards = batch.preferences.rewards(payoffs)
         infos = self._infos(payoffs, deviated)
-        if not (self.setup.designer and isinstance(self._tables, RunTables)):
+        if not (self.setup.designer and isinstance(self._tables, SeededTables)):
             truncated = playing & (self._played >= self.max_cycles)
             return rewards, np.zeros_like(truncated), truncated, infos
-        runs, ended = self._tables.runs, playing & self._tables.over
+        ended = playing & self._tables.over
         for table in ended.nonzero()[0].tolist():
             rows = slice(table * self._rows, (table + 1) * self._rows)
-            for key, value in runs[table].result().items():
+            for key, value in self._tables.result(table).items():
                 infos[key][rows], infos[f"_{key}"][rows] = value, True
         terminated = ended & (self._always_terminate | infos["determined"][:: self._rows])
         return rewards, terminated, ended & ~terminated, infos

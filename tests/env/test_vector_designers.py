@@ -9,7 +9,10 @@ from hypothesis import strategies as st
 
 import csl_env
 from csl_env import InputError, vector_env
+from csl_env.designers.paper.ig import IterativeGrouping
 from csl_env.games.kinds import KINDS
+from csl_env.grouping_tables import GroupingTables
+from csl_env.tables import RunTables
 from support import GAMES
 
 TABLES = 3
@@ -69,6 +72,29 @@ def test_a_table_equals_the_pettingzoo_form(game, designer, n, seeds, mode, unus
             for own, env in zip(rows, singles, strict=True):
                 if not env.agents:
                     same(seen[own], env.reset()[0])
+
+
+@settings(max_examples=25)
+@given(
+    st.integers(1, 12),
+    st.integers(0, 2**40),
+    st.sampled_from([0, 0.02, 0.3]),
+    st.sampled_from([{}, {"max_games": 11, "fine": 2}, {"weights": "random"}, {"observe": "last"}]),
+)
+def test_ig_on_arrays_equals_ig_with_a_run_at_each_table(n, seed, slips, more):
+    class SameIG(IterativeGrouping):
+        pass
+
+    fast, plain = (
+        vector_env(tables=4, n_agents=n, designer=designer, **more) for designer in ("ig", SameIG)
+    )
+    assert (type(fast._tables), type(plain._tables)) == (GroupingTables, RunTables)
+    seen, rng = fast.reset(seed=seed)[0], np.random.default_rng(seed)
+    assert np.array_equal(seen, plain.reset(seed=seed)[0])
+    for _ in range(80):
+        actions = (seen[:, fast.fields["ally"]] > 0) ^ (rng.random((4 * n, n)) < slips)
+        seen, *rest = fast.step(actions)
+        np.testing.assert_equal((seen, *rest), plain.step(actions))
 
 
 @pytest.mark.parametrize("game", GAMES)

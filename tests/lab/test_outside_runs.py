@@ -14,6 +14,7 @@ from pettingzoo.utils import BaseParallelWrapper
 import csl_env
 import csl_lab
 from csl_agents import Agent, make_population
+from csl_agents.learners.tabular_q import TabularQ
 from csl_env import InputError
 from csl_env.designers import DESIGNERS
 from csl_lab.report.style import _cielab, colours_of
@@ -97,9 +98,20 @@ def test_tabular_q_refuses_images_at_once():
         make_population("tabular-q", env, 0)
 
 
-def test_tabular_q_learns_the_default_game():
-    options = {"population": "tabular-q:discount=0", "warm_up": 3000, "designer": "robust"}
-    assert csl_lab.learn(coalitions=[[0, 2], [1]], **options)["outcome"] == "right"
+def test_tabular_q_learns_one_of_our_games():
+    options = {"population": "tabular-q:discount=0", "warm_up": 1000, "game": "graphical"}
+    curve = csl_lab.learn(coalitions=[[0, 2], [1]], **options)["learning"]
+    assert np.mean(curve["allies"][-5:]) > 0.8
+    assert np.mean(curve["strangers"][-5:]) < 0.2
+
+
+def test_the_fast_path_of_tabular_q_plays_as_its_agents_do_one_by_one():
+    class OneByOne(TabularQ):
+        pass
+
+    options = {"game": "sealed-bid:n_values=3", "agents": 3, "warm_up": 300, "max_games": 300}
+    fast, plain = (csl_lab.learn(population=each, **options) for each in ("tabular-q", OneByOne))
+    assert fast["curves"] == plain["curves"]
 
 
 def test_tabular_q_by_hand():
