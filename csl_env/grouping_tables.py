@@ -10,8 +10,6 @@ from csl_env.setup import Setup
 from csl_env.structure import Coalitions, CoalitionStructure, exposure
 from csl_env.tables import Batch, SeededTables, Seeds
 
-_NO_TIES = np.random.default_rng(0)  # only auctions draw from it
-
 
 class GroupingTables(SeededTables):
     """The fast path for plain `ig`. Arrays have a row for each table.
@@ -53,7 +51,7 @@ class GroupingTables(SeededTables):
         tables, others = self._faced.nonzero()
         pairs = np.column_stack([self._agent[tables], others]) + n * tables[:, None]
         game = GadgetGame(self._stage, pairs, suspects.size)
-        return Batch(self._preferences(), [game], _NO_TIES, len(suspects))
+        return Batch(self._preferences(), [game], None, len(suspects))
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
         playing = playing & ~self.over

@@ -40,9 +40,12 @@ class SeatTables(RunTables):
     def _next_game(self, table: int, run: Run) -> Game:
         """Games that seat no member pass by themselves."""
         members = self._members[table]
-        while not (run.over or any_true(members.take(run.game.agents))):
-            run.play(run.seats.best_response())
-        return run.game
+        game, source = run.game, run.source
+        while not (source.over or any_true(members.take(game.agents))):
+            seen = game.deviators if source.sees_each_agent else game.anyone_deviates
+            run.advance(seen(run.seats.best_response()))
+            game = source.game
+        return game
 
     def keep(self, tables: Bools) -> None:
         super().keep(tables)

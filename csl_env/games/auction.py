@@ -117,7 +117,7 @@ class Auction(Game):
     def _award(self, bids: Floats, structure: CoalitionStructure, ties: Any) -> tuple[Any, ...]:
         """The winner, the ally who keeps the item, and the second-highest bid."""
         winner, highest, second = Item.of(bids)
-        if second == highest:
+        if second == highest and ties is not None:
             tied = (bids == highest).nonzero()[0]
             winner = tied.item(ties.integers(len(tied)))
         keeper = self._keenest_ally(winner, structure)
@@ -162,7 +162,7 @@ class Auction(Game):
             counts[1] += np.bincount(allied, game.deviators(outcome.moves), 2)
         return counts
 
-    def unopposed_value(self, moves: Array, seats: Seats, ties: np.random.Generator) -> float:
+    def unopposed_value(self, moves: Array, seats: Seats, ties: Ties) -> float:
         # Against truthful outsiders, only the coalition with the top value can earn anything.
         leading = seats.structure.labels == seats.structure.labels[self.lead]
         earned = self.payoffs(np.where(leading, moves, self.default_moves), seats.structure, ties)
@@ -195,7 +195,7 @@ class AuctionTables(Auction):
         bids = bids.reshape(self.tables, -1)
         winners, highest, second = two_highest(bids)
         tied = np.flatnonzero(second == highest)
-        if len(tied):
+        if len(tied) and ties is not None:
             winners[tied] = _first(_lots(bids[tied] == highest[tied, None], tied, ties), tied)
         allied = structure.labels.reshape(bids.shape) == structure.labels[winners, None]
         keepers = _first(np.where(allied, self.values.reshape(bids.shape), -1))
@@ -203,7 +203,7 @@ class AuctionTables(Auction):
         return winners, np.where(keeps, winners, keepers), second
 
 
-def _lots(highest: Bools, tables: Ints, ties: Ties) -> Floats:
+def _lots(highest: Bools, tables: Ints, ties: np.random.Generator | Callable[[int], Any]) -> Floats:
     """A row for each of these tables, in which one of the highest bidders has the highest lot."""
     if isinstance(ties, np.random.Generator):
         return (1 + ties.random(highest.shape)) * highest

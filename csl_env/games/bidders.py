@@ -43,22 +43,13 @@ Margins = tuple[Ints, Floats, Floats, float]
 Plans = list[tuple[Ints, Collusion]]  # each with its coalition's members
 
 
-class _FirstWins:
-    """Breaks ties for a measurement, which must not draw on the run's own random numbers."""
-
-    def integers(self, count: int) -> int:
-        return 0
-
-
-_TIES = _FirstWins()
-
-
 class AuctionSeats(Seats):
     """One seat for each bidder. Features are computed only if someone asks for them."""
 
     game: Any  # an `Auction`
     n_actions = len(Bid)
     _planned: Plans | None = None
+    _best: Ints | None = None  # if a player has asked for it
 
     def __init__(self, game: Any, preferences: Preferences) -> None:
         self.game, self.preferences, self.structure = game, preferences, preferences.structure
@@ -128,6 +119,8 @@ class AuctionSeats(Seats):
                     moves[members.item(member)] = WITHDRAW
                 if plan.raised is not None:
                     moves[members.item(plan.raised)] = COALITION_TOP
+        if threshold is None:
+            self._best = moves
         return moves
 
     def logit_response(self, rationality: float, rng: np.random.Generator) -> Ints:
@@ -161,7 +154,7 @@ class AuctionSeats(Seats):
         game, labels, choices = self.game, self.structure.labels, len(self.structure.sizes)
         if not (self._plans() or game.anyone_deviates(moves)):
             return choices, 0
-        best = self.best_response()
+        best = self.best_response() if self._best is None else self._best
         if game.bidding.continuous:
             best = game.bids_for(best, self.structure)
         if moves.tobytes() == best.tobytes():
@@ -169,7 +162,7 @@ class AuctionSeats(Seats):
         leading = labels == labels[game.lead]
         wasteful = labels[game.deviators(moves) & ~leading] if game.bidding.switching_cost else []
         earned, most = (
-            game.unopposed_value(np.where(leading, own, best), self, _TIES) for own in (moves, best)
+            game.unopposed_value(np.where(leading, own, best), self, None) for own in (moves, best)
         )
         return choices, len(set(wasteful)) + (earned < most - ROUNDING)
 

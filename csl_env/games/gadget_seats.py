@@ -1,5 +1,7 @@
 """What the players of a gadget game know, and what suits them."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from csl_env.arrays import Array, Bools, Floats, Ints, any_true, read_only
@@ -14,6 +16,14 @@ SITUATIONS = read_only(
     np.array([(1, s % 2, s // 2 % 2, s // 4) for s in range(8)], dtype=np.float32)
 )
 _SIDES = read_only(np.array([[0, 1], [4, 5]], dtype=np.int8))  # by whether the game is directed
+
+
+@lru_cache(maxsize=2)
+def _shown(directed: bool, allied: bytes) -> tuple[Ints, Floats]:
+    """Each side's situation and its features, for each case of `Relations`. Most games of a run
+    have the same cases."""
+    situations = _SIDES[int(directed)] + 2 * np.frombuffer(allied, dtype=bool).reshape(-1, 2)
+    return situations, SITUATIONS.take(situations, axis=0)
 
 
 class GadgetSeats(Seats):
@@ -49,17 +59,15 @@ class GadgetSeats(Seats):
         return self.stage.incentives(self.weights), np.arange(len(self._case))
 
     def situations(self) -> Ints:
-        return self._situations().take(self._case, axis=0)
+        situations, _ = _shown(self.stage.directed, self._allied.tobytes())
+        return situations.take(self._case, axis=0)
 
     def features(self) -> Floats:
-        return SITUATIONS.take(self._situations(), axis=0).take(self._case, axis=0)
+        _, features = _shown(self.stage.directed, self._allied.tobytes())
+        return features.take(self._case, axis=0)
 
     def distinct_features(self) -> tuple[Floats, Ints]:
         return SITUATIONS, self.situations()
-
-    def _situations(self) -> Ints:
-        """Each side's situation, for each case of `Relations`."""
-        return _SIDES[int(self.stage.directed)] + 2 * self._allied
 
     def meetings(self) -> tuple[Ints, Ints]:
         return self.agents[:, ::-1], self.stage.roles

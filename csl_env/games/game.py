@@ -14,7 +14,8 @@ from csl_env.preferences import Preferences
 from csl_env.structure import CoalitionStructure
 
 ROUNDING = 1e-9  # a loss up to this is a tie
-Ties = np.random.Generator | Callable[[int], np.random.Generator]  # for all tables, or by table
+# What breaks tied bids, for all tables or by table. With None, the first bidder wins.
+Ties = np.random.Generator | Callable[[int], np.random.Generator] | None
 
 
 class Game(ABC):
@@ -82,7 +83,7 @@ class Game(ABC):
         they could have gained in undirected gadgets, and what they gained there."""
 
     @abstractmethod
-    def unopposed_value(self, moves: Array, seats: Any, ties: np.random.Generator) -> float:
+    def unopposed_value(self, moves: Array, seats: Any, ties: Ties) -> float:
         """The sum of what each coalition's moves earn it while all outsiders keep the default."""
 
 

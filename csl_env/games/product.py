@@ -83,8 +83,9 @@ class GadgetGame(Game):
     def star(cls, stage: Stage, centre: int, others: Ints, n_agents: int) -> "GadgetGame":
         pairs = np.empty((len(others), 2), dtype=int)
         pairs.fill(centre)
-        pairs[:, 1] = others
-        pairs[:, 1].sort(kind="stable")  # fast if they are in order, as most are
+        partners = pairs[:, 1]
+        partners[:] = others
+        partners.sort(kind="stable")  # fast if they are in order, as most are
         return cls(stage, pairs, n_agents)
 
     @classmethod
@@ -168,6 +169,6 @@ class GadgetGame(Game):
             counts += stage.tally(played[0].seats.preferences.related(pairs), moves)
         return counts
 
-    def unopposed_value(self, moves: Ints, seats: GadgetSeats, ties: np.random.Generator) -> float:
+    def unopposed_value(self, moves: Ints, seats: GadgetSeats, ties: Ties) -> float:
         alone = (moves * (seats.allied | own) for own in np.eye(2, dtype=bool))
         return sum(float(self.stage.paid(own)[:, side].sum()) for side, own in enumerate(alone))

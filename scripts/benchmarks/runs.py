@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import ROOT, ROUNDS, seconds_per_game, show
+from benchmarks.measure import ROOT, ROUNDS, seconds_per_game, show, show_ratios
 from benchmarks.releases import PEAK, python_of
 from csl_lab import learn, run_study
 from csl_lab.config import RunConfig
@@ -27,6 +27,36 @@ game = ["normal-form", "auction"]
 designer = "thrifty"
 agents = 1000
 """
+# Each has its usual size, and code that says how much `work` it has done.
+JOBS = {
+    "agents under ig": (
+        1000,
+        "work = size * csl_lab.learn(agents=size, coalitions=size // 2)['games']",
+    ),
+    "agents in a warm-up": (
+        16,
+        "work = size**2; csl_lab.learn(agents=size, population='repeated-q', warm_up=20_000, "
+        "max_games=1)",
+    ),
+    "steps under the wrapper": (
+        10_000,
+        "work = size; csl_lab.learn(game='sealed-bid', population='tabular-q', warm_up=size, "
+        "max_games=1)",
+    ),
+    "steps of a trial": (
+        2000,
+        "import csl_env; from benchmarks.measure import agent_steps_per_second as play; "
+        "env = csl_env.CoalitionWrapper(csl_env.SealedBid(6), 3, designer='follow-the-money', "
+        "warm_up=0, payment=1); work = size; play(env, size)",
+    ),
+    "runs of a study": (
+        200,
+        "import pathlib, tempfile; folder = tempfile.TemporaryDirectory(); "
+        "file = pathlib.Path(folder.name, 'study.toml'); "
+        "file.write_text(f'runs = {size}\\n[grid]\\nagents = 50'); "
+        "work = len(csl_lab.run_study(file, file.with_name('out'), workers=1))",
+    ),
+}
 
 
 def auction() -> None:
@@ -106,6 +136,20 @@ def workers() -> None:
     show("study on one worker / on two", seconds[0] / seconds[1], "at least", 1.7, detail)
 
 
+def growth() -> None:
+    """Ten times the usual agents, steps and runs, each in a process of its own."""
+    program = "import csl_lab, sys, time; size = int(sys.argv[1]); start = time.perf_counter(); {}"
+    for what, (size, job) in JOBS.items():
+        code = f"{program.format(job)}; print((time.perf_counter() - start) / work, {PEAK})"
+        measured = [
+            [python_of(ROOT, "-c", code, n)[0].split() for n in (size, 10 * size)] for _ in range(3)
+        ]
+        usual, tenfold = np.array(measured, dtype=float).swapaxes(0, 1)
+        seconds, memory = (tenfold / usual).T
+        show_ratios(f"time for a unit of work, ten times the {what}", seconds, "at most", 1)
+        show_ratios(f"memory, ten times the {what}", memory, "at most", 10)
+
+
 def screens() -> None:
     """A CSV file of ten agents' play, in a process of its own."""
     program = f"import csl_lab, sys; csl_lab.screen(sys.argv[1]);print({PEAK})"
@@ -119,4 +163,4 @@ def screens() -> None:
         print(f"screen of {rows:,} rows: {seconds:.0f} s, {int(memory) / 1000:,.0f} MB", flush=True)
 
 
-PARTS = screens, auction, large, designers, learners, inspector, workers
+PARTS = growth, screens, auction, large, designers, learners, inspector, workers

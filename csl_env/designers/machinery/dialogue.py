@@ -68,6 +68,7 @@ class Dialogue:
     def __init__(self, spec: DesignerSpec, seed: int, top_bidders: Ints | None = None) -> None:
         self.spec, self.seed, self.top_bidders = spec, seed, top_bidders
         self.kind, self.n_agents = spec.kind, spec.n_agents
+        self._seller = spec.kind if isinstance(spec.kind, ArrivingItemKind) else None
         self.names: Sequence[str | int] = spec.names or range(self.n_agents)
         self.games_per_question = spec.hold or 1
         self.rng = generator(seed, Stream.DESIGNER)
@@ -129,8 +130,8 @@ class Dialogue:
             raise RuntimeError(f"ask() after the designer has ended as {self.designer.status}")
         if self.pending is not None:
             raise RuntimeError("ask() twice in a row: tell() the outcome of the last game first")
-        if isinstance(self.kind, ArrivingItemKind):
-            self.pending = self._auction_off(self.kind, values)
+        if self._seller:
+            self.pending = self._auction_off(self._seller, values)
         elif values is not None:
             raise InputError(f"ask() takes no values in the {self.kind.name} game")
         elif self.repetition:

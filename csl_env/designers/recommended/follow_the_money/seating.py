@@ -26,7 +26,8 @@ def seat_side_by_side(wanted: Ints, labels: Ints, matching: bool) -> list[Seat]:
                 busy[list(seat) if matching else seat.chooser] = True
                 tested.add(groups)
         # Most of the rest are of choosers who are busy by now.
-        wanted, count = wanted[count:][~busy[wanted[count:, 0]]], 2 * count
+        rest = wanted[count:]
+        wanted, count = rest.compress(~busy.take(rest[:, 0]), axis=0), 2 * count
     return seats
 
 
