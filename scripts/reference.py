@@ -16,9 +16,13 @@ import csl_agents
 import csl_env
 import csl_lab
 from csl_agents.catalogue import POPULATIONS
+from csl_env.config import VectorConfig
+from csl_env.declaring import settings_of
 from csl_env.designers import DESIGNERS
+from csl_env.designers.watching import OUTSIDE
 from csl_env.games.kinds import KINDS
 from csl_lab.cli import app
+from csl_lab.config import RunConfig
 from record_fields import FIELDS
 
 INTERNAL = {
@@ -29,6 +33,13 @@ INTERNAL = {
     "anyone",
     "highest",
 }  # methods that only the package calls
+
+
+# These take all the arguments of another name, and list only their own.
+EXTENDS = {csl_env.env: "parallel_env", csl_env.vector_env: "parallel_env"}
+HELP = {
+    each.name: each.about.help for kind in (VectorConfig, RunConfig) for each in settings_of(kind)
+}
 
 
 def annotations_of(function: Any) -> dict[str, ast.expr | None]:
@@ -85,8 +96,22 @@ def as_markdown(paragraph: str) -> str:
 
 def entry(title: str, thing: Any, name: str) -> Iterator[str]:
     yield f"### {title}"
-    yield f"```text\n{signature(name, thing)}\n```"
-    yield from map(as_markdown, inspect.cleandoc(thing.__doc__ or "").split("\n\n"))
+    text, call = inspect.cleandoc(thing.__doc__ or ""), signature(name, thing)
+    if base := EXTENDS.get(thing):
+        known = inspect.signature(getattr(csl_env, base)).parameters
+        own = [each for each in inspect.signature(thing).parameters if each not in known]
+        text = text.partition("Args:")[0] + f"It takes the arguments of `{base}`"
+        text += ", and these:\n\n" if own else "."
+        text += "\n".join(f"- `{each}`: {HELP[each]}" for each in own)
+    elif call != name:
+        yield f"```text\n{call}\n```"
+    yield from map(as_markdown, text.split("\n\n"))
+
+
+def arguments_of(method: Any) -> Iterator[str]:
+    for each in inspect.signature(method).parameters.values():
+        if each.name not in ("self", "_"):
+            yield each.name + f"={each.default!r}" * (each.default is not each.empty)
 
 
 def members(kind: type) -> str:
@@ -94,8 +119,10 @@ def members(kind: type) -> str:
     for name, member in vars(kind).items():
         plain = isinstance(member, property | cached_property)
         if name[0] != "_" and name not in INTERNAL and (plain or callable(getattr(kind, name))):
-            shown = name if plain else " ".join(signature(name, getattr(kind, name)).split())
-            told = " ".join((getattr(kind, name).__doc__ or "").partition("Args:")[0].split())
+            shown = name if plain else f"{name}({', '.join(arguments_of(getattr(kind, name)))})"
+            told, _, arguments = (getattr(kind, name).__doc__ or "").partition("Args:")
+            arguments = re.sub(r"^ +(\w+):", r"`\1`:", arguments, flags=re.MULTILINE)
+            told = " ".join((told + arguments).split())
             lines.append(f"- `{shown}`" + f": {told}" * bool(told))
     return "\n".join(lines)
 
@@ -122,9 +149,10 @@ def paragraphs() -> Iterator[str]:
         yield "Write the arguments as a spec: `name:key=value,key=value`."
         for name, kind in catalogue.items():
             yield from entry(name, kind, name)
-            if fits := getattr(kind, "fits", None):
+            if getattr(kind, "fits", (OUTSIDE,)) != (OUTSIDE,):
+                games = "all five games" if set(kind.fits) == set(KINDS) else ", ".join(kind.fits)
                 sees = "who deviated" if kind.per_agent else "one bit"
-                yield f"It sees {sees}, and fits these games: {', '.join(fits)}."
+                yield f"It sees {sees}, and fits {games}."
     yield "## Record fields"
     yield "A record has the settings of its run, as `csl_lab.learn` names them, and these fields."
     yield "\n".join(f"- `{name}`: {meaning}." for name, meaning in FIELDS.items())
@@ -132,11 +160,16 @@ def paragraphs() -> Iterator[str]:
     for name, command in typer.main.get_command(app).commands.items():
         yield f"### csl {name}"
         yield command.help
+        settings = [each for each in command.params if each.help == HELP.get(each.name)]
+        if settings:
+            flags = ", ".join(f"`{each.opts[0]}`" for each in settings)
+            yield f"These options are [arguments of `csl_lab.learn`](#csl_lablearn): {flags}."
         yield "\n".join(
             f"- `{option.opts[0]}`"
             + f" (default {option.default})" * (option.default not in (None, False))
             + f": {option.help}"
             for option in command.params
+            if option not in settings
         )
 
 

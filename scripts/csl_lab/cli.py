@@ -16,6 +16,7 @@ from typer.core import TyperCommand
 
 from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import InputError
+from csl_env.config import Config
 from csl_env.declaring import settings_of
 from csl_env.designers import FAMILIES
 from csl_env.games.rules import Rules
@@ -81,9 +82,13 @@ def options(
     pass
 
 
-def command(*names: str) -> Callable[[Callable[..., None]], None]:
-    """Adds a command that takes these settings as options, and gets them as its first argument."""
+def command(*names: str, games: type[Config] = Config) -> Callable[[Callable[..., None]], None]:
+    """Adds a command that takes these settings as options, and gets them as its first argument.
+
+    The config `games` says which games it plays: by default, only ours.
+    """
     declared = {each.name: each for each in settings_of(RunConfig)}
+    declared["game"] = next(each for each in settings_of(games) if each.name == "game")
 
     def option(name: str) -> Parameter:
         each = declared[name]
@@ -116,7 +121,8 @@ def command(*names: str) -> Callable[[Callable[..., None]], None]:
 
 
 @command(
-    *(each.name for each in settings_of(RunConfig) if each.name not in ("designer", "population"))
+    *(each.name for each in settings_of(RunConfig) if each.name not in ("designer", "population")),
+    games=RunConfig,
 )
 def learn(
     settings: RunConfig,

@@ -23,6 +23,7 @@ from support import ROOT, csl, execute
 GROUPS = (0, 2), (1,)
 MONEY = {"designer": "follow-the-money:confidence=0.999", "warm_up": 16}
 HELD = {"designer": "ig-majority:repeats=5", "hold": 200, "warm_up": 200}
+WHOLE_TRIALS = 800  # steps, of either designer. So no copy has a step that it has not reported
 
 
 @pytest.fixture
@@ -120,12 +121,12 @@ def test_copies_that_die_start_late_or_only_evaluate_do_no_harm(tmp_path):
 @pytest.mark.parametrize("options", [MONEY, HELD], ids=["money", "held"])
 def test_a_restored_trainer_goes_on_and_the_ledger_is_only_appended_to(options, tmp_path):
     env = wrapped(options, record=tmp_path)
-    learners = train([env], options["warm_up"] + 400)
+    learners = train([env], options["warm_up"] + WHOLE_TRIALS)
     findings, before = env.designer.findings(), (tmp_path / "ledger.jsonl").read_bytes()
     del env
     gc.collect()
     env = wrapped(options, record=tmp_path)
-    assert (env.designer.games, env.designer.findings()) == (400, findings)
+    assert (env.designer.games, env.designer.findings()) == (WHOLE_TRIALS, findings)
     train([env], learners=learners)
     assert answer(env) == ("done", GROUPS)
     assert (tmp_path / "ledger.jsonl").read_bytes().startswith(before)
@@ -175,13 +176,13 @@ def test_a_new_wrapper_starts_afresh_where_a_record_was_deleted(tmp_path):
 @pytest.mark.parametrize("options", [MONEY, HELD], ids=["money", "held"])
 def test_a_pickle_outlives_its_temporary_record(options, temporary):
     env = wrapped(options)
-    learners = train([env], options["warm_up"] + 400)
+    learners = train([env], options["warm_up"] + WHOLE_TRIALS)
     saved, findings = pickle.dumps(env), env.designer.findings()
     assert len(list(temporary.iterdir())) == 1
     del env
     assert not list(temporary.iterdir())
     copies = [pickle.loads(saved) for _ in range(2)]
-    assert (copies[0].designer.games, copies[1].designer.findings()) == (400, findings)
+    assert (copies[0].designer.games, copies[1].designer.findings()) == (WHOLE_TRIALS, findings)
     train(copies, learners=learners)
     assert answer(copies[1]) == ("done", GROUPS)
 

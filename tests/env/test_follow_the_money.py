@@ -141,9 +141,16 @@ def test_it_is_right_and_proves_each_merge(game, options):
     assert [each["evidence"] >= 80 for each in record["findings"]["proved_pairs"]] == [True] * 4
 
 
-def test_held_trials_played_at_once_are_those_played_one_by_one(monkeypatch):
+# With this gadget, a learner has more actions than a gift does.
+WIDE = csl_env.Gadget(
+    [[(1, 1), (3, 0), (3.5, 0)], [(0, 3), (2, 2), (0, 0)], [(0, 3.5), (0, 0), (2, 2)]]
+)
+
+
+@pytest.mark.parametrize("more", [{}, {"gadget": WIDE}, {"weights": "random"}])
+def test_held_trials_played_at_once_are_those_played_one_by_one(more, monkeypatch, recwarn):
     def played():
-        options = {"agents": 4, "coalitions": 2, "warm_up": 3000, "max_games": 3000}
+        options = {"agents": 4, "coalitions": 2, "warm_up": 3000, "max_games": 3000, **more}
         return csl_lab.learn(designer=MONEY, population="repeated-q", **options) | {"seconds": 0}
 
     at_once = played()

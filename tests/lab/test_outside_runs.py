@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
+from matplotlib.colors import to_hex, to_rgb
 from pettingzoo.utils import BaseParallelWrapper
 
 import csl_env
@@ -170,6 +171,22 @@ def test_no_two_designers_of_a_figure_have_nearly_the_same_colour():
     specs = [*DESIGNERS, "mine:A", "mine:B", "yours:A", "ig-majority:repeats=3"]
     places = [_cielab(colour) for colour in colours_of(specs).values()]
     assert len(places) == len(specs)
+    assert min(np.linalg.norm(a - b) for a, b in combinations(places, 2)) > 25
+
+
+# On linear RGB, from Machado, Oliveira and Fernandes (2009).
+@pytest.mark.parametrize(
+    "vision",
+    [
+        [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+        [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+    ],
+    ids=["protanopia", "deuteranopia"],
+)
+def test_colour_blind_readers_can_tell_the_headline_designers_apart(vision):
+    colours = colours_of(["ig", "ig-majority", "robust", "follow-the-money"]).values()
+    seen = [np.dot(vision, np.power(to_rgb(each), 2.2)).clip(0, 1) ** (1 / 2.2) for each in colours]
+    places = [_cielab(to_hex(each)) for each in seen]
     assert min(np.linalg.norm(a - b) for a, b in combinations(places, 2)) > 25
 
 

@@ -165,9 +165,10 @@ def test_a_worker_may_grow_and_needs_no_other_program(tmp_path):
 
 def test_an_untested_ray_is_named(monkeypatch):
     monkeypatch.setattr(extras, "version", lambda _: "3.0.0")
-    with pytest.raises(InputError, match=rf"tested with Ray {extras.TESTED_RAY}, not 3\.0\.0"):
+    with pytest.raises(InputError, match=r"works with Ray 2\.\d+ to 2\.\d+, not 3\.0\.0"):
         extras.require_tested_ray("csl train")
-    assert f"rllib]>={extras.TESTED_RAY},<" in (ROOT / "pyproject.toml").read_text()
+    (_, oldest), (_, newest) = extras.OLDEST_RAY, extras.NEWEST_RAY
+    assert f"rllib]>=2.{oldest},<2.{newest + 1}" in (ROOT / "pyproject.toml").read_text()
 
 
 @pytest.mark.parametrize(("platform", "found"), [("linux", "own"), ("darwin", "/tmp")])

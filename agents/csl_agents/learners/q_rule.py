@@ -84,7 +84,8 @@ def act(t: Table, rule: Rule, role: int, count: int) -> Any:
     coin = roll(t)
     if coin < t.notes.curiosity:
         return np.uint8(coin / t.notes.curiosity * count)  # which is uniform again
-    return t.best[role, state]
+    best = t.best[role, state]
+    return best if best < count else np.uint8(0)  # a gift may lack some actions of its role
 
 
 @inlined

@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 from csl_env.checks import InputError
 
-TESTED_RAY = "2.61"  # pyproject.toml asks for the same
+OLDEST_RAY, NEWEST_RAY = (2, 55), (2, 61)  # both are tested. pyproject.toml asks for the same
 
 
 class MissingExtra(InputError):
@@ -23,8 +23,9 @@ def require_extra(purpose: str, *modules: str, extra: str = "rl") -> None:
 def require_tested_ray(purpose: str) -> None:
     """For what uses RLlib's alpha `Learner`, or Ray's private argument for its address."""
     found = version("ray")
-    if not found.startswith(f"{TESTED_RAY}."):
+    if not OLDEST_RAY <= tuple(map(int, found.split(".")[:2])) <= NEWEST_RAY:
+        oldest, newest = (f"{major}.{minor}" for major, minor in (OLDEST_RAY, NEWEST_RAY))
         raise InputError(
-            f"{purpose} uses parts of Ray that change between releases. It was tested with Ray "
-            f"{TESTED_RAY}, not {found}: pip install 'ray[rllib]=={TESTED_RAY}.*'"
+            f"{purpose} uses parts of Ray that change between releases. It works with Ray "
+            f"{oldest} to {newest}, not {found}: pip install 'ray[rllib]=={newest}.*'"
         )

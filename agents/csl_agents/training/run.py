@@ -11,14 +11,18 @@ import numpy as np
 from tensorboardX import SummaryWriter
 
 from csl_agents.plumbing.policy_files import SeatNetwork, save_policy, stage_folder
-from csl_agents.training.credit import credit
+from csl_agents.ppo.rollout import sums_ahead
 from csl_agents.training.sampling import Samples, Share, play
 from csl_agents.training.settings import TrainingSettings
 from csl_agents.training.workers import playing
+from csl_env.arrays import Floats
 from csl_env.storage import read_arrays, write_arrays
 
 CHECKPOINT_FILE = "checkpoint.npz"
 STAGE_SHARES = {"early": 0.05, "middle": 0.4, "final": 1.0}
+# The lambda of generalised advantage estimation, by the runs in a batch. The luck of a few long
+# runs drowns each choice's effect, so there the critic counts for more. Nothing is discounted.
+RUNS, TRACES = (32, 64), (0.8, 0.95)
 
 
 def train(
@@ -56,7 +60,7 @@ def train(
             steps += settings.ppo.batch if settings.against is None else len(samples.last)
             choices = samples.observations, samples.actions, None
             new_steps = (iteration - done) * settings.ppo.batch
-            losses = learner.update(*choices, partial(credit, samples), new_steps)
+            losses = learner.update(*choices, partial(_credit, samples), new_steps)
             for name, value in {"scaled_reward": reward, **losses}.items():
                 log.add_scalar(name, value, steps)
             kept = best or Best(reward, steps, learner.module.seat_network())
@@ -103,3 +107,17 @@ class Best(NamedTuple):
         if not arrays:
             return None
         return cls(float(arrays.pop("reward")), int(arrays.pop("steps")), SeatNetwork(arrays))
+
+
+def _credit(samples: Samples, values: Floats) -> tuple[Floats, Floats]:
+    """The critic's targets, and the advantages."""
+    rewards, last = samples.rewards, samples.last
+    if last.all():  # one game does not affect the next
+        return rewards, rewards - values
+    # An evader's returns may grow a hundredfold, so the critic works in this batch's units.
+    returns = sums_ahead(rewards, last, 1)
+    centre, spread = returns.mean(), returns.std() or 1
+    expected = centre + spread * values
+    surprises = rewards + np.roll(expected, -1) * ~last - expected
+    trace = float(np.interp(last.sum(), RUNS, TRACES))
+    return (returns - centre) / spread, sums_ahead(surprises, last, trace)

@@ -29,14 +29,15 @@ COLOURS = (
     "#999999",
     "#F0E442",
 )
-# A designer has one colour in every figure of every study. No two are near each other in CIELAB.
+# A designer has one colour in every figure of every study. No two are near each other in CIELAB,
+# and the first six, which most figures show, are from that palette.
 _DESIGNERS = {
     "ig": "#0072B2",
     "ig-majority": "#E69F00",
     "robust": "#009E73",
     "certified": "#D55E00",
     "thrifty": "#CC79A7",
-    "follow-the-money": "#EE1155",
+    "follow-the-money": "#000000",
     "auction-ig": "#66CCFF",
     "auction-ig-pruned": "#332288",
     "graphical-ig": "#7744FF",
@@ -50,7 +51,7 @@ _DESIGNERS = {
     "net-influence": "#886622",
     "payoff-correlation": "#CCCC88",
     "inspector": "#771155",
-    "inspector-simultaneous": "#000000",
+    "inspector-simultaneous": "#EE1155",
 }
 _LEVELS = 0, 0.25, 0.5, 0.75  # any mix of these shows on white
 _SPARE = [to_hex((red, green, blue)) for red, green, blue in product(_LEVELS, repeat=3)]
