@@ -28,9 +28,10 @@ def places_of(actions: Array, space: Space) -> Ints:
 
 def find_mask(observation: object, info: object, space: Space) -> Bools | None:
     """A new array that says which choices are allowed, one part of the action after the other."""
-    for holder in (observation, info):
-        if isinstance(holder, dict) and holder.get(KEY) is not None:
-            return _checked(holder, space)
+    if isinstance(observation, dict) and observation.get(KEY) is not None:
+        return _checked(observation, space)
+    if isinstance(info, dict) and info.get(KEY) is not None:
+        return _checked(info, space)
     return None
 
 

@@ -128,7 +128,7 @@ class SealedBid(ParallelEnv):
         assert self._rng
         self._lot, *draws = self._rng.random(1 + len(self.possible_agents)).tolist()
         self._levels = [int(draw * self.n_values) for draw in draws]
-        seen = [self._one_hot[level].copy() for level in self._levels]
+        seen = self._one_hot.take(self._levels, axis=0)
         return dict(zip(self.possible_agents, seen, strict=True))
 
     def _bid(self, name: str, action: object) -> float:

@@ -77,7 +77,7 @@ class TabularQ(Agent):
 
     def choose(self, observation: object, mask: Bools | None) -> object:
         self._row = values = self._values(observation)
-        choices = self._allowed(mask)
+        choices = self._choices if mask is None else self._allowed(mask)
         if self.rng.random() >= self.exploration * math.exp(-self.decay * self._steps):
             allowed = values if mask is None else [values[choice] for choice in choices]
             best = max(allowed)
@@ -99,20 +99,19 @@ class TabularQ(Agent):
         self._row[self._chosen] += self.learning_rate * (target - self._row[self._chosen])
         self._steps += 1
 
-    def _allowed(self, mask: Bools | None) -> list[int]:
-        if mask is None:
-            return self._choices
+    def _allowed(self, mask: Bools) -> list[int]:
         return np.flatnonzero(mask[self._places].all(axis=1)).tolist() or self._choices
 
     def _values(self, observation: object) -> list[float]:
         if not isinstance(observation, np.ndarray):
             observation = np.asarray(spaces.flatten(self.observation_space, observation))
         state = observation.tobytes()
-        if state not in self.table:
+        values = self.table.get(state)
+        if values is None:
             if len(self.table) >= MOST_STATES:
                 raise InputError(f"tabular-q has seen over {MOST_STATES:,} observations. Try ppo")
-            self.table[state] = [self.start] * len(self._choices)
-        return self.table[state]
+            values = self.table[state] = [self.start] * len(self._choices)
+        return values
 
 
 class TabularQs(OwnClass):
