@@ -90,20 +90,21 @@ def as_markdown(paragraph: str) -> str:
     if heading == "Example:":
         return f"```python\n{body}\n```"
     if heading in ("Args:", "Attributes:"):
-        return f"{heading}\n\n" + re.sub(r"^(\w+):", r"- `\1`:", body, flags=re.MULTILINE)
+        return re.sub(r"^(\w+):", r"- `\1`:", body, flags=re.MULTILINE)
     return f"**{heading}** {body}"
 
 
 def entry(title: str, thing: Any, name: str) -> Iterator[str]:
     yield f"### {title}"
     text, call = inspect.cleandoc(thing.__doc__ or ""), signature(name, thing)
+    inherits_arguments = title.startswith("csl/") and "__init__" not in vars(thing)
     if base := EXTENDS.get(thing):
         known = inspect.signature(getattr(csl_env, base)).parameters
         own = [each for each in inspect.signature(thing).parameters if each not in known]
         text = text.partition("Args:")[0] + f"It takes the arguments of `{base}`"
         text += ", and these:\n\n" if own else "."
         text += "\n".join(f"- `{each}`: {HELP[each]}" for each in own)
-    elif call != name:
+    elif call != name and not inherits_arguments:
         yield f"```text\n{call}\n```"
     yield from map(as_markdown, text.split("\n\n"))
 
