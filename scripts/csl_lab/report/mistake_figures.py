@@ -69,7 +69,7 @@ def mistake_figure(section: Section, results: Results) -> Picture:
         handlelength=1.4,
     )
     signs = [
-        Line2D([], [], marker=each, color="black", ls="", mfc="none") for each in markers.values()
+        Line2D([], [], marker=each, color="0.45", ls="", mfc="none") for each in markers.values()
     ]
     labels = [" " + textwrap.shorten(kind, 60)[-18:] for kind in markers]
     figure.legend(
