@@ -1,10 +1,7 @@
 """The environments, against PettingZoo's own."""
 
-import cProfile
-import pstats
 import time
 import tracemalloc
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -48,7 +45,7 @@ def vectors() -> None:
 def under_a_designer(
     game: str, designer: str, tables: int = 256, steps: int = 120
 ) -> tuple[float, float]:
-    """Agent-steps a second, without the steps that reset; and the designers' share of the time."""
+    """Agent-steps a second, without the steps that reset; and the seconds."""
     envs = vector_env(game, tables=tables, n_agents=16, designer=designer, history=True)
     envs.reset(seed=0)
     envs.action_space.seed(0)
@@ -58,15 +55,6 @@ def under_a_designer(
         ended += np.count_nonzero(terminated | truncated)
     seconds = time.perf_counter() - start
     return (steps * envs.num_envs - ended) / seconds, seconds
-
-
-def designers_share(game: str, designer: str) -> float:
-    """Of the time that the vector environment takes, by the profiler's account."""
-    profile = cProfile.Profile()
-    profile.runcall(under_a_designer, game, designer, 256, 40)
-    times = {(Path(k[0]).name, k[2]): v[3] for k, v in pstats.Stats(profile).stats.items()}
-    own = sum(times["dialogue.py", name] for name in ("ask", "tell", "start"))
-    return own / (times["autoreset.py", "step"] + times["autoreset.py", "reset"])
 
 
 def watched() -> None:
@@ -80,7 +68,7 @@ def watched() -> None:
             ]
         )
         own, stock = np.median(rates[:, :1] / rates[:, 1:], axis=0)
-        detail = f"{stock:.1f} times rps-v2; designer's share {designers_share(game, designer):.0%}"
+        detail = f"{stock:.1f} times rps-v2"
         target = 3 if designer.endswith("ig") else 1
         show(f"256 tables under {designer} / its PettingZoo form", own, "at least", target, detail)
     sizes = 256, 2560

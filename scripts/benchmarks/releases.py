@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import ROOT, show, show_ratios
+from benchmarks.measure import ROOT, ROUNDS, show, show_ratios
 from benchmarks.rates import LEARNING, RATES
 
 PREVIOUS_RELEASE = os.environ.get("CSL_BASELINE", "5acbb70")  # any commit
@@ -66,7 +66,7 @@ def python_of(source: Path, *arguments: object) -> tuple[str, float]:
 
 def release() -> None:
     def compare(what: str, measure: Callable[[Path], float], limit: str, target: float) -> None:
-        ratios = [np.divide(*map(measure, sources)) for _ in range(3)]
+        ratios = [np.divide(*map(measure, sources)) for _ in range(ROUNDS)]
         show_ratios(what, ratios, limit, target)
 
     def rate_of(name: str) -> Callable[[Path], float]:

@@ -71,8 +71,8 @@ class FollowTheMoney(Designer):
     def plan(self) -> Plan:
         n = self.n_agents
         self._bets, self._holds = Bets(n, self.level), Holds(n)
-        self._suspicion = np.zeros((n, n), dtype=int)  # gifts taken less gifts refused
-        self._screened = np.zeros((n, n), dtype=int)
+        self._suspicion = np.zeros((n, n), dtype=np.int32)  # gifts taken less gifts refused
+        self._screened = np.zeros((n, n), dtype=np.int32)
         if self._open_seats().any():
             yield from self._find_hold()
         while (open_seats := self._open_seats()).any():

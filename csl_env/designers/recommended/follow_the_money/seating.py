@@ -48,8 +48,8 @@ def most_useful_first(
     for pairs in ((labels[y], labels[x]), (labels[x], labels[y])):
         np.maximum.at(by_groups, pairs, screened[y, x] + screened[x, y])
     # Saved designers replay these draws, so they must stay as they are.
-    places = np.flatnonzero(open_seats)
-    places = places[rng.random(len(places)).argsort()]
+    places = np.flatnonzero(open_seats).astype(np.int32)
+    places = places.take(rng.random(len(places)).argsort())
     by_pairs = by_groups.take(labels, axis=0).take(labels, axis=1)
     keys = -evidence.take(places).round(9), by_pairs.take(places), suspicion.take(places) <= 0
-    return np.column_stack(np.divmod(places[np.lexsort(keys)], len(labels)))
+    return np.column_stack(np.divmod(places.take(np.lexsort(keys)), len(labels)))
