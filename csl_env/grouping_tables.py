@@ -62,7 +62,8 @@ class GroupingTables(SeededTables):
         self._merge(playing & (left == 1))
         self._agent += playing & (left == 0)
         self._games += playing
-        ending = playing & (self._is_done() | (self._games >= self._budget))
+        is_done = self._agent == self._setup.n_agents
+        ending = playing & (is_done | (self._games >= self._budget))
         self.over |= ending
         fine = self._setup.config.fine
         fined = ending.nonzero()[0].tolist() if fine else []
@@ -70,7 +71,7 @@ class GroupingTables(SeededTables):
 
     def result(self, table: int) -> dict[str, float]:
         truth, estimate = self._truth_and_estimate(table)
-        done, games = self._is_done().item(table), self._games.item(table)
+        done, games = self._agent.item(table) == self._setup.n_agents, self._games.item(table)
         return {"exact": estimate == truth, "determined": done, "games": games}
 
     def _merge(self, tables: Bools) -> None:
@@ -83,9 +84,6 @@ class GroupingTables(SeededTables):
     def _own_labels(self) -> Ints:
         agents = np.minimum(self._agent, self._setup.n_agents - 1)
         return self._estimate[np.arange(len(agents)), agents]
-
-    def _is_done(self) -> Bools:
-        return np.asarray(self._agent == self._setup.n_agents)
 
     def _truth_and_estimate(self, table: int) -> tuple[CoalitionStructure, CoalitionStructure]:
         of = CoalitionStructure.from_labels

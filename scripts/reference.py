@@ -90,7 +90,8 @@ def as_markdown(paragraph: str) -> str:
     if heading == "Example:":
         return f"```python\n{body}\n```"
     if heading in ("Args:", "Attributes:"):
-        return re.sub(r"^(\w+):", r"- `\1`:", body, flags=re.MULTILINE)
+        label = "Attributes:\n\n" if heading == "Attributes:" else ""
+        return label + re.sub(r"^(\w+):", r"- `\1`:", body, flags=re.MULTILINE)
     return f"**{heading}** {body}"
 
 

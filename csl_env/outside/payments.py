@@ -1,11 +1,10 @@
 """One copy's part in a designer's run: it pays by the present trial, and reports its play."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from csl_env.arrays import Floats
-from csl_env.outside.features import Features
 from csl_env.outside.play import Block
 from csl_env.outside.record.pool import Carried, Pool, Terms, Turn, join
 from csl_env.outside.trials import Offer, Trials
@@ -23,21 +22,6 @@ class Bill(NamedTuple):
     payment: float
 
 
-class Part(Protocol):
-    """One copy's part in a designer's run, whether that pays or only watches."""
-
-    features: Features
-
-    @property
-    def trials(self) -> Trials | Watcher:
-        """The run of all copies, as it stands now."""
-
-    def begin_episode(self) -> None: ...
-
-    def play(self, actions: Floats, acting: list[int], payoffs: Floats) -> Bill | None:
-        """Hear a step: its actions' features, who acted, and the payoffs, with NaN for absence."""
-
-
 class Payments:
     """Prices apply to how an action differs from the agent's habit, so they are 0 on average."""
 
@@ -49,12 +33,14 @@ class Payments:
 
     @property
     def trials(self) -> Trials:
+        """The run of all copies, as it stands now."""
         return self._current_pool().trials
 
     def begin_episode(self) -> None:
         """A trial goes on from one episode to the next."""
 
     def play(self, actions: Floats, acting: list[int], payoffs: Floats) -> Bill | None:
+        """Hear a step: its actions' features, who acted, and the payoffs, with NaN for absence."""
         pool = self._current_pool()
         if not pool.running:
             return None
@@ -105,7 +91,7 @@ class Payments:
 class LiveDesigner:
     """Stands for the designer of all copies, and catches up with them whenever it is read."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: Payments | Watcher) -> None:
         self._part = part
 
     def __getattr__(self, name: str) -> Any:

@@ -16,7 +16,7 @@ from csl_env.designers import Designer, DesignerLike, DesignerSpec
 from csl_env.designers.watching import Watching
 from csl_env.outside.features import Features
 from csl_env.outside.fit import as_parallel, checked_parts, checked_reward, game_of_turns, layers_of
-from csl_env.outside.payments import LiveDesigner, Part, Payments
+from csl_env.outside.payments import LiveDesigner, Payments
 from csl_env.outside.plays import Plays
 from csl_env.outside.rewards import Utility, UtilityRewards, WeightedRewards
 from csl_env.outside.sharing import NamedCoalitions, Weights, shared_setup
@@ -117,7 +117,7 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         self.preferences = setup.draw_society(seed).preferences
         self._has_structure = utility is None or coalitions is not None
         self.designer_spec: DesignerSpec | None = None
-        self._part: Part | None = None
+        self._part: Payments | Watcher | None = None  # this copy's, in the designer's run
         if designer is not None:
             self.designer_spec = spec = setup.with_designer([*map(str, names)]).designer
             assert spec

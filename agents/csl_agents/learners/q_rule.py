@@ -183,18 +183,22 @@ def play_series(
     for pair in range(len(pairs)):
         payoffs = stages.payoffs[:, pair if stages.payoffs.shape[1] > 1 else 0]
         x, y = pairs[pair]
-        tx, ty = table_of(tables, x, y), table_of(tables, y, x)
-        glanced += glance(tx, len(stage_numbers)) + glance(ty, len(stage_numbers))
+        table_x, table_y = table_of(tables, x, y), table_of(tables, y, x)
+        glanced += glance(table_x, len(stage_numbers)) + glance(table_y, len(stage_numbers))
         for turn, stage in enumerate(stage_numbers):
-            sx = np.uint8(swapped[pair, turn])
-            sy = np.uint8(1 - sx)
-            role_x, role_y = stages.roles[stage, sx], stages.roles[stage, sy]
-            a = act(tx, rule, role_x, stages.counts[stage, sx]) if has_first[pair] else np.uint8(0)
-            b = act(ty, rule, role_y, stages.counts[stage, sy])
+            side_x = np.uint8(swapped[pair, turn])
+            side_y = np.uint8(1 - side_x)
+            role_x, role_y = stages.roles[stage, side_x], stages.roles[stage, side_y]
+            move_x = np.uint8(0)
+            if has_first[pair]:
+                move_x = act(table_x, rule, role_x, stages.counts[stage, side_x])
+            move_y = act(table_y, rule, role_y, stages.counts[stage, side_y])
             played = moves[pair, turn]
-            played[sx], played[sy] = a, b
+            played[side_x], played[side_y] = move_x, move_y
             paid = payoffs[stage, played[0], played[1]]
             if has_first[pair]:
-                remember(tx, rule, role_x, a, b, paid[sx] + weights[pair, 0] * paid[sy])
-            remember(ty, rule, role_y, b, a, paid[sy] + weights[pair, 1] * paid[sx])
+                reward_x = paid[side_x] + weights[pair, 0] * paid[side_y]
+                remember(table_x, rule, role_x, move_x, move_y, reward_x)
+            reward_y = paid[side_y] + weights[pair, 1] * paid[side_x]
+            remember(table_y, rule, role_y, move_y, move_x, reward_y)
     return glanced
