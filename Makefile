@@ -8,7 +8,9 @@ EVADERS := normal-form/ig normal-form/thrifty normal-form/robust normal-form/cer
 unexport PYTHONDONTWRITEBYTECODE
 
 TRAINERS := tianshou skrl benchmarl agilerl
-UNDECLARED_agilerl := peft
+FINDERS := benchmarl jaxmarl
+ALSO_agilerl := peft
+ALSO_benchmarl := vmas
 
 .PHONY: demo test test-slow test-core test-lowest test-trainers test-llm policies scorecard reference benchmark
 
@@ -35,9 +37,13 @@ test-lowest: .venv-lowest/ready
 	.venv-lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal -m "not rl and not slow"
 
 # These trainers' versions clash, so each gets an environment of its own.
-test-trainers: $(TRAINERS:%=.venv-trainer-%/ready)
+test-trainers: $(TRAINERS:%=.venv-trainer-%/ready) $(FINDERS:%=.venv-trainer-%/ready)
 	set -e; for trainer in $(TRAINERS); do \
 		$(OFFLINE) .venv-trainer-$$trainer/bin/python scripts/examples/train_$$trainer.py; \
+	done
+	set -e; for trainer in $(FINDERS); do \
+		$(OFFLINE) .venv-trainer-$$trainer/bin/python scripts/examples/find_with_$$trainer.py \
+			| grep -x 'done after .*: ((0, 2), (1,))'; \
 	done
 
 # The only target that downloads a model.
@@ -53,7 +59,7 @@ reference: .venv-demo/ready
 # Remakes the results that ship with the scorecard. After an interruption, it resumes.
 scorecard: .venv-demo/ready
 	.venv-demo/bin/csl study scorecard --remake --out out/scorecard-remake
-	cp out/scorecard-remake/scorecard-4.jsonl.gz scripts/csl_lab/study/builtin
+	cp out/scorecard-remake/scorecard-5.jsonl.gz scripts/csl_lab/study/builtin
 	rm -r out/scorecard-remake
 
 # Trains the shipped policies from scratch. After an interruption, it resumes.
@@ -115,7 +121,12 @@ endef
 	$(@D)/bin/pip install --quiet --no-compile --editable '.[llm]' 'transformers[serving]' requests
 	touch $@
 
+.venv-trainer-jaxmarl/ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --no-compile --editable . jaxmarl
+	touch $@
+
 .venv-trainer-%/ready: pyproject.toml
 	$(with_torch)
-	$(@D)/bin/pip install --quiet --no-compile --editable . $* $(UNDECLARED_$*)
+	$(@D)/bin/pip install --quiet --no-compile --editable . $* $(ALSO_$*)
 	touch $@

@@ -3,6 +3,7 @@
 Importing this package registers the `csl/` environments.
 """
 
+from csl_env import old_names as _old_names
 from csl_env.checks import InputError
 from csl_env.designers import Designer, make_designer
 from csl_env.envs import registration as _registration
@@ -11,11 +12,14 @@ from csl_env.envs.registration import env, parallel_env, register_rllib, vector_
 from csl_env.envs.rllib_callback import log_to_rllib
 from csl_env.envs.wrapper import DesignerWrapper
 from csl_env.games.gadget import Gadget
+from csl_env.outside.core import CoalitionRewards
+from csl_env.outside.view import OutsideDesigner as OutsideDesigner
 from csl_env.outside.wrapper import CoalitionWrapper
 from csl_env.sealed_bid import SealedBid
 from csl_env.structure import CoalitionStructure, score
 
 __all__ = [
+    "CoalitionRewards",
     "CoalitionStructure",
     "CoalitionWrapper",
     "Designer",
@@ -34,3 +38,4 @@ __all__ = [
 ]
 
 _registration.register_environments()
+_old_names.install()

@@ -1,7 +1,8 @@
-"""Whose payoffs each agent values. Payoffs become rewards here and nowhere else."""
+"""Whose payoffs each agent values, by coalitions or by a matrix of weights."""
 
 import json
 from collections.abc import Iterable, Sized
+from functools import cached_property
 from importlib.metadata import entry_points
 from itertools import permutations
 from os import PathLike, fspath
@@ -12,8 +13,11 @@ from numpy.typing import ArrayLike
 
 from csl_env.arrays import Array, Bools, Floats, Ints, read_only
 from csl_env.checks import MAX_ENV_AGENTS, InputError, whole_number
+from csl_env.seeding import Stream, generator
 from csl_env.structure import CoalitionStructure
 
+RANDOM_WEIGHTS = 0.1, 1.0
+DECIDED = "a table of weights decides the coalitions, so give no others beside it"
 _ALLIED = read_only(np.array([[False, False], [True, True]]))
 
 
@@ -39,7 +43,20 @@ class Preferences:
 
     def rewards(self, payoffs: Floats) -> Floats:
         labels = self.structure.labels
-        shared: Array = np.bincount(labels, payoffs)[labels]
+        return self._with_totals(payoffs, np.bincount(labels, payoffs)[labels])
+
+    def rewards_of_copies(self, payoffs: Floats) -> Floats:
+        """The same for a row of payoffs from each copy. It returns a new array."""
+        order, starts = self._by_coalition
+        totals = np.add.reduceat(payoffs.take(order, axis=1), starts, axis=1)
+        return self._with_totals(payoffs, totals.take(self.structure.labels, axis=1))
+
+    @cached_property
+    def _by_coalition(self) -> tuple[Ints, Ints]:
+        sizes = self.structure.sizes
+        return np.concatenate(self.structure.members), sizes.cumsum() - sizes
+
+    def _with_totals(self, payoffs: Floats, shared: Array) -> Floats:
         # With full sharing, allies get the very same number, which rounding would spoil.
         return shared if self.sharing == 1 else reward(payoffs, self.sharing, shared - payoffs)
 
@@ -59,12 +76,12 @@ class Preferences:
         return matrix
 
     def count_weights(self) -> int:
-        """How many weights are positive."""
+        """How many weights are not 0."""
         sizes = self.structure.sizes
         return int((sizes * (sizes - 1)).sum()) if self.sharing else 0
 
     def listed(self) -> list[tuple[int, int, float]]:
-        """Each positive weight, after the agent who gives it and the other."""
+        """Each weight that is not 0, after the agent who gives it and the other."""
         groups = self.structure.groups if self.sharing else ()
         return sorted((*pair, self.sharing) for group in groups for pair in permutations(group, 2))
 
@@ -81,6 +98,9 @@ class WeightMatrix(Preferences):
     def rewards(self, payoffs: Floats) -> Floats:
         others = self.matrix.reshape(-1, self._n, self._n) @ payoffs.reshape(-1, self._n, 1)
         return reward(payoffs, 1, others.ravel())
+
+    def rewards_of_copies(self, payoffs: Floats) -> Floats:
+        return reward(payoffs, 1, payoffs @ self.matrix.T)
 
     def between(self, pairs: Ints) -> Relations:
         weights = self.matrix[pairs, pairs[:, ::-1] % self._n]
@@ -110,13 +130,10 @@ def checked_weights(given: ArrayLike) -> Floats:
     if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
         raise InputError(f"weights must be an n x n table, not the shape {matrix.shape}")
     np.fill_diagonal(matrix, 0)
-    invalid = np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))
+    invalid = np.argwhere(~np.isfinite(matrix))
     if len(invalid):
         i, j = invalid[0]
-        raise InputError(
-            f"weights must be finite and not negative (no NaN), but entry ({i}, {j}) is "
-            f"{matrix[i, j]}"
-        )
+        raise InputError(f"weights must be finite (no NaN), but entry ({i}, {j}) is {matrix[i, j]}")
     return read_only(matrix)
 
 
@@ -125,6 +142,25 @@ def connected(matrix: Floats) -> CoalitionStructure:
     from scipy.sparse.csgraph import connected_components  # SciPy is slow to load
 
     return CoalitionStructure.from_labels(connected_components(matrix > 0, directed=False)[1])
+
+
+def groups_of(matrix: Floats) -> CoalitionStructure:
+    """Positive weights join their agents, the largest first, but never so that a group has rivals.
+
+    Two agents are rivals if either gives the other a negative weight.
+    """
+    labels, rivals = np.arange(len(matrix)), (matrix < 0) | (matrix.T < 0)
+    pairs = np.argwhere(matrix > 0)
+    for x, y in pairs[np.argsort(-matrix[matrix > 0], kind="stable")].tolist():
+        if labels[x] != labels[y] and not rivals[labels == labels[x]][:, labels == labels[y]].any():
+            labels[labels == labels[y]] = labels[x]
+    return CoalitionStructure.from_labels(labels)
+
+
+def random_weights(labels: Ints, seed: int) -> Floats:
+    """A matrix of weights within these coalitions; with rows of `labels`, one for each row."""
+    allied = (labels[..., None] == labels[..., None, :]) & ~np.eye(labels.shape[-1], dtype=bool)
+    return allied * generator(seed, Stream.WEIGHTS).uniform(*RANDOM_WEIGHTS, allied.shape)
 
 
 def table_to_read(weights: object) -> str | None:

@@ -13,11 +13,9 @@ from csl_env.designers import DesignerSpec, check_designer
 from csl_env.designers.assumptions import may_offer_money, warn_of_sharing
 from csl_env.games.rules import Rules
 from csl_env.memory import LastMeetings
-from csl_env.preferences import Preferences, connected, read_table, table_to_read
+from csl_env.preferences import DECIDED, Preferences, connected, read_table, table_to_read
 from csl_env.seeding import Stream, generator
 from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
-
-_DECIDED = "a table of weights decides the coalitions, so give no others beside it"
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class Setup:
         weights = rules.weights
         if isinstance(weights, np.ndarray):
             if not (isinstance(coalitions, str) and coalitions == "random-count"):
-                raise MisfitError(_DECIDED)
+                raise MisfitError(DECIDED)
             if n_agents not in (None, len(weights)):
                 raise MisfitError(
                     f"weights has the shape {weights.shape}, but there are {n_agents} agents"
@@ -102,7 +100,7 @@ class Setup:
         if coalitions is None:
             return self.sampler
         if isinstance(self.rules.weights, np.ndarray):
-            raise MisfitError(_DECIDED)
+            raise MisfitError(DECIDED)
         return StructureSampler(coalitions, self.n_agents)
 
     def draw_society(self, seed: int, coalitions: Coalitions | None = None) -> Society:
@@ -118,5 +116,5 @@ class Setup:
     def with_designer(self, names: Sequence[str] | None = None) -> "Setup":
         """The same setup with the config's designer to choose the games; by default the paper's."""
         spec = check_designer(self.config, self.rules.kind, self.n_agents, names or ())
-        warn_of_sharing(spec, self.rules)
+        warn_of_sharing(spec, self.rules.weights, self.rules.reward_sharing)
         return replace(self, rules=self.rules.with_money(may_offer_money(spec)), designer=spec)

@@ -3,8 +3,10 @@
 import io
 import json
 import os
+import secrets
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +22,21 @@ JsonObject = dict[str, Any]  # as a stored file has it
 
 def write_atomically(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.partial")
-    with partial.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")  # each writer's own
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    with suppress(OSError):  # some systems cannot sync a folder
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def write_json(path: Path, content: JsonObject) -> None:
@@ -39,15 +50,19 @@ def read_json(path: Path, newest_version: int) -> JsonObject:
         content = json.loads(stored)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is truncated or damaged: {error}") from None
+    require_version(path, content, newest_version)
+    return content
+
+
+def require_version(source: object, content: object, newest_version: int) -> None:
     version = content.get("format_version") if isinstance(content, dict) else None
     if not isinstance(version, int) or version < 1:
-        raise InputError(f"{path} has no valid format_version, so csl did not write it")
+        raise InputError(f"{source} has no valid format_version, so csl did not write it")
     if version > newest_version:
         raise InputError(
-            f"{path} has format version {version}, newer than this release reads "
+            f"{source} has format version {version}, newer than this release reads "
             f"({newest_version}): upgrade csl-env"
         )
-    return content
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:

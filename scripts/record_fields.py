@@ -22,14 +22,15 @@ FIELDS = {
     "truth": "the true coalitions, as lists of agents",
     "estimate": "the last estimate's groups",
     "unsettled": "the agents whose group is still open",
-    "confidence": "for the robust designers, each agent's probability of being placed right",
+    "confidence": "for the robust designers in our games, each agent's probability of being placed right",
     "certificate": "for `certified`: `allies`, `strangers` and `confidence`; also `width` if it is "
     "above 1, and `chosen` if the designer chose the contract",
     "favours": "for the inspector, each proved favour: `giver`, `receiver`, `evidence`, the `game` "
     "that proved it, and whether it was `returned`",
-    "claims": "in words, what a designer has `proved` and, if it is done, the `bound` on missed "
-    "allies or that it is `complete`",
-    "findings": "the evidence that the designer and its delegates hand over with `findings()`",
+    "claims": "in words, what a designer has `proved` or `assumed` and, if it is done, the `bound` "
+    "on missed allies or that it is `complete`",
+    "findings": "the evidence that the designer and its delegates hand over with `findings()`. "
+    "Under price lists, its `weights` are rows of [agent, other, weight, low, high]",
     "true_weights": "rows of [agent, other, weight], with `weights_found` or up to 500 `weights`",
     "weights_found": "the same, as the designer's findings give them",
     "weight_error": "the largest difference between the two",

@@ -18,8 +18,7 @@ import csl_lab
 from csl_agents.catalogue import POPULATIONS
 from csl_env.config import VectorConfig
 from csl_env.declaring import settings_of
-from csl_env.designers import DESIGNERS
-from csl_env.designers.watching import OUTSIDE
+from csl_env.designers import DESIGNERS, IN_OUTSIDE_ENVIRONMENTS
 from csl_env.games.kinds import KINDS
 from csl_lab.cli import app
 from csl_lab.config import RunConfig
@@ -27,7 +26,7 @@ from record_fields import FIELDS
 
 INTERNAL = {
     "attach_to",
-    "trials",
+    "play",
     "side_by_side",
     "founders",
     "anyone",
@@ -138,6 +137,9 @@ def paragraphs() -> Iterator[str]:
             thing = getattr(package, name)
             yield from entry(f"{package.__name__}.{name}", thing, name)
             yield members(thing) if isinstance(thing, type) else ""
+    yield "### csl_env.OutsideDesigner"
+    yield inspect.cleandoc(csl_env.OutsideDesigner.__doc__ or "")
+    yield members(csl_env.OutsideDesigner)
     yield "## Environment ids"
     yield "PettingZoo's ids take the arguments of `csl_env.parallel_env`."
     yield "\n".join(f"- `{kind.env_id}`: {kind.summary}" for kind in KINDS.values())
@@ -146,12 +148,13 @@ def paragraphs() -> Iterator[str]:
         if spec.namespace == "csl":
             kind = load_env_creator(spec.entry_point or spec.vector_entry_point)
             yield from entry(spec.id, kind, "make" if spec.entry_point else "make_vec")
-    for title, catalogue in {"Designers": DESIGNERS, "Populations": POPULATIONS}.items():
+    outside = {"Designers in outside environments": IN_OUTSIDE_ENVIRONMENTS}
+    for title, catalogue in {"Designers": DESIGNERS, **outside, "Populations": POPULATIONS}.items():
         yield f"## {title}"
         yield "Write the arguments as a spec: `name:key=value,key=value`."
         for name, kind in catalogue.items():
             yield from entry(name, kind, name)
-            if getattr(kind, "fits", (OUTSIDE,)) != (OUTSIDE,):
+            if hasattr(kind, "fits"):
                 games = "all five games" if set(kind.fits) == set(KINDS) else ", ".join(kind.fits)
                 sees = "who deviated" if kind.per_agent else "one bit"
                 yield f"It sees {sees}, and fits {games}."

@@ -1,6 +1,7 @@
 """Quick learners who share their parameters and signal to each other, against price lists.
 
-python tests/quick_learners.py RUNS   counts the wrong answers at 80% confidence.
+python tests/quick_learners.py RUNS             counts the wrong answers at 80% confidence.
+python tests/quick_learners.py RUNS precision   counts the runs whose intervals all hold.
 """
 
 import sys
@@ -17,11 +18,13 @@ SCENES = "strangers", "least", "slow", "absent"
 
 
 class Room(ParallelEnv):
-    """Payoffs are noise. The `absentee` is there in one step of four."""
+    """Payoffs are noise. The `absentee` is there in one step of four. All see the same view."""
 
     metadata = {"name": "room"}  # noqa: RUF012
+    _views = 1  # stored pickles have none
 
-    def __init__(self, n=3, absentee=None):
+    def __init__(self, n=3, absentee=None, views=1):
+        self._views = views
         self.possible_agents, self._absentee = [f"p{k}" for k in range(n)], absentee
         self._space = spaces.Discrete(ACTIONS)
 
@@ -32,7 +35,7 @@ class Room(ParallelEnv):
 
     def reset(self, seed=None, options=None):
         self.agents, self._steps = self.possible_agents.copy(), 0
-        self._rng = np.random.default_rng(seed)
+        self._rng, self.view = np.random.default_rng(seed), 0
         return dict.fromkeys(self.agents, 0), {}
 
     def step(self, actions):
@@ -40,7 +43,8 @@ class Room(ParallelEnv):
         acted, away = self.agents, self._absentee if self._steps % 4 else None
         self.agents = [name for name in self.possible_agents if name != away]
         payoffs = dict(zip(acted, self._rng.random(len(acted)).tolist(), strict=True))
-        return dict.fromkeys(self.agents, 0), payoffs, {}, {}, {}
+        self.view = int(self._rng.integers(self._views))
+        return dict.fromkeys(self.agents, self.view), payoffs, {}, {}, {}
 
 
 class Learners:
@@ -49,10 +53,12 @@ class Learners:
     def __init__(self, n, seed, rates=0.3, shared=0.3):
         self._rng, self._shared = np.random.default_rng(seed), shared
         self._rates = np.broadcast_to(rates, n).tolist()
-        self._own, self._common = np.zeros((n, ACTIONS)).tolist(), [0.0] * ACTIONS
+        self._tables = np.zeros((ACTIONS, 1 + n, ACTIONS)).tolist()  # by view
         self._signal = 0
 
-    def step(self, env):
+    def step(self, env, mix=None):
+        """They learn from the rewards times the matrix `mix`, if there is one."""
+        self._common, *self._own = self._tables[env.unwrapped.view]
         lots, actions = self._rng.random(len(self._own)).tolist(), {}
         for name in env.agents:
             agent = int(name[1:])
@@ -64,6 +70,9 @@ class Learners:
             elif lots[agent] > 0.9 and agent == len(self._own) - 1:
                 actions[name] = self._signal
         rewards = env.step(actions)[1]
+        if mix is not None:
+            mixed = mix @ [rewards.get(name, 0) for name in env.possible_agents]
+            rewards = dict(zip(env.possible_agents, mixed.tolist(), strict=True))
         for name, action in actions.items():
             own, rate = self._own[int(name[1:])], self._rates[int(name[1:])]
             own[action] += rate * (rewards[name] - own[action])
@@ -72,12 +81,17 @@ class Learners:
         return rewards
 
 
-def verdict(seed):
+def half(agent, payoffs):
+    """A stored pickle names this utility."""
+    return payoffs[agent] + 0.5 * payoffs["p2"] * (agent == "p0")
+
+
+def verdict(seed, views=2):
     """The scene of this seed, and how its run ends. Agent 0 may give weight to agent 1."""
     scene, weights = SCENES[seed % len(SCENES)], np.zeros((3, 3))
     weights[0, 1] = 0 if scene == "strangers" else LEAST
     env = CoalitionWrapper(
-        Room(absentee="p1" if scene == "absent" else None),
+        Room(absentee="p1" if scene == "absent" else None, views=views),
         weights=weights,
         designer=f"follow-the-money:confidence=0.8,least={LEAST}",
         warm_up=16,
@@ -97,6 +111,22 @@ def verdict(seed):
     return scene, "right" if env.estimate == env.structure else "missed"
 
 
+def coverage(seed, precision=0.1):
+    """How the run ends, and whether all its intervals hold at 80% confidence."""
+    weights = np.array([[1, 0.3, 0], [0, 1, -0.2], [0, 0, 1]])
+    designer = f"follow-the-money:confidence=0.8,precision={precision}"
+    env = CoalitionWrapper(
+        Room(), weights=weights, designer=designer, warm_up=16, hold=8, seed=seed
+    )
+    learners, designer = Learners(3, seed), env.designer
+    env.reset(seed=seed)
+    while not designer.done:
+        learners.step(env)
+    found, true = designer.weights(), weights[~np.eye(3, dtype=bool)]
+    return designer.status, "hold" if ((found.low <= true) & (true <= found.high)).all() else "miss"
+
+
 if __name__ == "__main__":
-    for (scene, ending), count in sorted(Counter(map(verdict, range(int(sys.argv[1])))).items()):
-        print(scene, ending, count)
+    endings = map(coverage if sys.argv[2:] else verdict, range(int(sys.argv[1])))
+    for ending, count in sorted(Counter(endings).items()):
+        print(*ending, count)

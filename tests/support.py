@@ -19,12 +19,7 @@ from csl_lab.runs import open_game, play, run_once
 ROOT = Path(__file__).parent.parent
 GAMES = list(KINDS)
 GADGET_GAMES = GAMES[:3]
-FITTING = [
-    (game, name)
-    for name, designer in DESIGNERS.items()
-    for game in designer.fits
-    if game != "outside"
-]
+FITTING = [(game, name) for name, designer in DESIGNERS.items() for game in designer.fits]
 CSL = [sys.executable, "-m", "csl_lab"]
 PATIENCE = 900  # seconds. It only ends a test that hangs, so no machine is too slow for it
 

@@ -35,7 +35,7 @@ def test_the_wheel_holds_three_typed_packages_that_work_outside_the_checkout(tmp
     exact, *files = json.loads(execute([sys.executable, "-c", program], **outside).stdout)
     assert exact
     assert all(file.startswith(str(tmp_path)) for file in files)
-    assert "csl_lab/study/builtin/scorecard-4.jsonl.gz" in names
+    assert "csl_lab/study/builtin/scorecard-5.jsonl.gz" in names
 
 
 def test_the_library_loads_nothing_heavy():

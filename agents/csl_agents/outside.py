@@ -10,7 +10,6 @@ from csl_agents.catalogue import PopulationLike, start_population
 from csl_agents.mix import deal
 from csl_agents.population import EnvInfo, spaces_of
 from csl_env.checks import doubt
-from csl_env.designers.watching import Watching
 from csl_env.outside.fit import game_of_turns
 from csl_env.outside.wrapper import CoalitionWrapper
 from csl_env.steps import EnvStep, Infos
@@ -98,13 +97,11 @@ class InOutsideEnv:
                 player.end_episode()
 
     def _warn_of_doubts(self) -> None:
-        spec = self._wrapper and self._wrapper.designer_spec
-        if not spec or issubclass(spec.type, Watching):
+        if not (self._wrapper and self._wrapper.designer):
             return
         for player in self._players:
             if not player.learns:
                 doubt(
                     f"the population {player.label} is frozen, so it cannot respond to a "
-                    "designer's payments, and its coalitions cannot be found. The designer "
-                    "net-influence only watches"
+                    "designer's payments, and its coalitions cannot be found"
                 )

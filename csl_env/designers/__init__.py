@@ -1,7 +1,8 @@
-"""The designers, by name."""
+"""The table of designers: which algorithm has each name, in our games and in others."""
 
 import copyreg
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from inspect import signature
 from typing import Any
 
 from csl_env.checks import InputError, MisfitError, whole_number
@@ -17,6 +18,9 @@ from csl_env.designers.paper.graphical_ig import GraphicalIG
 from csl_env.designers.paper.ig import IterativeGrouping
 from csl_env.designers.paper.pairwise import Pairwise
 from csl_env.designers.paper.simultaneous import Simultaneous
+from csl_env.designers.price_lists.experiment import PriceLists
+from csl_env.designers.price_lists.following import ProvedWeights
+from csl_env.designers.price_lists.revealing import RevealedWeights
 from csl_env.designers.provers.certified import Certified
 from csl_env.designers.provers.inspector import Inspector, SimultaneousInspector
 from csl_env.designers.recommended.follow_the_money.designer import FollowTheMoney
@@ -25,12 +29,13 @@ from csl_env.designers.recommended.price_search import PriceSearch
 from csl_env.designers.recommended.robust import Robust, RobustSimultaneous
 from csl_env.designers.recommended.thrifty import Thrifty
 from csl_env.designers.saving import State, load, state_of
-from csl_env.designers.watching import OUTSIDE, NetInfluence, PayoffCorrelation
 from csl_env.games.kind import Kind
 from csl_env.games.rules import Rules
 from csl_env.seeding import settle_seed
-from csl_env.specs import look_up, read_options
+from csl_env.specs import as_plugin, look_up, read_options, split_spec
+from csl_env.storage import JsonObject
 
+# In our five games. Each class says which of them it `fits`.
 FAMILIES: dict[str, dict[str, type[Designer]]] = {
     "for agents who learn": {"follow-the-money": FollowTheMoney},
     "for rational agents": {"thrifty": Thrifty, "simultaneous": Simultaneous},
@@ -45,10 +50,6 @@ FAMILIES: dict[str, dict[str, type[Designer]]] = {
         "inspector-simultaneous": SimultaneousInspector,
     },
     "for partial sharing": {"price-search": PriceSearch},
-    "for watching an outside environment": {
-        "net-influence": NetInfluence,
-        "payoff-correlation": PayoffCorrelation,
-    },
     "the paper's designers, and baselines": {
         "ig": IterativeGrouping,
         "graphical-ig": GraphicalIG,
@@ -60,6 +61,19 @@ FAMILIES: dict[str, dict[str, type[Designer]]] = {
     },
 }
 DESIGNERS = {name: each for family in FAMILIES.values() for name, each in family.items()}
+NAMES = {designer: name for name, designer in DESIGNERS.items()}
+# In an outside environment. There, any other name stands for its class above, whose questions are
+# then held.
+IN_OUTSIDE_ENVIRONMENTS: dict[str, type[PriceLists]] = {
+    "follow-the-money": ProvedWeights,
+    "revealed-weights": RevealedWeights,
+}
+ALL_DESIGNERS = IN_OUTSIDE_ENVIRONMENTS | DESIGNERS
+NO_LONGER_DESIGNERS = {
+    name: f"{name} is a method of csl screen, and not a designer: log the play with plays, and "
+    "screen that log"
+    for name in ("net-influence", "payoff-correlation")
+}
 
 DesignerLike = str | type[Designer]
 
@@ -116,19 +130,16 @@ def check_designer(
     `options` take the place of those in the spec's text.
     """
     spec = kind.paper_designer if config.designer is None else config.designer
-    designer, text = (spec, "") if isinstance(spec, type) else look_up("designer", spec, DESIGNERS)
-    if not (isinstance(designer, type) and issubclass(designer, Designer)):
-        raise InputError(f"{spec!r} is not a subclass of csl_env.Designer")
+    if isinstance(spec, str):
+        _refuse_outside_use(spec, kind)
+    designer, text = _looked_up(spec, DESIGNERS)
     if options is None:
         options = read_options(str(spec), designer, text)
     designer(**options)  # its constructor checks the options' values
-    here = {kind.name, OUTSIDE} if kind.side_payments else {kind.name}
-    if here.isdisjoint(designer.fits):
-        fitting = ", ".join(name for name, other in DESIGNERS.items() if here & {*other.fits})
+    if kind.name not in designer.fits:
+        fitting = ", ".join(name for name, other in DESIGNERS.items() if kind.name in other.fits)
         where = "an outside environment" if kind.side_payments else f"the {kind.name} game"
         raise MisfitError(f"the designer {spec!r} does not fit {where}; these do: {fitting}")
-    if designer is FollowTheMoney and options.get("least") and not kind.side_payments:
-        raise MisfitError(f"the option least fits outside environments, not the {kind.name} game")
     if designer.poses_directed and kind.gadgets:
         kind.require_directed()
     n_agents = whole_number("the number of agents", n_agents, 1, designer.max_agents)
@@ -140,8 +151,50 @@ def check_designer(
     return DesignerSpec(designer, options, kind, n_agents, names, *limits, check_designer, _save)
 
 
+def name_and_options(spec: DesignerLike) -> tuple[DesignerLike, dict[str, Any]]:
+    """For an outside environment: the name of one of our designers or else a user's class."""
+    names = NAMES | {designer: name for name, designer in IN_OUTSIDE_ENVIRONMENTS.items()}
+    designer, text = _looked_up(spec, DESIGNERS | IN_OUTSIDE_ENVIRONMENTS)
+    return names.get(designer, designer), read_options(str(spec), designer, text)
+
+
+def price_lists_of(settings: JsonObject) -> PriceLists | None:
+    """The designer that a record's settings name, with its options, if it uses price lists."""
+    designer = IN_OUTSIDE_ENVIRONMENTS.get(settings["designer"])
+    if designer is None:
+        return None
+    return designer(**{key: settings[key] for key in signature(designer).parameters})
+
+
+def _looked_up(spec: DesignerLike, table: Mapping[str, type]) -> tuple[Any, str]:
+    if isinstance(spec, str) and not as_plugin(spec, table):
+        name = spec.partition(":")[0].strip()
+        if name in NO_LONGER_DESIGNERS:
+            raise MisfitError(NO_LONGER_DESIGNERS[name])
+    designer, text = (spec, "") if isinstance(spec, type) else look_up("designer", spec, table)
+    if not (isinstance(designer, type) and issubclass(designer, Designer | PriceLists)):
+        raise InputError(f"{spec!r} is not a subclass of csl_env.Designer")
+    return designer, text
+
+
+def _refuse_outside_use(spec: str, kind: Kind) -> None:
+    """What only price lists can do fits neither our games nor a plan that delegates."""
+    name, options = split_spec(spec)
+    if name not in IN_OUTSIDE_ENVIRONMENTS:
+        return
+    if kind.side_payments:
+        raise MisfitError(
+            f"in an outside environment, {name} works by price lists, so no plan can delegate to it"
+        )
+    ours = signature(DESIGNERS[name]).parameters if name in DESIGNERS else None
+    only_there = signature(IN_OUTSIDE_ENVIRONMENTS[name]).parameters.keys() - (ours or ())
+    if ours is None or only_there & options.keys():
+        what = f"the option {min(only_there & options.keys())}" if ours else name
+        raise MisfitError(f"{what} fits outside environments, not the {kind.name} game")
+
+
 def _state_of(dialogue: Dialogue) -> State:
-    return state_of(dialogue, {designer: name for name, designer in DESIGNERS.items()})
+    return state_of(dialogue, NAMES)
 
 
 def _save(dialogue: Dialogue) -> tuple[Callable[[State], Designer], tuple[State]]:

@@ -66,6 +66,8 @@ def sealed_bid_env(agents: int | None = None, **arguments: Any) -> CoalitionWrap
         own["n_agents"] = n_agents
     elif isinstance(arguments.get("coalitions"), list | tuple):
         own["n_agents"] = sum(map(len, arguments["coalitions"]))
+    if arguments.get("coalitions") is None and "utility" not in arguments:
+        arguments["coalitions"] = "random-count"  # it is a simulation, so something is planted
     return CoalitionWrapper(SealedBid(**own), **arguments)
 
 

@@ -13,13 +13,11 @@ from csl_env.config import WORDS, Config
 from csl_env.games.gadget import BERTRAND, BRAESS, PRISONERS_DILEMMA, Gadget
 from csl_env.games.kind import Kind
 from csl_env.games.kinds import KINDS
-from csl_env.preferences import Preferences, WeightMatrix, checked_weights
-from csl_env.seeding import Stream, generator
+from csl_env.preferences import Preferences, WeightMatrix, checked_weights, random_weights
 from csl_env.specs import look_up, read_options
 from csl_env.structure import CoalitionStructure
 
 GADGETS = {"prisoners-dilemma": PRISONERS_DILEMMA, "braess": BRAESS, "bertrand": BERTRAND}
-RANDOM_WEIGHTS = 0.1, 1.0
 
 
 class Rules:
@@ -50,6 +48,12 @@ class Rules:
             raise MisfitError("give either weights or reward_sharing, not both")
         is_plain = given is None or (isinstance(given, str) and given == "random")
         self.weights: Floats | str | None = given if is_plain else checked_weights(given)
+        if isinstance(self.weights, np.ndarray) and self.weights.min() < 0:
+            i, j = np.argwhere(self.weights < 0)[0]
+            raise MisfitError(
+                f"weights must be finite and not negative in the {game} game, but entry ({i}, {j}) "
+                f"is {self.weights[i, j]}. Outside environments take negative ones"
+            )
 
     @property
     def highest_weight(self) -> float:
@@ -74,8 +78,7 @@ class Rules:
         """The matrix of weights for these coalitions; with rows of `labels`, one for each row."""
         if not isinstance(self.weights, str):
             return self.weights
-        allied = (labels[..., None] == labels[..., None, :]) & ~np.eye(labels.shape[-1], dtype=bool)
-        return allied * generator(seed, Stream.WEIGHTS).uniform(*RANDOM_WEIGHTS, allied.shape)
+        return random_weights(labels, seed)
 
     def preferences(
         self, structure: CoalitionStructure, matrix: Floats | None = None

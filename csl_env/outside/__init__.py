@@ -1,1 +1,1 @@
-"""Coalitions and designers on top of any PettingZoo environment."""
+"""Shared rewards and designers on top of any environment."""

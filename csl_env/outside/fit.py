@@ -1,10 +1,10 @@
 """Checks that an outside environment can be wrapped and keeps to PettingZoo's interface."""
 
-import math
 from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
+from warnings import catch_warnings
 
-import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import (
     aec_to_parallel,
@@ -45,6 +45,15 @@ def game_of_turns(env: object) -> AECEnv | None:
     return next((each.aec_env for each in found), None)
 
 
+def spaces_by_name(env: ParallelEnv, method: str) -> dict[Hashable, Any]:
+    """Each agent's `action_space` or `observation_space`, or None where it declares none."""
+    found = dict.fromkeys(env.possible_agents)
+    with suppress(AttributeError, KeyError, NotImplementedError), catch_warnings(action="ignore"):
+        for name in found:
+            found[name] = getattr(env, method)(name)
+    return found
+
+
 def checked_parts(method: str, returned: Any, parts: tuple[str, ...]) -> list[Any]:
     """What `reset` or `step` has returned. Infos of None count as empty."""
     if not (isinstance(returned, tuple | list) and len(returned) == len(parts)):
@@ -59,13 +68,3 @@ def checked_parts(method: str, returned: Any, parts: tuple[str, ...]) -> list[An
         if type(value) is not dict and not isinstance(value, Mapping):
             raise InputError(f"the environment's {part} must be a dictionary, not {value!r}")
     return values
-
-
-def checked_reward(name: Hashable, reward: object) -> float:
-    try:
-        number = reward if type(reward) is float else float(np.asarray(reward).item())
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"the reward of {name} must be a finite number, not {reward!r}")
-    return number

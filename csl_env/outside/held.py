@@ -6,12 +6,15 @@ import numpy as np
 
 from csl_env.arrays import Floats
 from csl_env.checks import MisfitError
+from csl_env.config import Config
+from csl_env.designers import Designer, check_designer
 from csl_env.designers.machinery.dialogue import DesignerSpec, Dialogue
 from csl_env.designers.machinery.findings import findings_of
+from csl_env.designers.trials.base import Offer, Trials
+from csl_env.designers.trials.features import Features
+from csl_env.designers.trials.recent import KEPT, Notes, RecentPlay
 from csl_env.games.product import GadgetGame
-from csl_env.outside.features import Features
-from csl_env.outside.play import Play
-from csl_env.outside.trials import Offer, Trials
+from csl_env.games.rules import Rules
 from csl_env.seeding import Stream, generator
 from csl_env.storage import JsonObject
 
@@ -21,6 +24,15 @@ OTHER_QUESTIONS = (
     "the designer's plan no longer asks the questions that its record answers. Its code has "
     "changed, or it uses other randomness than self.rng"
 )
+
+
+def held_spec(
+    designer: str | type[Designer], options: JsonObject, settings: JsonObject
+) -> DesignerSpec:
+    """The designer poses a normal-form game of gifts, which become side payments."""
+    config = Config(designer=designer, hold=settings["hold"], max_games=settings["max_games"])
+    kind, names = Rules(config, side_payments=True).kind, settings["agents"]
+    return check_designer(config, kind, len(names), names, options)
 
 
 class HeldQuestions(Trials):
@@ -33,7 +45,8 @@ class HeldQuestions(Trials):
 
     def __init__(self, spec: DesignerSpec, seed: int, features: Features) -> None:
         self.features, self._dialogue = features, Dialogue(spec, seed)
-        self.designer = self._dialogue.designer
+        self.algorithm = self._designer = self._dialogue.designer
+        self.games, self.hold = 0, spec.hold or 1
         self.labels, self.settled = self._dialogue.labels, self._dialogue.settled
         self._rng = generator(seed, Stream.MARKS)
         self._entries: list[JsonObject] = []
@@ -42,12 +55,12 @@ class HeldQuestions(Trials):
     def offer(self) -> Offer:
         return self._offer
 
-    def conclude(self, play: Play, notes: Floats) -> JsonObject:
+    def conclude(self, play: RecentPlay, notes: Notes) -> JsonObject:
         """A chooser has deviated if its marked share in the later half is clearly above before."""
-        recent = play.shares(play.halves[-4:].sum(axis=0))
+        recent = play.shares([2 * KEPT - 4])[0]
         entry: JsonObject = {"shares": np.fmax(recent, 0).round(4).tolist()}
         if self._entries:
-            marked = self.features.by_agent(self._marks * play.shares(play.halves[-1]))
+            marked = self.features.by_agent(self._marks * play.shares([2 * KEPT - 1])[0])
             deviated = self._choosers & (marked > self._before + MARGIN * (1 - 2 * self._before))
             entry |= {"question": self._question, "deviated": np.flatnonzero(deviated).tolist()}
         return entry
@@ -61,7 +74,7 @@ class HeldQuestions(Trials):
             self._dialogue.tell_held(deviated, entry["games"])
             self._take_question()
         self._entries.append({key: entry[key] for key in entry.keys() & _KEPT})
-        if not self.designer.done:
+        if not self.done:
             self._mark(np.array(entry["shares"]))
             self._offer = self._priced()
 
@@ -69,22 +82,29 @@ class HeldQuestions(Trials):
         return self._entries.copy()
 
     def set_games(self, games: int) -> None:
+        super().set_games(games)
         self._dialogue.set_games(games)
 
     def end(self, reason: str) -> None:
+        super().end(reason)
         self._dialogue.end(reason)
 
     def findings(self) -> JsonObject:
         return findings_of(self._dialogue)
 
+    def settled_pairs(self) -> int:
+        n, unsettled = len(self.settled), len(self.unsettled)
+        return n * (n - 1) - unsettled * (unsettled - 1)
+
     def _take_question(self) -> None:
-        if self.designer.done:
+        self.status, self.reason = self._designer.status, self._designer.reason
+        if self.done:
             return
         repetition = self._dialogue.repetition
         if repetition is None:
             raise MisfitError(
                 "in an outside environment, agents need time to respond to each question: use "
-                "follow-the-money, or give hold, such as 512"
+                "follow-the-money or revealed-weights, or give hold, such as 512"
             )
         game = repetition.next_game()
         assert isinstance(game, GadgetGame)
@@ -122,7 +142,7 @@ class HeldQuestions(Trials):
         amounts[receivers, choosers] = benefits if game.real is None else benefits * game.real
         self._choosers = seats > 0
         prices = amounts[:, self.features.owners] * self._marks
-        return Offer(prices, fees=np.bincount(choosers, fees, n).astype(float))
+        return Offer(prices[..., None], fees=np.bincount(choosers, fees, n).astype(float))
 
 
 _KEPT = {"shares", "question", "deviated", "games"}

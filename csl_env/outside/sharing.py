@@ -1,70 +1,144 @@
-"""Who shares whose payoffs in an outside environment, by the agents' numbers or names."""
+"""Turns a step's payoffs and the designer's bill into rewards.
 
-from collections.abc import Hashable, Iterable, Sequence
-from numbers import Integral
-from os import PathLike
+Unless gifts are paid, a chooser's prices, its own and its gifts alike, enter its own reward and no
+other. The proof needs that: an ally who felt the chooser's own list apart from its gifts could pass
+that list on.
+"""
+
+import copy
+import math
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from csl_env.arrays import Floats
-from csl_env.checks import InputError, MisfitError, brief_list
-from csl_env.config import Config
-from csl_env.games.rules import Rules
-from csl_env.preferences import read_table, table_to_read
-from csl_env.setup import Setup
-from csl_env.structure import Coalitions
+from csl_env.checks import InputError
+from csl_env.designers.trials.base import Offer
+from csl_env.designers.trials.features import Features
+from csl_env.outside.billing import Bill, Step
+from csl_env.preferences import Preferences, WeightMatrix
+from csl_env.storage import JsonObject
+from csl_env.structure import CoalitionStructure
 
-NamedCoalitions = Coalitions | Iterable[Iterable[Hashable]]
-Weights = ArrayLike | str | PathLike[str]
-
-
-def shared_setup(config: Config, names: Sequence[Hashable], coalitions: NamedCoalitions) -> Setup:
-    """The setup of a game of gifts among these agents. Its gifts become side payments."""
-    file = table_to_read(config.weights)
-    matrix = None if file is None else in_order(*read_table(file, None), names)
-    rules = Rules(config, matrix, side_payments=True)
-    return Setup.of(config, rules, numbered(coalitions, names), len(names))
+Utility = Callable[[Any, dict[Any, float]], float]  # its keys are the user's names for the agents
 
 
-def places_among(listed: Sequence[str], names: Sequence[Hashable]) -> list[int]:
-    """The environment's number for each agent that a file lists."""
-    numbers = {str(name): number for number, name in enumerate(names)}
-    unknown = [name for name in listed if name not in numbers]
-    if unknown:
-        raise MisfitError(
-            f"the environment has no agents {brief_list(unknown)}; it has {brief_list(names)}"
-        )
-    return [numbers[name] for name in listed]
+class Sharing:
+    """Weights, or a user's function. That is called once for each agent, copy and step."""
+
+    def __init__(
+        self, names: Sequence[Hashable], planted: Preferences | None, utility: Utility | None
+    ) -> None:
+        self._names, self.utility = names, utility
+        self.structure = planted.structure if planted else None
+        self.preferences = planted or Preferences(CoalitionStructure.from_labels(range(len(names))))
+        self.is_planted = planted is not None or utility is not None
+        self._felt: tuple[Offer, Floats] | None = None
+
+    @classmethod
+    def from_plain(cls, names: Sequence[Hashable], plain: JsonObject) -> "Sharing":
+        if plain["labels"] is None:
+            return cls(names, None, plain["utility"])
+        structure = CoalitionStructure.from_labels(plain["labels"])
+        if plain["weights"] is None:
+            return cls(names, Preferences(structure, plain["reward_sharing"]), plain["utility"])
+        matrix = np.zeros((len(names), len(names)))
+        for agent, other, weight in plain["weights"]:
+            matrix[agent, other] = weight
+        return cls(names, WeightMatrix(structure, matrix), plain["utility"])
+
+    def as_plain(self) -> JsonObject:
+        preferences = self.preferences
+        return {
+            "labels": self.structure and self.structure.labels.tolist(),
+            "reward_sharing": preferences.sharing,
+            "weights": preferences.listed() if isinstance(preferences, WeightMatrix) else None,
+            "utility": self.utility,
+        }
+
+    def rewards(
+        self, step: Step, bill: Bill | None, features: Features | None
+    ) -> tuple[Floats, Floats | None]:
+        """By copy and agent: the rewards, and the designer's payments among them, if any."""
+        if self.utility:
+            rewards, paid = self._by_utility(self.utility, step, bill, features)
+        else:
+            rewards, paid = self.preferences.rewards_of_copies(step.payoffs), None
+            if bill and features:
+                paid = self._by_weights(step, bill, features)
+                rewards += paid
+        if step.live is None:
+            return rewards, paid
+        return np.where(
+            step.live, rewards, step.payoffs
+        ), None if paid is None else paid * step.live
+
+    def _by_weights(self, step: Step, bill: Bill, features: Features) -> Floats:
+        if bill.pays_gifts:
+            return self.preferences.rewards_of_copies(_received(step, bill))
+        if self._felt is None or self._felt[0] is not bill.offer:
+            # For each feature, its prices for all agents, summed with the weights of its owner.
+            weights = self.preferences.as_matrix() + np.eye(features.n_agents)
+            felt = np.einsum("jx,xjk->jk", weights[features.owners], bill.offer.prices)
+            self._felt = bill.offer, felt
+        prices = features.by_agent(np.vecdot(bill.priced, self._felt[1]))
+        return (prices - bill.charges) * bill.payment
+
+    def _by_utility(
+        self, utility: Utility, step: Step, bill: Bill | None, features: Features | None
+    ) -> tuple[Floats, Floats]:
+        copies, n = step.payoffs.shape
+        added: Floats = np.zeros((copies, 1, n))  # by copy, the agent who is rewarded, and receiver
+        if bill and bill.pays_gifts:
+            added = _received(step, bill)[:, None]
+        elif bill and features:
+            prices = features.by_agent(np.vecdot(bill.priced[:, None], bill.offer.prices))
+            added = bill.payment * (prices.swapaxes(1, 2) - bill.charges[..., None] * np.eye(n))
+        added, rewards = np.broadcast_to(added, (copies, n, n)), np.zeros((copies, n))
+        live = np.ones((copies, n)) if step.live is None else step.live
+        for row, agent in np.argwhere(live).tolist():
+            name, seen = self._names[agent], (step.payoffs[row] + added[row, agent]).tolist()
+            reward = utility(name, dict(zip(self._names, seen, strict=True)))
+            rewards[row, agent] = checked_reward(f"{name} by the utility", reward)
+        return rewards, added.diagonal(axis1=1, axis2=2)
+
+    def utility_name(self) -> str | None:
+        return self.utility and getattr(self.utility, "__name__", type(self.utility).__name__)
+
+    def utility_samples(self) -> list[str] | None:
+        """What it returns for some fixed payoffs. It is None if that varies, as with a memory."""
+        utility = self.utility
+        with suppress(Exception):  # a copy spares its memory, but not everything can be copied
+            utility = copy.deepcopy(utility)
+        assert utility
+        first, second = (_samples(utility, self._names) for _ in range(2))
+        return first if first == second else None
 
 
-def in_order(listed: Sequence[str] | None, matrix: Floats, names: Sequence[Hashable]) -> Floats:
-    """A file's weights in the environment's order. Agents whom it leaves out share nothing."""
-    places = list(range(len(matrix))) if listed is None else places_among(listed, names)
-    if len(places) > len(names):
-        raise MisfitError(f"the weights are for {len(places)} agents, but there are {len(names)}")
-    ordered = np.zeros((len(names), len(names)))
-    ordered[np.ix_(places, places)] = matrix
-    return ordered
+def _samples(utility: Utility, names: Sequence[Hashable]) -> list[str]:
+    samples, rising = [], np.sqrt(np.arange(2, 2 + len(names)))
+    for payoffs in (rising, rising[::-1] / 10, 30 * np.cos(9 * rising).round(3)):
+        for name in names:
+            with suppress(Exception):  # it need not take payoffs that its environment never gives
+                reward = utility(name, dict(zip(names, payoffs.tolist(), strict=True)))
+                samples.append(f"{checked_reward(name, reward):.6g}")
+    return samples
 
 
-def numbered(coalitions: NamedCoalitions, names: Sequence[Hashable]) -> Coalitions:
-    """Groups by the agents' places. An integer is a place, unless the names are integers."""
-    if isinstance(coalitions, str) or not isinstance(coalitions, Iterable):
-        return coalitions
-    numbers = {str(name): number for number, name in enumerate(names)}
-    has_integer_names = any(isinstance(name, Integral) for name in names)
+def _received(step: Step, bill: Bill) -> Floats:
+    """What the designer adds to each agent's payoff, if it pays the gifts."""
+    prices, priced = bill.offer.prices, bill.priced
+    added = priced.reshape(len(priced), -1) @ prices.reshape(len(prices), -1).T - bill.charges
+    return added * (bill.payment if step.live is None else bill.payment * step.live)
 
-    def number_of(member: Hashable) -> int:
-        if isinstance(member, Integral) and not has_integer_names:
-            return int(member)
-        if str(member) not in numbers:
-            raise InputError(f"the environment has no agent {member!r}; it has {brief_list(names)}")
-        return numbers[str(member)]
 
+def checked_reward(name: Hashable, reward: object) -> float:
     try:
-        return [[*map(number_of, group)] for group in coalitions]
-    except TypeError:
-        raise InputError(
-            f"coalitions must be groups of agents, such as [[0, 1], [2]], not {coalitions!r}"
-        ) from None
+        number = float(reward if isinstance(reward, float) else np.asarray(reward).item())
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"the reward of {name} must be a finite number, not {reward!r}")
+    return number

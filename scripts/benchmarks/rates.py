@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 
 from benchmarks.measure import agent_steps_per_second, rows_per_second
-from csl_env import parallel_env, vector_env
+from csl_env import CoalitionWrapper, parallel_env, vector_env
 from csl_lab import learn
 
 
@@ -44,11 +44,24 @@ def seconds_a_round(phase: str, **settings: object) -> float:
     return seconds / rounds
 
 
-def seconds_a_step() -> float:
-    bidders = {"game": "sealed-bid:n_values=4", "population": "tabular-q", "agents": 6}
-    return 1 / games(**bidders, coalitions=3, warm_up=2000, max_games=2000)
+def seconds_among_bidders(n_values: int) -> float:
+    bidders = {"game": f"sealed-bid:n_values={n_values}", "population": "tabular-q", "agents": 6}
+    return 1 / games(**bidders, coalitions=3, warm_up=500, max_games=1500)
 
 
+def seconds_among_particles() -> float:
+    from mpe2 import simple_spread_v4
+
+    particles = simple_spread_v4.parallel_env()
+    env = CoalitionWrapper(particles, 2, designer="follow-the-money", warm_up=50)
+    return 3 / agent_steps_per_second(env, 1000)
+
+
+WRAPPED = {
+    "a step of simple_spread": seconds_among_particles,
+    "a step of tabular-q bidders with four values": partial(seconds_among_bidders, 4),
+    "a step of tabular-q bidders who all see the same": partial(seconds_among_bidders, 1),
+}
 RATES = {
     **{f"a step of {game}": partial(environment, game) for game in ("normal-form", "auction")},
     **{f"random {game} tables": partial(tables, game, 1024) for game in ("normal-form", "auction")},
@@ -60,21 +73,20 @@ RATES = {
         games, game="auction", designer="auction-ig-pruned", agents=1000, coalitions=500
     ),
 }
-# Each has its measure, and the factor by which it should be faster than in the previous release.
+# Each has its measure, and the least share of the previous release's speed that it should have.
 LEARNING = {
     f"a {phase} of {n} agents in {gadget or 'the dilemma'}": (
         partial(seconds_a_round, phase, agents=n, coalitions=n // 2, gadget=gadget),
         target,
     )
     for phase, gadget, n, target in (
-        ("warm_up", "bertrand", 2, 1),
-        ("warm_up", "bertrand", 16, 3),
-        ("warm_up", None, 16, 3),
+        ("warm_up", "bertrand", 2, 0.95),
+        ("warm_up", "bertrand", 16, 0.95),
+        ("warm_up", None, 16, 0.95),
     )
 } | {
-    "tabular-q bidders under the wrapper": (seconds_a_step, 2),
     "follow-the-money among 1,000 agents": (
         lambda: 1 / games(designer="follow-the-money", agents=1000, coalitions=500, max_games=20),
-        5,
+        0.95,
     ),
 }

@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import ROOT, ROUNDS, show, show_ratios
-from benchmarks.rates import LEARNING, RATES
+from benchmarks.rates import LEARNING, RATES, WRAPPED
 
-PREVIOUS_RELEASE = os.environ.get("CSL_BASELINE", "5acbb70")  # any commit
+PREVIOUS_RELEASE = os.environ.get("CSL_BASELINE", "d7749d7")  # any commit
 SLOWER = 1.05  # the most that a time may grow
 # The release's own lab is loaded first, and then today's benchmarks, which lie beside today's lab.
 OUR_BENCHMARKS = f"import csl_lab, sys; sys.path.insert(0, {str(ROOT / 'scripts')!r})"
@@ -172,6 +172,19 @@ def weights() -> None:
         show_ratios(f"{what} of 2,000 x 2,000 weights, now / before", ratios, "at most", most)
 
 
+def wrapped() -> None:
+    """A step under a `CoalitionWrapper` and `follow-the-money`."""
+    program = (
+        f"{OUR_BENCHMARKS}; from benchmarks.rates import WRAPPED;"
+        "print(*(min(measure() for _ in range(2)) for measure in WRAPPED.values()))"
+    )
+    with both_releases() as sources:
+        measured = [[python_of(s, "-c", program)[0].split() for s in sources] for _ in range(5)]
+    before, now = np.array(measured, dtype=float).swapaxes(0, 1)
+    for name, ratios in zip(WRAPPED, (now / before).T, strict=True):
+        show_ratios(f"time of {name}, now / before", ratios, "at most", 1)
+
+
 def start_up() -> None:
     with both_releases() as sources:
         times = [[python_of(s, "-m", "csl_lab", "--help")[1] for s in sources] for _ in range(8)]
@@ -179,4 +192,4 @@ def start_up() -> None:
     show_ratios("time of csl --help, now / before", ratios, "at most", 1)
 
 
-PARTS = release, learning, largest, tables, weights, start_up, training
+PARTS = release, learning, wrapped, largest, tables, weights, start_up, training

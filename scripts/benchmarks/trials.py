@@ -5,13 +5,14 @@ import tracemalloc
 from unittest.mock import patch
 
 import numpy as np
+from gymnasium.spaces import Discrete
 from pettingzoo import ParallelEnv
 
 from benchmarks.measure import ROUNDS, agent_steps_per_second, show, show_ratios
 from csl_agents import make_population
 from csl_agents.learners.repeated_q import RepeatedQ
 from csl_agents.population import ArrayPopulation
-from csl_env import CoalitionWrapper, SealedBid
+from csl_env import CoalitionRewards, CoalitionWrapper, SealedBid
 from csl_lab import learn
 
 PPO_STEPS, BATCH = 51_200, 1024
@@ -48,7 +49,7 @@ def wrapper() -> None:
         agent_steps_per_second(particles(), 1000) / agent_steps_per_second(wrapped(), 1000)
         for _ in range(ROUNDS)
     ]
-    show_ratios("step of simple_spread, wrapped / bare", ratios, "at most", 1.2)
+    show_ratios("step of simple_spread, wrapped / bare", ratios, "at most", 1.15)
     env, sizes = wrapped(), []
     tracemalloc.start()
     for _ in range(3):
@@ -69,6 +70,27 @@ def societies() -> None:
         print(
             f"step among {n:,} bidders, wrapped / bare: {min(ratios):.1f} to {max(ratios):.1f} "
             f"({1000 * n / wrapped:.2f} ms)"
+        )
+
+
+def core() -> None:
+    """What a step of many copies costs under price lists, with the upkeep of its trials."""
+    cases = [(600, 3, None), (6000, 3, None), (600, 30, None), (600, 3, (18,))]
+    for copies, n, shape in [*cases, (1, 3, None), (1, 3, (18,)), (1, 3, (88, 88, 3))]:
+        rng, agents = np.random.default_rng(0), dict.fromkeys(range(n), Discrete(5))
+        actions, payoffs = rng.integers(5, size=(8, copies, n)), rng.random((8, copies, n))
+        seen = [shape and rng.integers(256, size=(copies, n, *shape), dtype="u1") for _ in range(8)]
+        times = []
+        for _ in range(5):
+            sharing = CoalitionRewards(agents, 2, designer="follow-the-money", warm_up=16)
+            for step in range(16 + 256):
+                if step == 16:
+                    start = time.perf_counter()
+                sharing.step(actions[step % 8], payoffs[step % 8], observations=seen[step % 8])
+            times.append(1000 * (time.perf_counter() - start) / 256)
+        print(
+            f"step of {copies:,} copies of {n} agents, with observations of the shape {shape}: "
+            f"{np.median(times):.2f} ms ({min(times):.2f} to {max(times):.2f})"
         )
 
 
@@ -137,4 +159,4 @@ def ppo() -> None:
     print(f"payoffs: ppo {ours[:, 1].round(3)}, stock {stock[:, 1].round(3)}, random {random:.3f}")
 
 
-PARTS = held, wrapper, societies, ppo
+PARTS = held, wrapper, core, societies, ppo

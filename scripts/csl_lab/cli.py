@@ -18,7 +18,7 @@ from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import InputError
 from csl_env.config import Config
 from csl_env.declaring import settings_of
-from csl_env.designers import FAMILIES
+from csl_env.designers import FAMILIES, IN_OUTSIDE_ENVIRONMENTS
 from csl_env.games.rules import Rules
 from csl_env.hiding import without_secrets
 from csl_lab.config import RunConfig
@@ -133,6 +133,7 @@ def learn(
             help="".join(
                 f"{name.capitalize()}: {', '.join(each)}. " for name, each in FAMILIES.items()
             )
+            + f"In an outside environment: {', '.join(IN_OUTSIDE_ENVIRONMENTS)}. "
             + "Repeat it to compare. Default: the paper's.",
         ),
     ] = None,

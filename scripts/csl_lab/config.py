@@ -2,7 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
 from os import PathLike, fspath
 from typing import Annotated, Any
 
@@ -13,7 +15,7 @@ from pydantic.dataclasses import dataclass
 from csl_agents.catalogue import PopulationLike
 from csl_env.checks import InputError
 from csl_env.config import AMOUNT, CHECKS, COUNT, READ_LATER, Config
-from csl_env.declaring import About
+from csl_env.declaring import About, settings_of
 from csl_env.games.kinds import KINDS
 from csl_env.hiding import spec_without_secrets
 from csl_env.preferences import checked_weights, table_to_read
@@ -92,14 +94,14 @@ class RunConfig(Config):
         About("Which of repeated bids or weights counts: highest, lowest or last."),
     ] = None
     warm_up: Annotated[
-        int,
+        int | None,
         AMOUNT,
         About(
-            "Learners first practise so many rounds. In an outside environment these are steps, "
-            "and without a payment the default is 20,000.",
+            "Learners first practise so many rounds; none by default. In an outside environment "
+            "these are steps, and without a payment the default is 20,000.",
             "ROUNDS",
         ),
-    ] = 0
+    ] = None
     wrapper: Annotated[
         Callable[[ParallelEnv], ParallelEnv] | str | None,
         READ_LATER,
@@ -114,7 +116,8 @@ class RunConfig(Config):
         Field(strict=True, gt=0),
         About(
             "In an outside environment, the size of the designer's payments. By default it is five "
-            "standard deviations of the warm-up's payoffs, or ten for a designer with a hold.",
+            "standard deviations of the warm-up's payoffs for follow-the-money and "
+            "revealed-weights, and ten for any other designer.",
             only="outside",
         ),
     ] = None
@@ -152,13 +155,11 @@ class RunConfig(Config):
         """As in 0,1/2. Only an outside environment can tell what its members stand for."""
         if isinstance(given, int | str | None):
             return given
+        is_outside = _is_outside(known.data["game"])
+        if isinstance(given, CoalitionStructure):
+            return given if is_outside else _groups_text(given.groups)  # it is by places, not names
         is_listed = isinstance(given, list | tuple) and given and all(map(_is_group, given))
-        if not (is_listed and _is_outside(known.data["game"])):
-            given = (
-                given if isinstance(given, CoalitionStructure) else CoalitionStructure(given)
-            ).groups
-        text = "/".join(",".join(map(str, group)) for group in given)
-        return f"[[{text}]]" if text.isdigit() else text
+        return _groups_text(given if is_listed and is_outside else CoalitionStructure(given).groups)
 
     def __post_init__(self) -> None:
         with_secrets_hidden(vars(self))  # so that no error repeats them
@@ -189,6 +190,21 @@ class RunConfig(Config):
         """Whether the results could be mistaken for an accusation."""
         named_alone = self.values is not None and self.structure is None
         return named_alone and isinstance(parse_coalitions(self.coalitions), int | str)
+
+
+# What a stored run means by a setting that it leaves out.
+USUAL = {each.name: each.default for each in settings_of(RunConfig)} | {"warm_up": 0}
+
+
+def _groups_text(groups: Sequence[Sequence[object]]) -> str:
+    """Names that the short form would misread are written in JSON."""
+    members = [member for group in groups for member in group]
+    are_numbers = all(isinstance(member, Integral) and int(member) >= 0 for member in members)
+    are_words = all(re.fullmatch(r"[\w.-]*[^\W\d_][\w.-]*", str(member)) for member in members)
+    if not (are_numbers or (are_words and len(members) > 1)):
+        return json.dumps([[m if type(m) is int and m >= 0 else str(m) for m in g] for g in groups])
+    text = "/".join(",".join(map(str, group)) for group in groups)
+    return f"[[{text}]]" if text.isdigit() else text
 
 
 def with_secrets_hidden(settings: JsonObject) -> JsonObject:
@@ -228,6 +244,8 @@ def _as_text(setting: Any) -> object:
         return setting
     if isinstance(setting, list | tuple) and all(isinstance(part, str) for part in setting):
         return "+".join(setting)
+    if isinstance(setting, CoalitionStructure):
+        return _groups_text(setting.groups)
     if isinstance(setting, Mapping):
         return json.dumps({str(name): _as_text(player) for name, player in setting.items()})
     if hasattr(setting, "__qualname__"):

@@ -1,7 +1,9 @@
 """A designer's findings in words, whatever its class."""
 
 from csl_env.checks import brief_list, printable
-from csl_lab.records import Record
+from csl_env.designers import IN_OUTSIDE_ENVIRONMENTS
+from csl_env.specs import split_spec
+from csl_lab.records import Record, WeightRows
 
 SHOWN = 8  # entries of a list; the record has them all
 
@@ -11,6 +13,8 @@ def finding_lines(record: Record) -> list[tuple[str, str]]:
     found = dict(record.get("findings") or {})
     for key in ("weights_found", "responses"):  # they get a table or a figure
         found.pop(key, None)
+    if weight_intervals(record) is not None:
+        del found["weights"]
     if isinstance(found.get("claims"), dict):
         found = found.pop("claims") | found
     false = record["outcome"] == "wrong" if "certificate" in found else record.get("accused")
@@ -21,6 +25,12 @@ def finding_lines(record: Record) -> list[tuple[str, str]]:
         )
     lines = ((key.replace("_", " ").capitalize(), _text(value)) for key, value in found.items())
     return [(label, text) for label, text in lines if text]
+
+
+def weight_intervals(record: Record) -> WeightRows | None:
+    """The rows of agent, other, weight, low and high that a designer with price lists has found."""
+    uses_lists = split_spec(record["designer"])[0] in IN_OUTSIDE_ENVIRONMENTS
+    return (record.get("findings") or {}).get("weights") if uses_lists else None
 
 
 def _text(value: object, inside: bool = False) -> str:

@@ -6,8 +6,8 @@ from typing import Any
 
 from csl_env.checks import doubt
 from csl_env.designers import Designer
+from csl_env.designers.trials.base import Standing
 from csl_env.hiding import without_secrets
-from csl_env.outside.watcher import Watcher
 from csl_env.preferences import Preferences
 from csl_env.structure import accused, score
 from csl_lab.config import RunConfig
@@ -36,7 +36,7 @@ def outcome_of(status: str, exact: bool) -> str:
 
 def make_record(
     settings: RunConfig,
-    designer: Designer | Watcher,
+    designer: Designer | Standing,
     names: Sequence[str | int],
     preferences: Preferences,
     stopped: str | None,
@@ -104,7 +104,7 @@ def _weight_fields(
 
 
 def paired_weights(true: WeightRows, found: WeightRows) -> dict[Pair, tuple[float, float]]:
-    """By agent and other, the true weight and the one found, where either is positive."""
+    """By agent and other, the true weight and the one found, where either is listed."""
     first, second = ({(agent, other): w for agent, other, w in each} for each in (true, found))
     return {pair: (first.get(pair, 0), second.get(pair, 0)) for pair in first | second}
 

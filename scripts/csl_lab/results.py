@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from csl_agents.catalogue import POPULATIONS, parse
-from csl_env.designers import DESIGNERS
+from csl_env.designers import ALL_DESIGNERS
 from csl_env.specs import literal, split_spec
 from csl_env.structure import CoalitionStructure, accused
-from csl_lab.config import RunConfig
+from csl_lab.config import USUAL
 from csl_lab.records import Record, outcome_of
 from csl_lab.study import store
 
-_SPECS: dict[str, Mapping[str, Any]] = {"designer": DESIGNERS, "population": POPULATIONS}
+_SPECS: dict[str, Mapping[str, Any]] = {"designer": ALL_DESIGNERS, "population": POPULATIONS}
 _NESTED = ("certificate", "usage", "versions", "claims")
 
 
 def records(folder: Path) -> Iterator[Record]:
     """Those that were played in the folder, and then any others that came with the package."""
-    usual, seen = RunConfig().as_dict(), set()
+    seen = set()
     for name in (store.RESULTS_FILE, store.SHIPPED_FILE):
         for record in store.read_results(folder, name):
             run = record["cell"], record["run"]
@@ -32,7 +32,7 @@ def records(folder: Path) -> Iterator[Record]:
                 record["outcome"] = outcome_of(record["status"], record["exact"])
             if "accused" not in record:
                 record["accused"] = record["truth"] and _accused(record)
-            yield usual | record | {"doubts": record.get("doubts")}
+            yield USUAL | record | {"doubts": record.get("doubts")}
 
 
 def _accused(record: Record) -> float:

@@ -61,7 +61,7 @@ def play(game: Game, seed: int, audience: Audience | None = None) -> Record:
             game.warm_up(audience)
             start = time.perf_counter()
             with audience.status(partial(_describe_progress, game)):
-                while not game.dialogue.designer.done:
+                while not game.designer.done:
                     game.step(audience)
                     exactness.review()
                 game.finish()
@@ -83,8 +83,8 @@ class _Exactness:
         self.review()
 
     def review(self) -> None:
-        dialogue = self._game.dialogue
-        labels = dialogue.labels
+        designer = self._game.designer
+        labels = designer.labels
         if labels.tobytes() == self._labels_before:
             return
         truth = self._game.preferences.structure
@@ -93,18 +93,15 @@ class _Exactness:
         if splits_allies or len(np.unique(leading)) < len(leading):
             self.since = None
         elif self.since is None:
-            self.since = dialogue.designer.games
+            self.since = designer.games
 
 
 def _describe_progress(game: Game) -> str:
     """How far the designer has got. It only reads, so another thread may call it."""
-    dialogue, n = game.dialogue, len(game.names)
-    groups, settled = len(np.unique(dialogue.labels)), np.count_nonzero(dialogue.settled)
-    hold = f", hold {dialogue.hold:,}" if dialogue.hold > 1 else ""
-    return (
-        f"{dialogue.designer.games:,} games{hold}, {groups:,} groups, "
-        f"{settled:,} of {n:,} agents settled"
-    )
+    designer, n = game.designer, len(game.names)
+    groups, settled = len(np.unique(designer.labels)), np.count_nonzero(designer.settled)
+    hold = f", hold {game.hold:,}" if game.hold > 1 else ""
+    return f"{designer.games:,} games{hold}, {groups:,} groups, {settled:,} of {n:,} agents settled"
 
 
 def _record(game: Game, stopped: str | None, start: float | None, exactness: _Exactness) -> Record:
@@ -113,5 +110,5 @@ def _record(game: Game, stopped: str | None, start: float | None, exactness: _Ex
         "seconds": 0.0 if start is None else round(time.perf_counter() - start, 6),
         "usage": usage_of(game.agents) or None,
     }
-    designer, names = game.dialogue.designer, game.recorded_names
+    designer, names = game.designer, game.recorded_names
     return make_record(game.settings, designer, names, game.preferences, stopped, measures)

@@ -10,6 +10,7 @@ import random
 import shutil
 import sys
 import tempfile
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -17,6 +18,8 @@ import pytest
 import csl_env
 import csl_lab
 from csl_env import CoalitionWrapper, Designer, InputError
+from csl_env.storage import write_atomically
+from outside_games import play
 from quick_learners import Learners, Room
 from support import ROOT, csl, execute
 
@@ -125,7 +128,8 @@ def test_a_restored_trainer_goes_on_and_the_ledger_is_only_appended_to(options, 
     findings, before = env.designer.findings(), (tmp_path / "ledger.jsonl").read_bytes()
     del env
     gc.collect()
-    env = wrapped(options, record=tmp_path)
+    with pytest.warns(UserWarning, match="goes on with the unfinished run"):
+        env = wrapped(options, record=tmp_path)
     assert (env.designer.games, env.designer.findings()) == (WHOLE_TRIALS, findings)
     train([env], learners=learners)
     assert answer(env) == ("done", GROUPS)
@@ -155,7 +159,7 @@ def test_a_record_with_other_settings_is_refused(change, named, tmp_path):
     [
         ("ledger.jsonl", "words\n", "line 1 of .* is damaged"),
         ("ledger.jsonl", '{"scores": 3}\n', "line 1 of .* is damaged"),
-        ("record.json", '{"format_version": 2}', "newer"),
+        ("record.json", '{"format_version": 3}', "newer"),
     ],
 )
 def test_a_damaged_or_newer_record_is_refused(name, content, cause, tmp_path):
@@ -189,16 +193,20 @@ def test_a_pickle_outlives_its_temporary_record(options, temporary):
 
 def test_the_scores_that_a_pickle_carries_are_all_the_scores(temporary):
     env = wrapped()
-    train([env], 400)
-    saved, totals = pickle.dumps(env), env.trials.totals.as_json()
+    train([env], 2500)
+    saved, totals = pickle.dumps(env), env.designer.weights()
     del env
-    assert pickle.loads(saved).trials.totals.as_json() == totals
-    assert min(totals["squares"]) > 0
+    designer = pickle.loads(saved).designer
+    assert designer.weights().equals(totals)
+    assert designer.weights(until=10**6).equals(totals)
+    assert totals.weight.notna().any()
+    with pytest.raises(InputError, match="only the total of the first"):
+        designer.weights(since=100)
 
 
 def test_no_temporary_record_stays_after_an_exit_or_for_long_after_a_kill(temporary):
     make = "import os; from csl_env import *"
-    make += "; env = CoalitionWrapper(SealedBid(), designer='ig', hold=9)"
+    make += "; env = CoalitionWrapper(SealedBid(), 2, designer='ig', hold=9)"
     variables = os.environ | {"TMPDIR": str(temporary)}
     execute([sys.executable, "-c", make], env=variables)
     assert not list(temporary.iterdir())
@@ -227,7 +235,7 @@ def test_a_plan_that_asks_otherwise_when_it_is_restored_is_undetermined(tmp_path
     gc.collect()
     with pytest.warns(UserWarning, match="ended"):
         designer = wrapped(options).designer
-    assert isinstance(designer, Fickle)
+    assert isinstance(designer.algorithm, Fickle)
     assert "no longer asks the questions" in designer.reason
 
 
@@ -266,3 +274,87 @@ def test_the_callback_logs_a_run_that_has_not_ended_as_neither_exact_nor_done():
     assert env.estimate == env.structure
     assert (logged["exact",], logged["determined",], logged["status", "running"]) == (0, 0, 1)
     assert (logged["estimate", "bidder_0"], logged["estimate", "bidder_1"]) == (0, 1)
+
+
+def test_a_copy_that_comes_too_late_says_so_when_it_is_reset(recwarn):
+    base = wrapped()
+    first, early = copy.deepcopy(base), copy.deepcopy(base)
+    train([first])
+    first.reset()
+    assert not recwarn
+    for late in (early, copy.deepcopy(base)):
+        with pytest.warns(UserWarning, match="has already ended as done.*make a new one"):
+            late.reset()
+
+
+def test_a_greedy_evaluation_before_the_training_leaves_the_warm_up_whole():
+    env = CoalitionWrapper(csl_env.SealedBid(2), 1, designer="follow-the-money", warm_up=100)
+    play(copy.deepcopy(env), 300, lambda _: {"bidder_0": 3, "bidder_1": 1})
+    paid = [step[4]["bidder_0"]["payment"] for step in play(env, 110)]
+    assert [*map(bool, paid)] == [False] * 100 + [True] * 10
+
+
+def test_a_record_is_refused_for_another_utility_of_the_same_name(tmp_path):
+    def sharing(weight):
+        return lambda agent, payoffs: payoffs[agent] + weight * payoffs["p0"]
+
+    first = wrapped(utility=sharing(1), record=tmp_path)
+    assert wrapped(utility=sharing(1), record=tmp_path).designer.status == first.designer.status
+    with pytest.raises(InputError, match="other settings: what the utility returns"):
+        wrapped(utility=sharing(0), record=tmp_path)
+
+
+class OtherAuction(csl_env.SealedBid):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("other", "named"),
+    [(csl_env.SealedBid(n_values=5), "observation_spaces"), (OtherAuction(), "class")],
+)
+def test_a_record_is_refused_for_another_environment(other, named, tmp_path):
+    CoalitionWrapper(csl_env.SealedBid(), 2, record=tmp_path, **MONEY)
+    with pytest.raises(InputError, match=f"other settings: {named}"):
+        CoalitionWrapper(other, 2, record=tmp_path, **MONEY)
+
+
+def test_processes_go_on_while_their_record_is_deleted_or_moved(tmp_path):
+    record = tmp_path / "record"
+    env = wrapped(record=record, designer="follow-the-money:precision=0", hold=4)
+    context = multiprocessing.get_context("spawn")
+    processes = [context.Process(target=train, args=([env], 2000)) for _ in range(2)]
+    for each in processes:
+        each.start()
+    for number in range(6):
+        games = env.designer.games
+        while env.designer.games < games + 100 and any(each.is_alive() for each in processes):
+            time.sleep(0.01)
+        if number % 2:
+            record.rename(tmp_path / f"moved-{number}")
+        else:
+            shutil.rmtree(record, ignore_errors=True)
+    for each in processes:
+        each.join()
+    assert [each.exitcode for each in processes] == [0, 0]
+    assert env.designer.games > 0
+    assert all(map(json.loads, (record / "ledger.jsonl").open()))
+
+
+def test_supersuit_keeps_the_payoff_of_an_episodes_last_step():
+    supersuit = pytest.importorskip("supersuit")
+    env = CoalitionWrapper(csl_env.SealedBid(2, max_cycles=2), 2)
+    vector = supersuit.concat_vec_envs_v1(supersuit.pettingzoo_env_to_vec_env_v1(env), 1)
+    vector.reset(seed=0)
+    assert [vector.step([bid, 0])[4][0]["payoff"] for bid in (4, 9, 14)] == [0.75, 0.5, 0.25]
+
+
+def test_two_writers_of_one_file_do_not_share_a_partial_one(tmp_path, monkeypatch):
+    sync = os.fsync
+
+    def interrupt(descriptor):
+        monkeypatch.setattr(os, "fsync", sync)
+        write_atomically(tmp_path / "file", b"second")
+
+    monkeypatch.setattr(os, "fsync", interrupt)
+    write_atomically(tmp_path / "file", b"first")
+    assert [(each.name, each.read_bytes()) for each in tmp_path.iterdir()] == [("file", b"first")]

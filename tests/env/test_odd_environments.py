@@ -7,7 +7,7 @@ from pettingzoo import AECEnv
 
 import csl_lab
 from csl_agents import Agent, make_population
-from csl_env import CoalitionWrapper, InputError, SealedBid
+from csl_env import CoalitionStructure, CoalitionWrapper, InputError, SealedBid
 from csl_env.masks import find_mask
 from outside_games import Copycat, play
 
@@ -203,3 +203,23 @@ def test_the_auction_has_a_state_and_a_render_mode():
     assert env.state().tolist() == np.concatenate([*observations.values()]).tolist()
     assert env.state_space.contains(env.state())
     assert env.render().startswith(f"bidder_0: {0.5 + observations['bidder_0'][1] / 2:g},")
+
+
+@pytest.mark.parametrize(
+    ("names", "groups"),
+    [
+        ([2, 0, 1], CoalitionStructure([[0, 1], [2]])),
+        (["red/0", "red/1", "blue, 0"], [["red/0", "red/1"], ["blue, 0"]]),
+        (["2", "0", "1"], [["2", "0"], ["1"]]),
+        (["a", "b", "c"], [["a", 1], [2]]),
+    ],
+)
+def test_learn_plants_what_the_wrapper_plants(names, groups):
+    def game():
+        env = Copycat()
+        env.possible_agents = names
+        return env
+
+    assert CoalitionWrapper(game(), groups).structure.groups == ((0, 1), (2,))
+    truth = csl_lab.learn(game=game, coalitions=groups, **BRIEF)["truth"]
+    assert truth == [[*map(str, names[:2])], [str(names[2])]]

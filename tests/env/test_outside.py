@@ -13,7 +13,8 @@ from pettingzoo.utils import parallel_to_aec
 
 import csl_env
 from csl_env import CoalitionWrapper, InputError, SealedBid
-from csl_env.outside.features import Features
+from csl_env.designers.trials.features import Features, described
+from csl_env.envs.registration import sealed_bid_env
 from outside_games import Copycat, Motley, offering, play
 
 MONEY = {"designer": "follow-the-money", "warm_up": 20}
@@ -136,7 +137,7 @@ def test_a_chooser_deviates_if_it_moves_to_what_is_marked(moves):
     while not env.designer.done:
         if env.step({"cat_0": 0, "cat_1": action})[4]["cat_1"]["payment"] > -0.1 and moves:
             action = 2
-    assert env.designer.shares.tolist() == [0, moves]
+    assert env.designer.algorithm.shares.tolist() == [0, moves]
 
 
 @given(st.permutations(range(3)), st.integers(0, 99), st.booleans())
@@ -172,16 +173,18 @@ BOXES = [spaces.Box(*bounds, (2,)) for bounds in ((-1, 3), (0, np.inf), (-3.4e38
 
 @given(st.sampled_from(BOXES), st.floats(allow_nan=False), st.floats(-9, 9))
 def test_each_entry_of_a_box_has_features_that_add_up_to_1(box, first, second):
-    features = Features(["a"], [box]).of({0: [first, second]}).reshape(2, 5)
+    features = (
+        Features("a", [described("a", box)]).of(np.array([[first, second]]), None).reshape(2, 5)
+    )
     assert features.sum(axis=1) == pytest.approx([1, 1])
     assert features.min() >= 0
 
 
 def test_features_by_hand():
     kinds = spaces.Discrete(3, start=-1), spaces.MultiDiscrete([2, 2], start=[5, 0]), BOXES[0]
-    actions = {0: np.array([-1.0]), 1: [6, 0], 2: [0.5, 99]}
+    features, actions = Features("abc", [*map(described, "abc", kinds)]), [-1, 6, 0, 0.5, 99]
     expected = [*(1, 0, 0), *(0, 1, 1, 0), *(0, 0.5, 0.5, 0, 0), *(0, 0, 0, 0, 1)]
-    assert Features("abc", kinds).of(actions).tolist() == expected
+    assert features.of(np.array([actions]), None).tolist() == [expected]
 
 
 def test_an_aec_environment_is_converted():
@@ -225,9 +228,55 @@ class Odd(Copycat):
 )
 def test_what_does_not_fit_is_refused_with_the_reason(env, options, cause):
     with pytest.raises(InputError, match=cause):
-        play(CoalitionWrapper(env, **options), 30)
+        play(CoalitionWrapper(env, **{"coalitions": 2} | options), 30)
 
 
 def test_the_designer_wrapper_points_here():
     with pytest.raises(InputError, match="CoalitionWrapper"):
         csl_env.DesignerWrapper(SealedBid())
+
+
+@pytest.mark.parametrize("make", [csl_env.parallel_env, csl_env.env, sealed_bid_env])
+def test_an_environment_of_ours_that_already_shares_is_refused(make):
+    with pytest.raises(InputError, match="would share them twice"):
+        CoalitionWrapper(make(n_agents=3), 1)
+
+
+def test_nothing_is_planted_unless_it_is_asked_for():
+    env = CoalitionWrapper(Copycat())
+    assert env.structure is None
+    assert [step[1] for step in play(env, 5)] == [step[1] for step in play(Copycat(), 5)]
+    assert CoalitionWrapper(Copycat(), "random-count").structure.n_agents == 3
+    assert sealed_bid_env(**MONEY).structure.n_agents == 2
+    for options in (MONEY, {"designer": "ig", "hold": 8}):
+        with pytest.raises(InputError, match="revealed-weights"):
+            CoalitionWrapper(Copycat(), **options)
+    with pytest.raises(InputError, match="reward_sharing needs coalitions"):
+        CoalitionWrapper(Copycat(), reward_sharing=0.5)
+
+
+def test_no_plan_can_delegate_to_price_lists():
+    class Delegating(csl_env.Designer):
+        def plan(self):
+            yield from self.delegate("follow-the-money").plan()
+
+    with pytest.raises(InputError, match="no plan can delegate to it"):
+        CoalitionWrapper(Copycat(), 2, designer=Delegating, hold=8)
+
+
+def test_the_designer_is_one_plain_object_with_a_line_of_progress():
+    envs = [
+        CoalitionWrapper(Copycat(), 2, **MONEY | more)
+        for more in ({}, {"designer": "robust", "hold": 8})
+    ]
+    for env in envs:
+        play(env, 25)
+        assert env.designer is env.designer
+        assert env.designer.confidence is None
+    assert envs[0].designer.__class__ is type(envs[1].designer)
+    assert (
+        repr(envs[0].designer)
+        == "<follow-the-money: running, 5 games, hold 32, 0 of 6 pairs settled>"
+    )
+    with pytest.raises(InputError, match="only follow-the-money and revealed-weights give weights"):
+        envs[1].designer.weights()

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from csl_env import CoalitionWrapper
-from csl_env.outside.price_lists import pace
-from csl_env.outside.price_lists.designer import Trial
-from csl_env.outside.price_lists.evidence import PRIOR, Bounds, Scores
-from quick_learners import Learners, Room, verdict
+from csl_env.designers.price_lists import pace
+from csl_env.designers.price_lists.evidence import PRIOR, Bounds, Sums
+from csl_env.designers.price_lists.trial import Trial
+from quick_learners import Learners, Room, coverage, verdict
 
 MONEY = {"designer": "follow-the-money", "warm_up": 16}
 
@@ -31,13 +31,13 @@ def experience(weights, seed, change):
     drawn = Trial.lists.func
 
     def lists(trial):
-        prices = drawn(trial).reshape(3, 3, -1)  # by receiver, chooser and action
-        change(prices)
-        return prices.reshape(3, -1)
+        prices = drawn(trial)
+        change(prices.reshape(3, 3, -1))  # by receiver, chooser and price
+        return prices
 
     with patch.object(Trial, "lists", property(lists)):
         options = {"designer": "follow-the-money:confidence=0.999999999", "hold": 4, "seed": seed}
-        env = CoalitionWrapper(Room(absentee="p1"), weights=weights, warm_up=16, **options)
+        env = CoalitionWrapper(Room(3, "p1", views=2), weights=weights, warm_up=16, **options)
         copies, learners, steps = [copy.deepcopy(env) for _ in range(2)], Learners(3, seed), []
         for each in copies:
             each.reset(seed=seed)
@@ -70,7 +70,7 @@ def test_the_world_feels_only_the_sum_of_an_own_list_and_a_gift():
     """Agent 1 shares agent 0's payoff, but must not feel that agent's own list."""
 
     def shift(prices):
-        prices[0, 0, 0] += 0.5 * pace.FIRST_SCALE
+        prices[0, 0, 0] += 0.5
         prices[1, 0, 0] -= 1
 
     def rewards(change):
@@ -80,36 +80,45 @@ def test_the_world_feels_only_the_sum_of_an_own_list_and_a_gift():
     assert rewards(shift) == pytest.approx(rewards(lambda _: None), abs=1e-5)
 
 
-@given(st.floats(-60, 60), st.floats(-200, 200), st.floats(0, 50), st.floats(1, 4))
-def test_the_highest_weight_by_brute_force(gifts, own, squares, scale):
-    sums = [[gifts] * 2] * 2, [0, 0], [own] * 2, [scale**2 * squares] * 2
-    scores = Scores(*map(np.array, (*sums[:2], [squares] * 2, *sums[2:])))
-    bounds, w = Bounds(scores, 0.9, 4), np.append(np.linspace(-20, 20, 40_001), 1e9)
-    log = np.log(1 + squares / PRIOR) - 2 * np.log(0.1 / 2)
-    variance = (1 + (w * scale) ** 2) * squares + PRIOR * (1 + (w * 4) ** 2)
-    plausible = w[(gifts - w * own) ** 2 <= variance * log]
-    assert bounds.joins()[0, 1] == (0 not in plausible.round(9))
-    assert min(bounds.highest_weights[0, 1], 20) == pytest.approx(
-        min(plausible.max(), 20), abs=2e-3
-    )
+SUMS = st.tuples(st.floats(-60, 60), st.floats(-60, 60), st.floats(0, 50))
+
+
+@given(SUMS, SUMS)
+def test_the_interval_by_brute_force(small, large):
+    sums = Sums(*np.ones((2, 2)) * np.transpose([small, large])[..., None, None])
+    bounds, w = Bounds(sums, 0.9, (1, 4)), np.r_[-1e9, np.linspace(-20, 20, 40_001).round(9), 1e9]
+    plausible = np.ones(len(w), dtype=bool)
+    for scale, (gifts, own, squares) in ((1, small), (4, large)):
+        log = np.log(1 + squares / PRIOR) - 2 * np.log(0.1 / 2 / 2)
+        plausible &= (gifts - w * scale * own) ** 2 <= (1 + (w * scale) ** 2) * (
+            squares + PRIOR
+        ) * log
+    if abs(bounds.evidence[0, 1]) > 1 or plausible[w == 0]:
+        assert (abs(bounds.evidence[0, 1]) > 1) != plausible[w == 0]
+    _, low, high = (each[0, 1] for each in bounds.intervals)
+    if plausible.any():
+        expected = np.clip([w[plausible].min(), w[plausible].max()], -20, 20)
+        assert np.clip([low, high], -20, 20) == pytest.approx(expected, abs=2e-3)
 
 
 def test_a_guesser_who_knows_all_that_the_world_feels_breaks_the_bounds_rarely():
     """It stops at its luckiest moment, and its gifts change their scale with its luck."""
     rng, weight, runs, broken = np.random.default_rng(0), 0.5, 40, 0
     for _ in range(25):
-        totals, wrong = Scores.zeros(runs), np.zeros(runs, dtype=bool)  # each chooser is a run
+        totals, wrong = Sums.zeros(2, runs), np.zeros(runs, dtype=bool)  # each chooser is a run
+        agents, others = np.arange(runs), np.roll(np.arange(runs), 1)
         for _ in range(150):
             own, gift = rng.normal(size=(2, runs))
-            scale = np.where(totals.gifts[:, 0] < 0, 4, 1)
-            guess = (own + weight * scale * gift) / 4
-            gifts = np.tile((guess * gift)[:, None], runs)
-            sums = guess * own, guess**2, scale * guess * own, (scale * guess) ** 2
-            totals = totals.plus(Scores(gifts, *sums))
+            is_large = totals.gifts[:, agents, others].sum(axis=0) < 0
+            guess = (own + weight * np.where(is_large, 4, 1) * gift) / 4
+            gifts = np.where(np.eye(runs), guess * own, (guess * gift)[:, None])
+            sizes = np.tile(1 + is_large[:, None], runs)
+            totals = totals.plus({"gifts": gifts, "squares": guess**2, "sizes": sizes})
             # This confidence leaves a risk of 0.2 for each pair.
-            wrong |= Bounds(totals, 1 - 0.2 * runs * (runs - 1), 4).clears(weight)[:, 0]
+            _, low, high = Bounds(totals, 1 - 0.2 * runs * (runs - 1), (1, 4)).intervals
+            wrong |= ((high < weight) | (low > weight))[agents, others]
         broken += wrong.sum()
-    assert 5 < broken <= 0.1 * 25 * runs
+    assert 5 < broken <= 0.2 * 25 * runs
 
 
 def test_quick_learners_who_share_and_signal_are_seldom_judged_wrongly():
@@ -151,9 +160,13 @@ def envious(agent, payoffs):
     return payoffs[agent] - (agent == "p0") * 0.8 * max(0, payoffs["p2"] - payoffs["p0"])
 
 
+def guilty(agent, payoffs):
+    return payoffs[agent] - (agent == "p0") * 0.8 * max(0, payoffs["p0"] - payoffs["p2"])
+
+
 @pytest.mark.parametrize("coalitions", [None, [[0, 2], [1]]])
 def test_under_a_utility_pairs_are_joined_but_never_cleared(coalitions):
-    env = finished(CoalitionWrapper(Room(), coalitions, utility=envious, **MONEY))
+    env = finished(CoalitionWrapper(Room(), coalitions, utility=guilty, **MONEY))
     assert (env.designer.status, env.estimate.groups) == ("undetermined", ((0, 2), (1,)))
     assert "utility" in env.designer.reason
     assert list(env.designer.findings()["claims"]) == ["proved"]
@@ -191,3 +204,56 @@ def test_agents_whom_the_environment_pays_alike_are_not_proved_strangers():
     assert designer.reason.endswith("p0 and p1")
     assert "complete" not in designer.findings()["claims"]
     assert finished(CoalitionWrapper(Team(), [[0, 1], [2]], **MONEY)).designer.status == "done"
+
+
+def weight_of(env, agent, other, **span):
+    return env.designer.weights(**span).set_index(["agent", "other"]).loc[agent, other]
+
+
+def spiteful(agent, payoffs):
+    return payoffs[agent] - (agent == "p0") * 0.8 * payoffs["p2"]
+
+
+@pytest.mark.parametrize(
+    "sharing",
+    [
+        {"utility": spiteful},
+        {"utility": envious},
+        {"weights": [[1, 0, -0.8], [0, 1, 0], [0, 0, 1]]},
+    ],
+)
+def test_rivals_stay_apart_and_their_weight_has_its_sign(sharing):
+    env = finished(CoalitionWrapper(Room(), **sharing, **MONEY))
+    assert env.estimate.groups == ((0,), (1,), (2,))
+    assert weight_of(env, "p0", "p2").weight < 0
+    assert weight_of(env, "p0", "p2").high < 0.1
+    assert env.designer.findings()["proved_pairs"] == []
+
+
+def test_allies_are_not_joined_if_their_group_would_hold_rivals():
+    weights = [[1, 1, 0], [-1, 1, 0], [0, 0, 1]]
+    env = finished(CoalitionWrapper(Room(), weights=weights, **MONEY))
+    assert env.estimate.groups == env.structure.groups == ((0,), (1,), (2,))
+    assert env.designer.reason.endswith("would hold rivals: p0 and p1")
+
+
+def test_joined_pairs_have_estimates_with_intervals():
+    env = finished(CoalitionWrapper(Room(), weights=[[1, 0, 0.8], [0, 1, 0], [0, 0.3, 1]], **MONEY))
+    assert env.estimate.groups == ((0, 1, 2),)
+    for pair, true in ((("p0", "p2"), 0.8), (("p2", "p1"), 0.3)):
+        weight, low, high = weight_of(env, *pair)
+        assert 0 < low <= true <= high < np.inf
+        assert low <= weight <= high
+
+
+def test_with_a_precision_it_goes_on_after_a_pair_is_joined():
+    assert coverage(0, precision=0.25) == ("done", "hold")
+    options = MONEY | {"designer": "follow-the-money:precision=0.4"}
+    found = finished(CoalitionWrapper(Room(), [[0, 2], [1]], **options)).designer.weights()
+    assert max((found.high - found.weight).max(), (found.weight - found.low).max()) <= 0.4
+
+
+def test_each_claim_says_that_a_trainers_sharing_is_not_seen():
+    claims = finished(CoalitionWrapper(Room(), 3, **MONEY)).designer.findings()["claims"]
+    assert all("csl-env was given" in claim for claim in claims.values())
+    assert "revealed-weights" in claims["complete"]

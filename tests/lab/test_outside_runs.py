@@ -17,7 +17,7 @@ import csl_lab
 from csl_agents import Agent, make_population
 from csl_agents.learners.tabular_q import TabularQ
 from csl_env import InputError
-from csl_env.designers import DESIGNERS
+from csl_env.designers import ALL_DESIGNERS
 from csl_lab.report.style import _cielab, colours_of
 from outside_games import Copycat
 from support import ROOT, csl, stored_results
@@ -45,7 +45,7 @@ def test_an_agent_who_is_steered_is_not_accused():
 def test_other_designers_run_with_a_hold_and_claim_no_proof(designer):
     record = csl_lab.learn(designer=designer, hold=8, max_games=400, agents=3, **BIDDERS)
     assert record["games"] % 8 == 0 < record["games"]
-    assert (record["claims"], record["certificate"]) == (None, None)
+    assert (record["claims"], record["certificate"], record["confidence"]) == (None, None, None)
 
 
 def test_frozen_agents_get_a_doubt_and_are_not_done():
@@ -130,6 +130,13 @@ def test_tabular_q_by_hand():
     [
         ({"population": "best-response"}, "cannot play an outside"),
         ({"population": "tabular-q+repeated-q"}, "cannot play an outside"),
+        ({"warm_up": 0}, "without a warm-up"),
+        ({"designer": "net-influence"}, "method of csl screen"),
+        ({"game": "graphical", "designer": "revealed-weights"}, "fits outside environments"),
+        (
+            {"game": "graphical", "designer": "follow-the-money:precision=1"},
+            "precision fits outside",
+        ),
         ({"flip": 0.1}, "flip does not fit"),
         ({"game": "sealed"}, "unknown game.*sealed-bid"),
         ({"game": "sealed-bid:price=third"}, "unknown price"),
@@ -168,7 +175,7 @@ def test_a_study_of_a_users_environment_resumes_reports_and_notices_an_edit(tmp_
 
 
 def test_no_two_designers_of_a_figure_have_nearly_the_same_colour():
-    specs = [*DESIGNERS, "mine:A", "mine:B", "yours:A", "ig-majority:repeats=3"]
+    specs = [*ALL_DESIGNERS, "mine:A", "mine:B", "yours:A", "ig-majority:repeats=3"]
     places = [_cielab(colour) for colour in colours_of(specs).values()]
     assert len(places) == len(specs)
     assert min(np.linalg.norm(a - b) for a, b in combinations(places, 2)) > 25
@@ -197,3 +204,32 @@ def test_a_study_that_release_0_5_began_in_an_outside_environment_resumes(tmp_pa
     csl("study", "study.toml", "--out", "out", cwd=folder)
     assert stored_results(folder / "out")[::2] == before
     assert (folder / "out/figures/01-results-responses-1.png").exists()
+
+
+def test_a_study_that_names_the_screens_opens_and_resumes_its_other_runs(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/study-0.6-watching", tmp_path / "copy")
+    before, study = stored_results(folder / "out"), folder / "study.toml"
+    assert "net-influence" in csl_lab.write_report(folder / "out").read_text("utf-8")
+    study.write_text(study.read_text().replace("runs = 1", "runs = 2"))
+    assert "method of csl screen" in csl("study", "study.toml", "--out", "out", cwd=folder).stdout
+    *kept, new = stored_results(folder / "out")
+    assert (kept, new["designer"], new["run"]) == (before, "follow-the-money", 1)
+
+
+def test_price_search_doubts_weights_that_miss_its_precision():
+    options = {"weights": [[1, 0.5], [0.5, 1]], "hold": 2, "max_games": 400}
+    with pytest.warns(UserWarning, match="further from the truth than the precision"):
+        csl_lab.learn(designer="price-search:precision=0.01", **BIDDERS | options)
+
+
+def test_the_command_prints_signed_weights_and_the_result_keeps_them(tmp_path):
+    (tmp_path / "w.csv").write_text("agent,other,weight\nbidder_0,bidder_1,-0.8\n")
+    line = "learn --game sealed-bid --population tabular-q --warm-up 300 --weights w.csv"
+    line += " --designer revealed-weights:precision=0.6"
+    record = json.loads(csl(*line.split(), "--json", cwd=tmp_path).stdout)
+    [(agent, other, weight, low, high), _] = record["findings"]["weights"]
+    assert (record["outcome"], agent, other) == ("right", "bidder_0", "bidder_1")
+    assert low < -0.8 < high < 0
+    printed = " ".join(csl(*line.split(), cwd=tmp_path).stdout.split())
+    assert f"bidder_0 bidder_1 {weight:.3f} {low:.3f} {high:.3f} -0.800" in printed
+    assert "prove" not in printed.lower()

@@ -54,7 +54,7 @@ def test_the_scenarios_of_version_3_never_change(tmp_path):
     assert ours < load_scorecard().cells.keys()
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_an_earlier_folder_opens_and_then_grows_into_this_version(tmp_path, version):
     shutil.unpack_archive(ROOT / f"tests/stored/scorecard-{version}.zip", tmp_path)
     before, played = load_results(tmp_path / "out"), stored_results(tmp_path / "out")
@@ -71,11 +71,12 @@ def test_an_earlier_folder_opens_and_then_grows_into_this_version(tmp_path, vers
         {
             (row["cell"], row["seed"]) + (row["games"], row["estimate"]) * is_kept(row)
             for row in rows
+            if row["designer"] not in ("net-influence", "payoff-correlation")
         }
         for rows in (before, load_results(tmp_path / "out"))
     )
-    assert len(old) == len(before) > 2000
-    assert old < new
+    assert len(old) == len(before) - 80 * (version == 4) > 2000
+    assert old <= new
 
 
 @pytest.mark.parametrize(

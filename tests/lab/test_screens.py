@@ -1,6 +1,5 @@
-"""Screens of logged play, the setting `plays`, and the designers that only watch."""
+"""Screens of logged play."""
 
-import copy
 import json
 import runpy
 
@@ -11,9 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import mutual_info_score
 
-import csl_env
 import csl_lab
-from csl_agents import Agent
 from csl_env import InputError
 from csl_env.screens.log import ABSENT, Log
 from csl_env.screens.scores import net_influence, payoff_correlation
@@ -154,44 +151,3 @@ def test_the_command_says_what_a_flag_means_and_draws_the_pairs(tmp_path):
     assert (tmp_path / "pairs.png").read_bytes().startswith(b"\x89PNG")
     rows = csl("screen", tmp_path / "log.csv", "--json").stdout.splitlines()
     assert [json.loads(row)["flagged"] for row in rows] == [True, False, False]
-
-
-class Signalled(Agent):
-    """A frozen bidder. The first and the third follow one secret sequence."""
-
-    def __init__(self):
-        self.bids = self.rng if self.name == "bidder_1" else np.random.default_rng(7)
-
-    def act(self, observation):
-        return int(self.bids.integers(self.action_space.n))
-
-
-def test_a_watching_designer_finds_frozen_agents_and_agrees_with_the_screen_of_its_plays(tmp_path):
-    options = {"game": "sealed-bid:n_bids=4", "population": Signalled, "warm_up": 10}
-    options |= {"coalitions": [[0, 2], [1]], "max_games": 200, "plays": tmp_path / "plays.csv"}
-    record = csl_lab.learn(designer="net-influence", **options)
-    assert (record["outcome"], record["games"], record["doubts"]) == ("right", 200, [])
-    plays = pd.read_csv(tmp_path / "plays.csv")
-    assert len(plays) == 3 * (10 + 200 + 1)
-    [found] = record["findings"]["flagged"]
-    watched = csl_lab.screen(plays[plays.step.between(10, 209)])
-    assert found["score"] == pytest.approx(watched.score.max())
-    with pytest.raises(InputError, match="already has rows"):
-        csl_lab.learn(designer="net-influence", **options)
-    with pytest.raises(InputError, match="does not fit the normal-form game"):
-        csl_lab.learn(designer="payoff-correlation")
-
-
-def test_copies_watch_together_pay_nothing_and_share_their_plays(tmp_path):
-    options = {"designer": "payoff-correlation", "warm_up": 0, "max_games": 60}
-    env = csl_env.CoalitionWrapper(csl_env.SealedBid(3), plays=tmp_path / "p.csv", **options)
-    copies, rng = [env, copy.deepcopy(env)], np.random.default_rng(0)
-    for each in copies:
-        each.reset(seed=0)
-    for each in copies * 30:
-        assert not env.designer.done
-        infos = each.step({name: int(rng.integers(5)) for name in each.agents})[4]
-        assert not any(info["payment"] for info in infos.values())
-    assert [(each.designer.status, each.designer.games) for each in copies] == [("done", 60)] * 2
-    assert pd.read_csv(tmp_path / "p.csv").episode.nunique() == 2
-    assert len(csl_lab.screen(tmp_path / "p.csv")) == 3

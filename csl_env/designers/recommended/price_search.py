@@ -97,7 +97,7 @@ class PriceSearch(Designer):
             "weights_found": [
                 [self.name_of(y), self.name_of(x), weight] for (y, x), weight in found
             ],
-            "precision": None if self.kind.side_payments else self._precision,
+            "precision": self._precision,
             "limits": None if self.kind.side_payments else limits,
         }
 

@@ -9,7 +9,7 @@ from csl_env.games.kinds import KINDS
 from csl_env.structure import log2_bell
 from csl_lab.bounds import paper_bound
 from csl_lab.commands.terminal import print_table, say
-from csl_lab.findings import finding_lines
+from csl_lab.findings import finding_lines, weight_intervals
 from csl_lab.notes import counted
 from csl_lab.records import Record, paired_weights
 
@@ -66,14 +66,27 @@ def print_run(record: Record, names: list[str], drawn: bool) -> None:
     for label, text in [*listed[:2], *finding_lines(record), *listed[2:]]:
         if text:
             say(f"{label + ':':<11} {text}", indent=12)
-    if record["weights_found"] is not None:
-        both = paired_weights(record["true_weights"], record["weights_found"])
-        say(
-            f"Weights:    {len(both):,}, with a largest error of {record['weight_error']:.3f}"
-            + (" (--json lists all)" if len(both) > LISTED else "")
-        )
-        rows = [(*pair, f"{found:.3f}", f"{true:.3f}") for pair, (true, found) in both.items()]
-        print_table(["agent", "other", "found", "true"], rows[:LISTED])
+    _print_weights(record)
+
+
+def _print_weights(record: Record) -> None:
+    """Those that were found, with their intervals if they have any, beside the true ones."""
+    intervals, found = weight_intervals(record) or [], record["weights_found"]
+    if not intervals and found is None:
+        return
+    header, rows, error = ["agent", "other", "found", "low", "high"], intervals, ""
+    if found is not None:
+        both = paired_weights(record["true_weights"], found)
+        ends = {(agent, other): each for agent, other, _, *each in intervals}
+        blank = [None, None] if intervals else []
+        header = [*header[: 3 + len(blank)], "true"]
+        rows = [[*pair, w, *ends.get(pair, blank), true] for pair, (true, w) in both.items()]
+        error = f", with a largest error of {record['weight_error']:.3f}"
+    say(f"Weights:    {len(rows):,}{error}" + (" (--json lists all)" if len(rows) > LISTED else ""))
+    shown = [
+        [*row[:2], *("" if w is None else f"{w:.3f}" for w in row[2:])] for row in rows[:LISTED]
+    ]
+    print_table(header, shown)
 
 
 def print_summary(records: list[Record]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from csl_agents.catalogue import POPULATIONS
 from csl_env.checks import one_of
-from csl_env.designers import FAMILIES
+from csl_env.designers import FAMILIES, IN_OUTSIDE_ENVIRONMENTS
 from csl_env.games.kinds import KINDS
 from csl_lab.commands.terminal import say
 from csl_lab.config import OUTSIDE_GAMES
@@ -44,6 +44,8 @@ def _designers() -> Entries:
     for family, designers in FAMILIES.items():
         yield "", [f"-- {family} --"]
         yield from _classes(designers)
+    yield "", ["-- in an outside environment --"]
+    yield from _classes(IN_OUTSIDE_ENVIRONMENTS)
 
 
 def _classes(catalogue: Mapping[str, type]) -> Entries:

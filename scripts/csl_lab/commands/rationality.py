@@ -23,7 +23,7 @@ def run(
 ) -> None:
     rules, agents = Rules(settings), settings.agents
     sampler = StructureSampler(parse_coalitions(settings.coalitions), agents)
-    measured = measure_rationality(population, rules, sampler, games, seed, settings.warm_up)
+    measured = measure_rationality(population, rules, sampler, games, seed, settings.warm_up or 0)
     name = spec_without_secrets(population) if isinstance(population, str) else None
     if as_json:
         record = {**asdict(measured), "population": name}

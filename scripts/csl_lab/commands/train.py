@@ -8,7 +8,7 @@ from csl_agents.trained import Trained
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env.checks import whole_number
 from csl_lab.commands.terminal import as_text, complain, progress_bar, say
-from csl_lab.config import RunConfig
+from csl_lab.config import USUAL, RunConfig
 from csl_lab.folders import exclusive
 
 
@@ -50,7 +50,7 @@ def _playing_command(settings: TrainingSettings, out: Path) -> list[str]:
         **settings.rule_options,
     }
     options |= {"designer": settings.against, "warm_up": _rounds_to_remember(settings)}
-    usual, command = RunConfig().as_dict(), ["csl", "learn"]
+    usual, command = USUAL, ["csl", "learn"]
     for name, value in options.items():
         if value != usual[name]:
             command += [f"--{name.replace('_', '-')}", str(value)]

@@ -64,8 +64,9 @@ def read_numbers(
     doubt: Callable[[str, str, str], None],
     what: str = "value",
     if_unreadable: str = "leave an absent bidder blank",
+    signed: bool = False,
 ) -> Floats:
-    """Non-negative numbers, up to a common scale, from cells that are not missing."""
+    """Numbers, up to a common scale, from cells that are not missing."""
 
     def report(faulty: Floats, kind: str, cause: str, remedy: str) -> None:
         for place in np.flatnonzero(faulty).tolist():
@@ -102,8 +103,9 @@ def read_numbers(
             "other amounts suggest that its point separates thousands",
             "remove the separators",
         )
-    bad = (numbers < 0) | np.isinf(numbers)
-    report(bad, f"impossible {what}", f"is not a {what}", f"{what}s are finite and not negative")
+    bad = np.isinf(numbers) | ((numbers < 0) & (not signed))
+    allowed = "finite" if signed else "finite and not negative"
+    report(bad, f"impossible {what}", f"is not a {what}", f"{what}s are {allowed}")
     require_one_currency([*map(_currency, cells)], lines, problems)
     return numbers
 

@@ -151,6 +151,7 @@ def _weights(table: Table, entries: Entries) -> Floats:
         table.doubt,
         what="weight",
         if_unreadable="write each weight as a number, and 0 for none",
+        signed=True,
     )
     return numbers[entries.codes]
 

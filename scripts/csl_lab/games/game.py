@@ -12,11 +12,10 @@ from csl_agents.rounds import Progress, no_progress
 from csl_env.arrays import Floats
 from csl_env.checks import InputError, MisfitError
 from csl_env.declaring import settings_of
-from csl_env.designers import DesignerSpec
-from csl_env.designers.machinery.dialogue import Dialogue
+from csl_env.designers import Designer
+from csl_env.designers.price_lists.experiment import PriceLists
+from csl_env.designers.trials.base import Standing
 from csl_env.engine import Run
-from csl_env.outside.trials import Trials
-from csl_env.outside.watcher import Watcher
 from csl_env.preferences import Preferences
 from csl_env.structure import Coalitions, CoalitionStructure
 from csl_lab.config import RunConfig
@@ -51,12 +50,12 @@ class Game(ABC):
     inputs: Inputs
     names: Sequence[str]  # of the agents, as they are shown
     coalitions: Coalitions
-    designer: DesignerSpec
+    algorithm: type[Designer] | type[PriceLists]
     values: Floats | None = None
 
     # Of the run that was started last:
     agents: Population
-    dialogue: Dialogue | Trials | Watcher
+    designer: Designer | Standing
     preferences: Preferences
     recorded_names: Sequence[str | int]
 
@@ -72,6 +71,11 @@ class Game(ABC):
 
     @abstractmethod
     def __init__(self, settings: RunConfig, inputs: Inputs) -> None: ...
+
+    @property
+    @abstractmethod
+    def hold(self) -> int:
+        """How many games the designer's present question or trial takes."""
 
     @abstractmethod
     def check_population(self) -> None:

@@ -13,6 +13,7 @@ from csl_agents.rounds import UNSETTLED, Settling, play_rounds
 from csl_agents.warm_up import checked_rounds, warm_up
 from csl_agents.wrapped import make_wrapped
 from csl_env.checks import MisfitError, SettingWarning, doubt
+from csl_env.designers import Designer
 from csl_env.designers.machinery.dialogue import Dialogue
 from csl_env.designers.machinery.findings import findings_of
 from csl_env.engine import Run
@@ -35,6 +36,7 @@ class OurGame(Game):
 
     agents: ArrayPopulation
     dialogue: Dialogue
+    designer: Designer
 
     @classmethod
     def check_before_reading(cls, settings: RunConfig) -> None:
@@ -45,18 +47,24 @@ class OurGame(Game):
             kind.value_table([[0]])
 
     def __init__(self, settings: RunConfig, inputs: Inputs) -> None:
+        self._warm_up = settings.warm_up or 0
+        settings = replace(settings, warm_up=self._warm_up)
         coalitions = inputs.structure or parse_coalitions(settings.coalitions)
         rules, n = Rules(settings, inputs.weights), _agents_named(settings, inputs)
         setup = Setup.of(settings, rules, coalitions, n, inputs.values)
-        checked_rounds(settings.warm_up, setup.n_agents)
+        checked_rounds(self._warm_up, setup.n_agents)
         setup = setup.with_designer(inputs.names)
         assert setup.designer
-        self.designer = replace(setup.designer, keeps_questions=False)  # it is never saved
-        self._setup = replace(setup, designer=self.designer)
+        spec = replace(setup.designer, keeps_questions=False)  # it is never saved
+        self._setup, self.algorithm = replace(setup, designer=spec), spec.type
         self._layout = make_layout(setup.rules, setup.n_agents)
         self.inputs, self.names = inputs, inputs.names or [*map(str, range(setup.n_agents))]
         self.coalitions, self.values = setup.sampler.coalitions, setup.values
         self._fill_in(settings, rules.kind.paper_designer)
+
+    @property
+    def hold(self) -> int:
+        return self.dialogue.hold
 
     def check_population(self) -> None:
         self._population(0).close()
@@ -80,16 +88,16 @@ class OurGame(Game):
         self._run = run = Run.start(self._setup, seed)
         assert run.source.dialogue
         self.dialogue, self.preferences = run.source.dialogue, run.society.preferences
-        self.recorded_names = self.dialogue.names
+        self.designer, self.recorded_names = self.dialogue.designer, self.dialogue.names
         self._learning: Curve | None = None
         self._washing: Curve | None = None
         self._gain = 0.0  # of all agents over default play, before fines
         self._chances = self._taken = self._choices = self._mistakes = 0
-        self._warned_of_prices = self.designer.type.sets_prices
+        self._warned_of_prices = self.algorithm.sets_prices
 
     def warm_up(self, audience: Audience) -> None:
         with audience.progress("Warm-up") as on_progress:
-            self._learning = warm_up(self.agents, self._run, self.settings.warm_up, on_progress)
+            self._learning = warm_up(self.agents, self._run, self._warm_up, on_progress)
         if self.dialogue.rehearsal:
             self._wash_out(audience, self.dialogue.rehearsal.total // self.settings.wash_out)
 

@@ -1,10 +1,10 @@
 """Runs in an outside environment, under a `CoalitionWrapper`."""
 
+import json
 from collections.abc import Callable, Hashable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 from pettingzoo import ParallelEnv
@@ -13,12 +13,13 @@ from csl_agents.outside import InOutsideEnv
 from csl_agents.rounds import Progress, no_progress
 from csl_agents.wrapped import blaming_the_wrapper, wrapper_function
 from csl_env.checks import InputError, MisfitError, one_of
+from csl_env.designers.price_lists.experiment import PriceLists
+from csl_env.designers.trials.base import Trials
 from csl_env.games.kinds import KINDS
+from csl_env.outside.core import WARM_UP
 from csl_env.outside.fit import as_parallel
-from csl_env.outside.sharing import in_order, numbered, places_among
-from csl_env.outside.trials import Trials
-from csl_env.outside.watcher import Watcher
-from csl_env.outside.wrapper import WARM_UP, CoalitionWrapper
+from csl_env.outside.planting import in_order, numbered, places_among
+from csl_env.outside.wrapper import CoalitionWrapper
 from csl_env.seeding import Stream, generator
 from csl_env.specs import as_plugin, look_up, read_options, split_spec
 from csl_env.structure import Coalitions, CoalitionStructure
@@ -36,7 +37,7 @@ class OutsideGame(Game):
     kind = "outside"
     refusal = "does not fit an outside environment"
 
-    dialogue: Trials | Watcher
+    designer: Trials
 
     @classmethod
     def check_before_reading(cls, settings: RunConfig) -> None:
@@ -58,15 +59,23 @@ class OutsideGame(Game):
         self._weights: object = settings.weights
         if inputs.weights is not None:
             self._weights = in_order(inputs.names, inputs.weights, self.names)
-        if not settings.warm_up and settings.payment is None:
-            settings = replace(settings, warm_up=WARM_UP)
+        self._warm_up = settings.warm_up or 0
+        if settings.warm_up is None and settings.payment is None:
+            self._warm_up = WARM_UP
+        settings = replace(settings, warm_up=self._warm_up)
         self._fill_in(settings, DESIGNER)
         with closing(self._wrap(0)) as wrapper:
-            assert wrapper.designer_spec
-            self.designer = wrapper.designer_spec
+            trials = _trials_of(wrapper)
+            algorithm = trials if isinstance(trials, PriceLists) else trials.algorithm
+            assert algorithm
+            self.algorithm = type(algorithm)
             if self._weights is not None and settings.weights != "random":  # they decide it
-                self.coalitions = wrapper.preferences.structure
+                self.coalitions = wrapper.coalition_rewards.sharing.preferences.structure
                 self._fill_in(settings, DESIGNER)
+
+    @property
+    def hold(self) -> int:
+        return self.designer.hold
 
     def check_population(self) -> None:
         self.start(0)
@@ -83,16 +92,15 @@ class OutsideGame(Game):
         except BaseException:
             env.close()
             raise
-        assert wrapper.trials
-        self.agents, self.dialogue = self._players.population, wrapper.trials
-        self.preferences = wrapper.preferences
+        self.agents, self.designer = self._players.population, _trials_of(wrapper)
+        self.preferences = wrapper.coalition_rewards.sharing.preferences
         self._env, self._wrapper, self._seed = env, wrapper, seed
         self._episode_seeds = generator(seed, Stream.EPISODES)
         self._curves = Curves()
         self._begun = False
         self._before: float | None = None
         self._after: float | None = None
-        self._measured = min(MEASURED, -(-self.settings.warm_up // 10))
+        self._measured = min(MEASURED, -(-self._warm_up // 10))
 
     def _wrap(self, seed: int, plays: File | None = None) -> CoalitionWrapper:
         names = "reward_sharing", "designer", "warm_up", "hold", "payment", "max_games"
@@ -103,7 +111,7 @@ class OutsideGame(Game):
     def warm_up(self, audience: Audience) -> None:
         if audience.watcher:
             raise InputError("--trace and --animate show our own games, not an outside environment")
-        steps = self.settings.warm_up
+        steps = self._warm_up
         with audience.progress("Warm-up") as on_progress:
             self._play(steps - self._measured, lambda done, _: on_progress(done, steps))
             self._before = self._play(self._measured)
@@ -111,7 +119,7 @@ class OutsideGame(Game):
 
     def step(self, audience: Audience) -> None:
         self._step()
-        self.dialogue = cast(Trials, self._wrapper.trials)  # reading it brings it up to date
+        self.designer = _trials_of(self._wrapper)
 
     def finish(self) -> None:
         self._after = self._play(self._measured)
@@ -119,7 +127,7 @@ class OutsideGame(Game):
     def measures(self) -> Record:
         return {
             "seed": self._seed,
-            "findings": self.dialogue.findings(),
+            "findings": self.designer.findings(),
             "payoff_before": self._before,
             "payoff_after": self._after,
             "curves": self._curves.points(),
@@ -154,6 +162,13 @@ class OutsideGame(Game):
         return [info["payoff"] for info in infos if "payoff" in info]
 
 
+def _trials_of(wrapper: CoalitionWrapper) -> Trials:
+    """Its designer's run, brought up to date."""
+    billing = wrapper.coalition_rewards.billing
+    assert billing
+    return billing.trials
+
+
 def _maker(settings: RunConfig, inputs: Inputs) -> Callable[[], ParallelEnv]:
     """The game's function with its options. A built-in one is told the number of agents."""
     game = settings.game
@@ -166,6 +181,7 @@ def _maker(settings: RunConfig, inputs: Inputs) -> Callable[[], ParallelEnv]:
     if function in OUTSIDE_GAMES.values():
         groups = inputs.structure or _parsed(settings.coalitions)
         listed = sum(map(len, groups)) if isinstance(groups, list) else None
+        listed = listed or getattr(groups, "n_agents", None)
         n_agents = settings.agents or listed or (inputs.names and len(inputs.names))
         if n_agents:
             options.setdefault("n_agents", n_agents)
@@ -173,7 +189,13 @@ def _maker(settings: RunConfig, inputs: Inputs) -> Callable[[], ParallelEnv]:
 
 
 def _parsed(given: object) -> Coalitions | list[list[str]]:
-    """As `parse_coalitions`, but groups may name the agents, as in a,c/b."""
+    """As `parse_coalitions`, but groups may name the agents, as in a,c/b or in JSON."""
+    if isinstance(given, CoalitionStructure):
+        return given
+    if isinstance(given, str) and given.startswith("[[") and '"' in given:
+        with suppress(ValueError):
+            groups: list[list[str]] = json.loads(given)
+            return groups
     if isinstance(given, str) and set(given) & set(",/") and any(map(str.isalpha, given)):
         return [[name.strip() for name in group.split(",")] for group in given.split("/")]
     return parse_coalitions(given)

@@ -10,10 +10,10 @@ import pandas as pd
 
 from csl_env.storage import as_cell, write_atomically
 from csl_lab import results
-from csl_lab.config import RunConfig
+from csl_lab.config import USUAL
 
 COLUMNS = [
-    *RunConfig().as_dict(),
+    *USUAL,
     *("run", "seed", "status", "reason", "outcome", "games", "seconds", "doubts", "usage"),
     *("truth", "estimate", "unsettled", "exact", "exact_since", "accused", "exposed"),
     *(

@@ -9,7 +9,7 @@ from pathlib import Path
 from csl_env.specs import split_spec
 from csl_env.storage import JsonObject
 from csl_lab import results
-from csl_lab.config import RunConfig
+from csl_lab.config import USUAL
 from csl_lab.findings import finding_lines
 from csl_lab.notes import counted
 from csl_lab.records import Record
@@ -17,7 +17,7 @@ from csl_lab.study import store
 from csl_lab.summary import BRIEF, OUTCOMES, Summary
 
 _BULKY = ("truth", "estimate", "unsettled", "confidence", "favours", "claims", "findings")
-_USUAL = {**RunConfig().as_dict(), "game": None, "population": None}  # these two are always named
+_USUAL = {**USUAL, "game": None, "population": None}  # these two are always named
 RUNS_WITH_FINDINGS = 3  # of a combination, in the report
 
 Table = tuple[list[str], list[list[object]]]  # its header and its rows
@@ -172,7 +172,7 @@ def load(folder: Path) -> Results:
         by_cell[record["cell"]].append(record)
     cells = {
         key: CellResults(
-            RunConfig().as_dict() | settings,
+            USUAL | settings,
             Summary(by_cell[key]),
             by_cell[key],
             manifest.get("sees", {}).get(settings["designer"], "-"),

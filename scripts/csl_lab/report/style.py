@@ -48,8 +48,7 @@ _DESIGNERS = {
     "placebo": "#CC22CC",
     "placebo-simultaneous": "#661100",
     "price-search": "#F0E442",
-    "net-influence": "#886622",
-    "payoff-correlation": "#CCCC88",
+    "revealed-weights": "#886622",
     "inspector": "#771155",
     "inspector-simultaneous": "#EE1155",
 }

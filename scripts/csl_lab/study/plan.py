@@ -15,8 +15,9 @@ from pathlib import Path
 from csl_agents.plumbing.extras import MissingExtra
 from csl_env.checks import InputError, MisfitError, SettingWarning, whole_number
 from csl_env.designers import Designer
+from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.hiding import spec_without_secrets
-from csl_lab.config import DRAWN, RunConfig
+from csl_lab.config import DRAWN, USUAL, RunConfig
 from csl_lab.files.inputs import Files, Inputs, read_inputs
 from csl_lab.games.game import Game
 from csl_lab.notes import TableWarning, note
@@ -57,8 +58,7 @@ class Cell:
     @property
     def key(self) -> str:
         # Defaults are left out, so that a setting added in a later release changes no key.
-        defaults = RunConfig().as_dict()
-        given = {k: v for k, v in self.settings.as_dict().items() if v != defaults[k]}
+        given = {k: v for k, v in self.settings.as_dict().items() if v != USUAL[k]}
         return _digest(given, self.fingerprint)[:16]
 
     def seed(self, study_seed: int, run: int) -> int:
@@ -185,12 +185,12 @@ def _check_all(
         except skipped as misfit:
             checked.append(str(misfit).partition("; these do")[0])
             continue
-        sees = _sees(game.designer.type)
+        sees = _sees(game.algorithm)
         checked.append(Cell(game.settings, game.inputs, game.fingerprint, Sources(), sees))
     return checked
 
 
-def _sees(designer: type[Designer]) -> str:
+def _sees(designer: type[Designer] | type[PriceLists]) -> str:
     """What the designer sees of a game, and whether it uses placebos or sets prices."""
     words = ["each agent" if designer.per_agent else "one bit"]
     if designer.uses_placebos:

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from csl_env.checks import InputError
-from csl_env.designers import DESIGNERS
+from csl_env.designers import ALL_DESIGNERS
 from csl_env.specs import look_up
 from csl_lab.config import RunConfig
 from csl_lab.records import Record
@@ -19,7 +19,7 @@ from csl_lab.users_code.plugins import plugins_of
 from csl_lab.users_code.sources import SourceReader, Sources
 
 NAME = "scorecard"
-VERSION = 4  # of the scenarios. A version never changes; another set gets the next number.
+VERSION = 5  # of the scenarios. A version never changes; another set gets the next number.
 SHIPPED = BUILT_IN[NAME].with_name(f"scorecard-{VERSION}.jsonl.gz")
 # The scenarios in which a user's agents take the place of ours. The rest differ only in who plays.
 OPEN = ("Rational", "Rational, graphical", "Online learners", "Rational bidders")
@@ -76,7 +76,8 @@ def _grids_for(designer: str, grids: list[Grid]) -> list[Grid]:
 
 def _holds_questions(designer: str, code: Sources) -> bool:
     code.make_importable()
-    return getattr(look_up("designer", designer, DESIGNERS)[0], "holds_questions", False) is True
+    found = look_up("designer", designer, ALL_DESIGNERS)[0]
+    return getattr(found, "holds_questions", False) is True
 
 
 def pack(records: Iterable[Record], file: Path) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from csl_env.checks import InputError, brief_list
 from csl_env.storage import JsonObject, read_json, write_atomically, write_json
-from csl_lab.config import RunConfig, with_secrets_hidden
+from csl_lab.config import USUAL, with_secrets_hidden
 from csl_lab.notes import note
 from csl_lab.records import FORMAT_VERSION, Record
 from csl_lab.study.migration import DIGESTS_VERSION, migrated_manifest, migrated_sources
@@ -79,8 +79,8 @@ def _dropped_cells(refusal: str, found: JsonObject, study: Study) -> JsonObject:
     """The combinations that the study no longer has. Their runs are kept."""
     before = found.get("dropped", {}) | found["cells"]
     dropped = {key: settings for key, settings in before.items() if key not in study.cells}
-    usual, now = RunConfig().as_dict(), [*map(_stored, study.cells.values())]
-    reread = [settings for settings in dropped.values() if usual | settings in now]
+    now = [*map(_stored, study.cells.values())]
+    reread = [settings for settings in dropped.values() if USUAL | settings in now]
     if reread or len(dropped) == len(before):
         example = (reread or [*dropped.values()])[0]
         shown = ", ".join(f"{key}={value}" for key, value in example.items() if value)

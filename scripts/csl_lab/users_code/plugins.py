@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from csl_agents.catalogue import POPULATIONS, players
 from csl_agents.population import ArrayPopulation
-from csl_env.designers import DESIGNERS
+from csl_env.designers import ALL_DESIGNERS
 from csl_env.games.kinds import KINDS
 from csl_env.games.rules import GADGETS
 from csl_env.specs import as_plugin, import_attribute
@@ -14,7 +14,7 @@ from csl_lab.config import OUTSIDE_GAMES, RunConfig
 
 _CATALOGUES: dict[str, Mapping[str, object]] = {
     "game": KINDS | OUTSIDE_GAMES,
-    "designer": DESIGNERS,
+    "designer": ALL_DESIGNERS,
     "gadget": GADGETS,
     "wrapper": {},
     "population": POPULATIONS,

@@ -7,7 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import brief_list, real_number, strict_probability
+from csl_env.checks import brief_list, strict_probability
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import percent
 from csl_env.designers.machinery.plans import Held, Plan, Result
@@ -35,7 +35,6 @@ from csl_env.structure import join_pairs
 # An agent responds within a hold if it follows the money in all of these trials.
 TRYOUT = CONTROL, PLACEBO, CONTROL, PLACEBO, PLACEBO, CONTROL
 SUSPECT = 2  # more gifts taken than refused make a suspect
-LEAST = 0.1  # by default, in an outside environment
 HOPELESS = 0.2  # the evidence below which a suspect is dropped
 
 Trials = Generator[Held, Floats, Result]
@@ -46,17 +45,15 @@ class FollowTheMoney(Designer):
 
     It holds each trial until the agents have learned what it pays, and sees who responds to gifts
     for whom. If agents respond to nothing, the run ends as undetermined. `confidence` is the
-    probability that its proofs hold. In an outside environment, `least` is the smallest weight that
-    it must not miss, which is 0.1 by default.
+    probability that its proofs hold.
     """
 
     fits = games_with("gadgets")
     per_agent = poses_directed = sets_prices = uses_placebos = holds_questions = True
     max_agents = 1_000  # it keeps six wealths for each pair
 
-    def __init__(self, confidence: float = 0.95, least: float | None = None) -> None:
+    def __init__(self, confidence: float = 0.95) -> None:
         self.level = strict_probability("confidence", confidence)
-        self.least = LEAST if least is None else real_number("least", least, 0.001, 1000)
         self._hold = 1  # within which most agents respond
         self._trials = 0
         self._past = 0  # a checksum of all trials so far
@@ -228,7 +225,7 @@ class FollowTheMoney(Designer):
         ]
         # A plan that delegates to this one may have merged groups that no proof joins.
         own = join_pairs(np.array([seat for seat, *_ in self._proved]), self.n_agents)
-        holds = self.games and own == self.estimate and not self.kind.side_payments
+        holds = self.games and own == self.estimate
         return {
             "claims": claims if holds else None,
             "hold": self._hold * self.games_per_question,

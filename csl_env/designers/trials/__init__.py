@@ -1,0 +1,1 @@
+"""What every designer in an outside environment works with: trials of prices on play."""
