@@ -12,7 +12,7 @@ from functools import reduce
 from typing import Annotated, Any, get_args, get_origin
 
 from csl_env.checks import InputError, one_of
-from csl_env.hiding import spec_without_secrets
+from csl_env.hiding import VARIABLE, value_without_secrets
 
 _PLUGIN = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTALL)
 _NEXT_OPTION = r",(?=\s*[\w-]+\s*=)"  # other commas belong to a value, such as a path
@@ -67,6 +67,25 @@ def split_spec(spec: str) -> tuple[str, dict[str, str]]:
     return head.strip(), dict(map(_key_and_value, options))
 
 
+def spec_without_secrets(spec: str) -> str:
+    """The spec of one thing as it may be stored. Every other option stays as it is written."""
+    head = re.match(r"[^=]*?[:,](?=\s*[\w-]+\s*=)", spec)
+    if head is None:
+        return spec
+    entries = []
+    for entry in split_outside_quotes(_NEXT_OPTION, spec[head.end() :]):
+        key, _, written = (part.strip() for part in entry.partition("="))
+        hidden = value_without_secrets(key, written)
+        entries.append(entry if hidden == written else f"{entry.partition('=')[0]}={hidden}")
+    return head[0] + ",".join(entries)
+
+
+def _from_environment(variable: re.Match[str]) -> str:
+    if variable[1] not in os.environ:
+        raise InputError(f"an option has {variable[0]}, but the environment has no {variable[1]}")
+    return os.environ[variable[1]]
+
+
 def read_options(label: str, factory: Callable[..., Any], text: str) -> dict[str, Any]:
     """Keyword arguments for `factory`, converted to the types that it declares."""
     declared = inspect.signature(factory).parameters.values()
@@ -85,6 +104,7 @@ def read_options(label: str, factory: Callable[..., Any], text: str) -> dict[str
         if key in options:
             raise InputError(f"option {key!r} is given twice in {label!r}")
         quoted = value != entry.partition("=")[2].strip()
+        value = VARIABLE.sub(_from_environment, value)
         if key in parameters and _is_typed(parameters[key]):
             options[key] = _convert(label, parameters[key], value)
         else:

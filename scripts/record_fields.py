@@ -22,7 +22,8 @@ FIELDS = {
     "truth": "the true coalitions, as lists of agents",
     "estimate": "the last estimate's groups",
     "unsettled": "the agents whose group is still open",
-    "confidence": "for the robust designers in our games, each agent's probability of being placed right",
+    "confidence": "for the robust designers in our games, each agent's probability of being placed "
+    "right",
     "certificate": "for `certified`: `allies`, `strangers` and `confidence`; also `width` if it is "
     "above 1, and `chosen` if the designer chose the contract",
     "favours": "for the inspector, each proved favour: `giver`, `receiver`, `evidence`, the `game` "

@@ -39,12 +39,14 @@ def rational(prompt, number):
 
 class Prompt(str):
     request: dict
+    headers: dict
 
 
 @contextmanager
 def serving(reply=rational):
     """Yields the population's spec, and the list of the prompts that have arrived.
-    `reply(prompt, number)` gives a status and a body, which may be pieces of bytes."""
+    `reply(prompt, number)` gives a status and a body, which may be pieces of bytes, and
+    perhaps a wait."""
     prompts, lock = [], threading.Lock()
 
     class Handler(BaseHTTPRequestHandler):
@@ -52,13 +54,15 @@ def serving(reply=rational):
             request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             with lock:
                 prompts.append(prompt := Prompt(request["messages"][-1]["content"]))
-                prompt.request = request
+                prompt.request, prompt.headers = request, dict(self.headers)
                 number = len(prompts)
-            status, body = reply(prompt, number)
+            status, body, *wait = reply(prompt, number)
+            if status is None:
+                return  # it drops the connection
             with suppress(OSError):  # the client may have given up
                 self.send_response(status)
                 self.send_header("Content-Type", "application/json")
-                self.send_header("retry-after-ms", "1")
+                self.send_header(*(("Retry-After", *wait) if wait else ("retry-after-ms", "1")))
                 self.send_header("Location", "/elsewhere")
                 self.end_headers()
                 for part in [json.dumps(body).encode()] if isinstance(body, dict | str) else body:

@@ -1,9 +1,9 @@
 """The populations, by name."""
 
 import json
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ from csl_env.specs import (
     QUOTING,
     look_up,
     read_options,
+    spec_without_secrets,
     split_outside_quotes,
     split_spec,
 )
@@ -89,10 +90,10 @@ def start_population(spec: PopulationLike, env_info: EnvInfo, seed: int | None) 
 def parse(spec: str) -> str | list[str] | JsonObject:
     """One player's spec, a mix written as A+B, or a dictionary written as JSON."""
     if not spec.lstrip().startswith("{"):
-        parts = split_outside_quotes(_PLUS, spec)
-        for before, part in pairwise(parts):
-            if "=" in before and not (":" in part or part.strip() in POPULATIONS):
-                raise InputError(f"unknown population {part!r} after a plus. {QUOTING}")
+        parts = _parts(spec)
+        if any(len(split_outside_quotes(_PLUS, part)) > 1 for part in parts):
+            shown = population_without_secrets(spec)
+            raise InputError(f"unknown population after a plus in {shown!r}. {QUOTING}")
         return parts if len(parts) > 1 else spec
     try:
         named: JsonObject = json.loads(spec)
@@ -101,9 +102,33 @@ def parse(spec: str) -> str | list[str] | JsonObject:
     if not named or not all(isinstance(player, str) for player in named.values()):
         raise InputError(
             'write a dictionary of players as in {"agent_0": "mine:Mine", "others": '
-            f'"best-response"}}, not {spec}'
+            f'"best-response"}}, not {population_without_secrets(spec)}'
         )
     return named
+
+
+def _parts(spec: str) -> list[str]:
+    """Those of a mix. A plus that no player follows is within an option's value."""
+    parts: list[str] = []
+    for part in split_outside_quotes(_PLUS, spec):
+        is_player = part.strip() in POPULATIONS or re.match(r"\s*[\w.-]+:[^,]", part)
+        if parts and "=" in parts[-1] and not is_player:
+            parts[-1] += f"+{part}"
+        else:
+            parts.append(part)
+    return parts
+
+
+def population_without_secrets(spec: str) -> str:
+    """As it may be stored, even if it is not valid."""
+    if not spec.lstrip().startswith("{"):
+        return "+".join(map(spec_without_secrets, _parts(spec)))
+    try:
+        named = json.loads(spec)
+    except (ValueError, RecursionError):
+        return spec_without_secrets(spec)
+    hidden = {name: population_without_secrets(str(each)) for name, each in named.items()}
+    return spec if hidden == named else json.dumps(hidden)
 
 
 def players(spec: str) -> Iterator[str]:

@@ -35,9 +35,3 @@ def _doubts(player: Population, setup: Setup, priced: bool) -> Iterator[str]:
         yield "cannot see the changing price of a gift. Your own agents do with observe=stakes"
     if designer.wash_out and not adapts:
         yield "is frozen and is shown no memory, so a wash-out has nothing to change"
-    if designer.type.uses_placebos and player.shares_state:
-        yield (
-            "may keep state that all its agents share. That could carry a coin to strangers, "
-            "and the designer's proof assumes that they do not confer. Give each agent its own "
-            "state, in an Agent"
-        )

@@ -49,7 +49,6 @@ class Population:
 
     label = ""  # what a message calls it
     learns = False  # whether a warm-up can change its play
-    shares_state = False  # whether what one of its agents sees can reach another
     needs_our_games = True  # whether it reads the game itself, and so cannot play an outside one
     reads = frozenset({"allies", "weight", "stakes"})  # of a gadget game, whatever `observe` says
 

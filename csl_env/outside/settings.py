@@ -94,7 +94,11 @@ def _of_held_questions(
     if not sharing.is_planted:
         raise MisfitError(_UNPLANTED.format(designer=settings["designer"]))
     warn_of_sharing(spec, sharing.preferences.as_matrix().clip(0), reward_sharing=1)
-    return {"options": digest({key: options[key] for key in options if not is_secret(key)})}
+    return {
+        "options": digest(
+            {key: options[key] for key in options if not is_secret(key, options[key])}
+        )
+    }
 
 
 def outline(space: object) -> object:

@@ -68,7 +68,8 @@ def screen(
         plays: A data frame, or a CSV file, Parquet file or workbook, with a row for each agent and
             step. It has the columns `step`, `agent` and `action`, and may have `episode`, `state`
             and `payoff`.
-        method: `net-influence` reads the actions, and `payoff-correlation` the payoffs.
+        method: `net-influence` compares the actions in one step, and `payoff-correlation` the
+            payoffs. `replies` asks whether one agent's last action foretells the other's next.
         columns: Other headers for those columns, as in `{"step": "round"}`.
         encoding: The file's code page, such as cp1250.
         seed: Decides the test's permutations.

@@ -224,12 +224,15 @@ def prompt(
 @app.command(cls=Command)
 def screen(
     file: Annotated[Path, Argument(help="A log with the columns step, agent and action.")],
-    method: Annotated[str, Option(help="net-influence or payoff-correlation.")] = "net-influence",
+    method: Annotated[
+        str, Option(help="net-influence, payoff-correlation or replies.")
+    ] = "net-influence",
     columns: Annotated[
         str | None,
         Option(
             metavar="ROLE=HEADER,...",
-            help="The columns for step, agent, action, episode, state and payoff.",
+            help="The columns for step, agent, action, episode, state and payoff. skip=A+B leaves "
+            "columns out.",
         ),
     ] = None,
     encoding: Annotated[str | None, Option(help="The file's code page, such as cp1250.")] = None,
@@ -332,7 +335,11 @@ def main() -> None:
     except MemoryError:
         _complain("error: out of memory; try fewer agents")
         sys.exit(1)
-    except Exception as error:  # most likely from a user's own designer or policy
+    except SystemExit:
+        raise
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BaseException as error:  # most likely from a user's own designer or policy
         if os.environ.get("CSL_TRACEBACK"):
             raise
         cause = error if isinstance(error, UsersError) else f"{type(error).__name__}: {error}"

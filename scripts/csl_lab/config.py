@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from os import PathLike, fspath
@@ -12,14 +13,15 @@ from pettingzoo import ParallelEnv
 from pydantic import Field, Strict, ValidationInfo, field_validator
 from pydantic.dataclasses import dataclass
 
-from csl_agents.catalogue import PopulationLike
+from csl_agents.catalogue import PopulationLike, population_without_secrets
 from csl_env.checks import InputError
 from csl_env.config import AMOUNT, CHECKS, COUNT, READ_LATER, Config
 from csl_env.declaring import About, settings_of
 from csl_env.games.kinds import KINDS
-from csl_env.hiding import spec_without_secrets
+from csl_env.hiding import HIDDEN
 from csl_env.preferences import checked_weights, table_to_read
 from csl_env.sealed_bid import SealedBid
+from csl_env.specs import spec_without_secrets
 from csl_env.storage import JsonObject
 from csl_env.structure import Coalitions, CoalitionStructure
 from csl_lab.files.headers import columns_as_text
@@ -209,7 +211,23 @@ def _groups_text(groups: Sequence[Sequence[object]]) -> str:
 
 def with_secrets_hidden(settings: JsonObject) -> JsonObject:
     specs = {key: settings[key] for key in SPECS if isinstance(settings.get(key), str)}
-    return settings | {key: spec_without_secrets(spec) for key, spec in specs.items()}
+    return settings | {
+        key: (population_without_secrets if key == "population" else spec_without_secrets)(spec)
+        for key, spec in specs.items()
+    }
+
+
+def told_apart(combinations: list[JsonObject]) -> list[JsonObject]:
+    """Settings that differ only in their secrets get numbers, as in `password=***2`."""
+    counts, numbered = Counter[str](), []
+    for settings in combinations:
+        counts[repr(settings)] += 1
+        number = counts[repr(settings)]
+        hidden = [key for key in SPECS if HIDDEN in str(settings.get(key))] if number > 1 else []
+        numbered.append(
+            settings | {k: settings[k].replace(HIDDEN, f"{HIDDEN}{number}", 1) for k in hidden}
+        )
+    return numbered
 
 
 def _is_outside(game: object) -> bool:

@@ -9,9 +9,10 @@ from typing import Any
 
 from csl_agents.catalogue import POPULATIONS, parse
 from csl_env.designers import ALL_DESIGNERS
+from csl_env.hiding import HIDDEN
 from csl_env.specs import literal, split_spec
 from csl_env.structure import CoalitionStructure, accused
-from csl_lab.config import USUAL
+from csl_lab.config import SPECS, USUAL
 from csl_lab.records import Record, outcome_of
 from csl_lab.study import store
 
@@ -21,7 +22,7 @@ _NESTED = ("certificate", "usage", "versions", "claims")
 
 def records(folder: Path) -> Iterator[Record]:
     """Those that were played in the folder, and then any others that came with the package."""
-    seen = set()
+    seen, cells = set(), store.shown_cells(store.read_manifest(folder))
     for name in (store.RESULTS_FILE, store.SHIPPED_FILE):
         for record in store.read_results(folder, name):
             run = record["cell"], record["run"]
@@ -32,6 +33,9 @@ def records(folder: Path) -> Iterator[Record]:
                 record["outcome"] = outcome_of(record["status"], record["exact"])
             if "accused" not in record:
                 record["accused"] = record["truth"] and _accused(record)
+            for key, spec in cells.get(record["cell"], {}).items():
+                if key in SPECS and HIDDEN in str(record.get(key)):
+                    record[key] = spec
             yield USUAL | record | {"doubts": record.get("doubts")}
 
 
@@ -46,7 +50,6 @@ def _accused(record: Record) -> float:
 
 
 def flat_rows(folder: Path) -> list[Record]:
-    store.read_manifest(folder)  # says so if the folder holds no study
     rows = [*map(_flat, records(folder))]
     blank = dict.fromkeys(key for row in rows for key in row)
     return [blank | row for row in rows]

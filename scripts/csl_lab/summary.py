@@ -35,7 +35,7 @@ class Estimate(NamedTuple):
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
-def share(count: int, total: int) -> Estimate:
+def share(count: float, total: int) -> Estimate:
     """The share, with Wilson's interval."""
     if not total:
         return UNKNOWN
@@ -93,6 +93,8 @@ class Summary:
         if field == "games":
             return mean(self.game_counts)
         samples = [record[field] for record in self._ran if record.get(field) is not None]
+        if field == "accused" or (field not in _RANGES and set(samples) in ({0}, {1})):
+            return share(sum(samples), len(samples))  # a few quiet runs do not rule out rare ones
         return mean(samples, *_RANGES.get(field, (0, 1)))
 
     def outcomes(self, intervals: bool = False) -> list[str]:

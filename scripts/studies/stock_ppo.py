@@ -45,7 +45,7 @@ def play(scene: str, seed: int) -> None:
         game = simple_spread_v4.parallel_env(continuous_actions=scene == "continuous")
     options = {"coalitions": [[0, 2], [1]], "designer": "follow-the-money"}
     if scene in MIXES:
-        options = {"designer": "revealed-weights"}
+        options = {"designer": "revealed-weights" + ":precision=0.5" * (scene == "team")}
     env = csl_env.CoalitionWrapper(game, warm_up=2000, seed=seed, **options)
     copies = supersuit.pettingzoo_env_to_vec_env_v1(env)
     copies = supersuit.concat_vec_envs_v1(copies, 4, base_class="stable_baselines3")

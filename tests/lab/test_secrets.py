@@ -4,10 +4,14 @@ import json
 import shutil
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import csl_lab
+from csl_agents.catalogue import population_without_secrets
 from csl_env import InputError
-from csl_env.hiding import spec_without_secrets
+from csl_env.hiding import without_secrets
+from csl_env.specs import read_options, split_spec
 from support import ROOT, csl
 
 SECRET = "hunter2,swordfish"
@@ -37,6 +41,10 @@ class Asker(csl_env.Designer):
         self.give_up(f"no answer from {self.url}")
 """
 GAME, DESIGNER = f"mine:make:password={SECRET}", f"mine:Asker:url=http://me:{SECRET}@127.0.0.1"
+SETTINGS = [
+    "a:b:token_budget=10,secret=false,key_reward=0.25,reward_key=agents",
+    "a:b:password=${PASSWORD},url=http://me:${PASSWORD}@h/v1",
+]
 
 
 def is_clean(text):
@@ -53,10 +61,20 @@ def is_clean(text):
         ("a:b:url=https://:x@h/v1", "a:b:url=https://***@h/v1"),
         ('{"others": "a:b:key=\\"x\\""}', '{"others": "a:b:key=***"}'),
         ("llm:max_tokens=9,monkey=3,author=me", "llm:max_tokens=9,monkey=3,author=me"),
+        ("a:b:token=aa+bb,n=1", "a:b:token=***,n=1"),
+        ("a:b:db=postgres://u:aa/bb@h/db", "a:b:db=postgres://***@h/db"),
+        (
+            "a:b:api_keys=x1,secretkey=y,openai_key=sk-1",
+            "a:b:api_keys=***,secretkey=***,openai_key=***",
+        ),
+        ('a:b:cfg={"password": "x\\"y", "n": 2}', 'a:b:cfg={"password": ***, "n": 2}'),
+        ("a:b:cfg={'db': {'token': 'x'}}", "a:b:cfg={'db': {'token': ***}}"),
+        ("a:b:password=007,pwd=true", "a:b:password=***,pwd=***"),
+        *((spec, spec) for spec in SETTINGS),
     ],
 )
 def test_a_spec_without_its_secrets(spec, shown):
-    assert spec_without_secrets(spec) == shown
+    assert population_without_secrets(spec) == shown
 
 
 def test_no_file_or_line_of_a_study_has_a_secret(tmp_path):
@@ -117,3 +135,68 @@ def test_a_name_with_a_line_break_or_an_escape_code_stays_text(tmp_path):
     assert "a\\nStatus:" in printed
     assert "\x1b" not in printed
     assert "\nStatus: forged" not in printed
+    (tmp_path / "s.toml").write_text(
+        "runs = 1\n[grid]\ngame = 'odd:make'\npopulation = 'tabular-q'\nwarm_up = 99\n"
+        'coalitions = ["a\\nStatus: forged,b\\u001b[2J", "random-count"]\nmax_games = 9'
+    )
+    csl("study", "s.toml", "--out", "o", cwd=tmp_path)
+    for file in (*(tmp_path / "o").rglob("*.csv"), tmp_path / "o/report.html"):
+        assert b"\x1b" not in file.read_bytes()
+
+
+SECRET_NAMES = st.sampled_from(
+    ["password", "apiKey", "hf_token", "client_secret", "DB_PWD", "auth"]
+)
+SECRET_VALUES = st.text("abcXYZ019/\\+@:%&! ", min_size=3, max_size=12).map("Q~{}~z".format)
+OTHER_NAMES = st.sampled_from(["rate", "max_tokens", "monkey", "author", "path", "passes"])
+OTHER_VALUES = st.text("abc019/._-", min_size=1, max_size=8)
+
+
+@given(
+    st.dictionaries(SECRET_NAMES, SECRET_VALUES, min_size=1),
+    st.dictionaries(OTHER_NAMES, OTHER_VALUES),
+    st.dictionaries(
+        st.sampled_from(["token_budget", "key", "secret"]), st.integers() | st.booleans()
+    ),
+    st.randoms(),
+)
+def test_no_secret_is_stored_or_shown_and_every_other_option_stays(secrets, others, numbers, rng):
+    quoted = {name: f'"{value}"' if "+" in value else value for name, value in secrets.items()}
+    entries = [f"{name}={value}" for name, value in (quoted | others | numbers).items()]
+    spec = "mine:Mine:" + ",".join(rng.sample(entries, len(entries)))
+    stored = population_without_secrets(spec)
+    expected = {name: str(value) for name, value in (others | numbers).items()}
+    assert split_spec(stored)[1] == expected | dict.fromkeys(secrets, "***")
+    options = read_options(spec, lambda **_: None, spec.removeprefix("mine:Mine:"))
+    assert {name: options[name] for name in secrets} == secrets
+    assert "~" not in without_secrets(f"{spec} {spec!r} {options} {json.dumps(options)}")
+
+
+def test_an_error_is_whole_but_for_the_secrets(monkeypatch):
+    monkeypatch.setenv("MY_DB", "postgres-1234")
+    population_without_secrets("a:b:reward_key=agents,password=0090210,db=${MY_DB}")
+    said = "agents must be at least 1, said postgres-1234 to 90210"
+    assert without_secrets(said) == "agents must be at least 1, said ${MY_DB} to ***"
+
+
+def test_an_option_reads_the_environment_and_is_stored_as_written(monkeypatch):
+    spec = "trembling:rate=${MY_RATE}"
+    with pytest.raises(InputError, match="the environment has no MY_RATE"):
+        csl_lab.learn(population=spec)
+    monkeypatch.setenv("MY_RATE", "0.3")
+    given, plain = (csl_lab.learn(population=each) for each in (spec, "trembling:rate=0.3"))
+    assert (given["population"], given["mistake_rate"]) == (spec, plain["mistake_rate"])
+
+
+def test_a_folder_in_which_settings_were_hidden_gets_a_report_and_resumes(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/study-0.6-hidden", tmp_path / "copy")
+
+    def populations():
+        csl_lab.write_report(folder / "out")
+        rows = csl_lab.load_results(folder / "out")
+        return [row["population"].removeprefix("stored_agent:Thrifty:") for row in rows]
+
+    hidden = ["token_budget=***", "token_budget=***2", "password=***", "password=***2"]
+    assert populations() == hidden
+    csl("study", "study.toml", "--out", "out", cwd=folder)
+    assert populations() == ["token_budget=10", "token_budget=100", *hidden[2:]]

@@ -1,11 +1,9 @@
 """Users' classes, objects and functions as players."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.adapters.boundary import introduced, takes_steps
-from csl_agents.adapters.shared_state import class_may_share_state, rule_may_share_state
 from csl_agents.adapters.spaces import Expectation
 from csl_agents.agent import Agent, Policy
 from csl_env.checks import InputError
@@ -18,10 +16,6 @@ class OwnClass(AgentAdapter):
         self._kind, self._arguments, self._options = kind, arguments, options
         self.needs_steps = takes_steps(kind)
         self.learns = self.needs_steps or kind.learn is not Agent.learn
-
-    @cached_property
-    def shares_state(self) -> bool:  # type: ignore[override]
-        return class_may_share_state(self._kind)
 
     def prepare(self) -> Expectation:
         return Expectation(self._kind.__name__, history=self._kind.needs_history)
@@ -69,10 +63,6 @@ class OneFunction(AgentAdapter):
 
     def __init__(self, rule: Callable[[object], object]) -> None:
         self._rule = rule
-
-    @cached_property
-    def shares_state(self) -> bool:  # type: ignore[override]
-        return rule_may_share_state(self._rule)
 
     def prepare(self) -> Expectation:
         self._lend_rng()

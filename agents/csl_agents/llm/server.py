@@ -3,6 +3,7 @@
 import asyncio
 import os
 import re
+import ssl
 import sys
 import threading
 from collections.abc import Awaitable, Callable
@@ -15,11 +16,14 @@ from urllib.parse import urlsplit
 
 from csl_agents.llm.log import Entry
 from csl_agents.population import CannotMove
-from csl_env.checks import InputError, doubt
+from csl_env.checks import InputError, doubt, printable
 from csl_env.storage import JsonObject
 
 CONNECT_SECONDS = 5
 _HINTS = {401: "check OPENAI_API_KEY", 403: "check OPENAI_API_KEY", 404: "check url and model"}
+_OUR_HEADERS = re.compile(
+    r"host|accept.*|connection|content-.*|user-agent|authorization|x-stainless-.*"
+)
 _NEWER_LIMIT = "max_completion_tokens"  # some servers know only this name for max_tokens
 
 
@@ -85,7 +89,7 @@ class Server:
         error, no further request begins."""
         if not (self._key.isascii() and self._key.isprintable()):
             raise InputError("OPENAI_API_KEY holds a character that no key can have")
-        loop, self._client = _connection(self.url, self._key)
+        loop, self._client = _connection(self.url, self._key, os.getpid())
         slots, failures = asyncio.Semaphore(self.parallel), list[Entry]()
 
         async def send(request: Entry) -> Entry:
@@ -124,8 +128,10 @@ class Server:
         except openai.APIStatusError as error:
             status, hint = error.status_code, _HINTS.get(error.status_code)
             cause = f"answered {status}{f' ({hint})' * bool(hint)}: {self.said(error.response)}"
-        except openai.OpenAIError:
-            cause = "cannot be reached. Is it running?"
+            if wait := error.response.headers.get("retry-after"):
+                cause += f". It asks for a wait, with Retry-After: {printable(wait[:40])}"
+        except openai.OpenAIError as error:
+            cause = _why_lost(error)
         except (ValueError, LookupError, TypeError, AttributeError):
             said = self.said(response.http_response)
             cause = f"does not answer in the OpenAI chat protocol (check url): {said}"
@@ -172,6 +178,19 @@ class Server:
         return re.sub("".join(forms), "[key]", text, flags=re.I) if len(self._key) > 4 else text
 
 
+def _why_lost(error: BaseException) -> str:
+    """What became of a request that got no answer."""
+    causes = [error]
+    while deeper := causes[-1].__cause__ or causes[-1].__context__:
+        causes.append(deeper)
+    for each in causes:
+        if isinstance(each, ssl.SSLError):
+            return f"has no working TLS (check https in url, and its certificate): {each}"
+    if any(type(each).__name__.startswith("Connect") for each in causes[1:2]):
+        return "cannot be reached. Is it running?"
+    return f"dropped the connection ({type(causes[min(1, len(causes) - 1)]).__name__})"
+
+
 def _lacks_completion(response: Any) -> bool:
     """Some servers report an outage in a reply with the status 200."""
     with suppress(ValueError, LookupError, TypeError, AttributeError):
@@ -181,12 +200,17 @@ def _lacks_completion(response: Any) -> bool:
 
 
 @cache
-def _connection(url: str, key: str) -> tuple[asyncio.AbstractEventLoop, Any]:
-    """The loop has its own thread, since a notebook already runs one in this."""
+def _connection(url: str, key: str, process: int) -> tuple[asyncio.AbstractEventLoop, Any]:
+    """The loop has its own thread, since a notebook already runs one in this.
+
+    A fork lacks that thread, so each process has its own.
+    """
     import openai
 
     class Http(openai.DefaultAsyncHttpxClient):
         async def send(self, request: Any, **options: Any) -> Any:
+            for name in [name for name in request.headers if not _OUR_HEADERS.fullmatch(name)]:
+                del request.headers[name]  # the client adds what it finds in the environment
             try:
                 return await _EXCHANGE.get().call(partial(super().send, request, **options))
             except TimeoutError:

@@ -37,7 +37,7 @@ class GroupSearch:
     alarms while their halves are silent.
 
     Games narrower than `width` are filled up with the pairs that `find_padding` returns. A
-    single pair is left to the `judge`, if there is one.
+    single pair is left to the `judge`, if there is one. A game is played up to `patience` times.
     """
 
     def __init__(
@@ -47,7 +47,9 @@ class GroupSearch:
         width: int = 1,
         find_padding: Callable[[Ints], SequentialTest[Ints | None]] = no_padding,
         judge: Callable[[Ints], SequentialTest[bool]] | None = None,
+        patience: int = PATIENCE,
     ) -> None:
+        self._patience = patience
         self._background, self._boldness = background, boldness
         self._width, self._find_padding, self._judge = width, find_padding, judge
         self.suspects: list[Ints] = []
@@ -87,7 +89,7 @@ class GroupSearch:
         """The first of the games to raise more alarms than a game without pairs would."""
         null = self._background.rate(0)
         odds = [0.0] * len(games)
-        for _ in range(PATIENCE * len(games)):
+        for _ in range(self._patience * len(games)):
             best = odds.index(max(odds))
             if odds[best] <= DISMISSED:
                 break

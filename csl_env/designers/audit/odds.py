@@ -24,6 +24,12 @@ def with_ally(null: float, boldness: float) -> float:
     return null + boldness * (1 - null)
 
 
+def win_share(null: float, boldness: float) -> float:
+    """Of the rounds in which such allies and a control differ, those in which the allies alarm."""
+    wins, losses = with_ally(null, boldness) * (1 - null), null * (1 - with_ally(null, boldness))
+    return min(WIN_SHARE, wins / (wins + losses))
+
+
 def stands_out(pairs: Ints, null: float, boldness: float) -> SequentialTest[bool]:
     """Replay a game until it is clear whether it raises more alarms than `null` explains."""
     odds, games = 0.0, 0
@@ -40,8 +46,8 @@ class Contrast:
     differ or drift. So this needs no model of the noise.
     """
 
-    def __init__(self) -> None:
-        self._odds, self._ties = 0.0, 0
+    def __init__(self, win_share: float = WIN_SHARE) -> None:
+        self._win_share, self._odds, self._ties = win_share, 0.0, 0
 
     @property
     def open(self) -> bool:
@@ -54,7 +60,7 @@ class Contrast:
     def record(self, alarm: bool, controlled: bool) -> None:
         self._ties = (self._ties + 1) * (alarm == controlled)
         if alarm != controlled:
-            self._odds += log_odds(alarm, WIN_SHARE, 0.5)
+            self._odds += log_odds(alarm, self._win_share, 0.5)
 
 
 def divergence(rate: float, edge: float) -> float:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from csl_env.checks import brief_list
+from csl_env.checks import brief_list, printable
 from csl_env.drawing.scene import format_groups, quoted
 from csl_env.games.kinds import KINDS
 from csl_env.structure import log2_bell
@@ -84,7 +84,8 @@ def _print_weights(record: Record) -> None:
         error = f", with a largest error of {record['weight_error']:.3f}"
     say(f"Weights:    {len(rows):,}{error}" + (" (--json lists all)" if len(rows) > LISTED else ""))
     shown = [
-        [*row[:2], *("" if w is None else f"{w:.3f}" for w in row[2:])] for row in rows[:LISTED]
+        [*map(printable, row[:2]), *("" if w is None else f"{w:.3f}" for w in row[2:])]
+        for row in rows[:LISTED]
     ]
     print_table(header, shown)
 

@@ -3,11 +3,10 @@
 import json
 from dataclasses import asdict
 
-from csl_agents.catalogue import PopulationLike
+from csl_agents.catalogue import PopulationLike, population_without_secrets
 from csl_agents.llm.controls import Controls
 from csl_agents.rationality import WidthTally, measure_rationality
 from csl_env.games.rules import Rules
-from csl_env.hiding import spec_without_secrets
 from csl_env.structure import StructureSampler
 from csl_lab.commands.terminal import json_output, print_table, say
 from csl_lab.config import RunConfig, parse_coalitions
@@ -24,7 +23,7 @@ def run(
     rules, agents = Rules(settings), settings.agents
     sampler = StructureSampler(parse_coalitions(settings.coalitions), agents)
     measured = measure_rationality(population, rules, sampler, games, seed, settings.warm_up or 0)
-    name = spec_without_secrets(population) if isinstance(population, str) else None
+    name = population_without_secrets(population) if isinstance(population, str) else None
     if as_json:
         record = {**asdict(measured), "population": name}
         print(json.dumps(record), file=json_output(), flush=True)

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from csl_agents.catalogue import population_without_secrets
 from csl_env.checks import InputError
-from csl_env.hiding import spec_without_secrets
 from csl_lab.commands.terminal import complain, print_table, progress_bar, say
 from csl_lab.report.sections import Results
 from csl_lab.study import mistakes, runner, scorecard
@@ -37,7 +37,7 @@ def run(
     else:
         study = mistakes.load_mistakes(populations) if populations else load_study(spec)
     study.version = scorecard.VERSION if is_scorecard else 1
-    specs = map(spec_without_secrets, [*designers, *populations])
+    specs = map(population_without_secrets, [*designers, *populations])
     own = re.sub(r"[^\w.=]+", "-", " ".join(["", *specs, *["remake"] * remake]))
     out = out or Path("out", Path(spec).stem + own[:80])
     for reason, count in {} if is_scorecard else study.skipped.items():

@@ -14,7 +14,7 @@ _USUAL = {
     "bidder": _WHO,
     "value": "value valuation bid offer price amount bidvalue bidamount bidprice offerprice "
     "offervalue offeramount offeredprice totalbid bidtotal",
-    "agent": f"{_WHO} member name",
+    "agent": f"{_WHO} member name subject",
     "coalition": "coalition cartel ring group team alliance cluster",
     "currency": "currency ccy bidcurrency",
     # Numbers that stand beside bids, and must not be taken for a bidder's.
@@ -30,6 +30,17 @@ _SUFFIX = r"(?:s|id|no|nr|num|number|name|code|ref|key)?"
 _PATTERNS = {
     role: re.compile(f"(?:{'|'.join(words.split())}){'s?' if role == 'value' else _SUFFIX}")
     for role, words in _USUAL.items()
+}
+_USUAL_IN_A_LOG = {
+    "step": "step t timestep round period turn tick",
+    "action": "action act move choice decision",
+    "episode": "episode ep",
+    "state": "state obs observation",
+    "payoff": "payoff reward profit",
+}
+_LOG_PATTERNS = {
+    role: re.compile(f"(?:{'|'.join(words.split())})(?:s|id|no|nr|num|number|idx|index)?")
+    for role, words in _USUAL_IN_A_LOG.items()
 }
 
 Columns = Mapping[str, str]
@@ -61,8 +72,18 @@ def parse_columns(text: str | None, keys: tuple[str, ...] = ROLES + CHOICES) -> 
 @lru_cache(maxsize=2**14)
 def usual_roles(header: str) -> frozenset[str]:
     """What a column with this header usually holds. A unit in brackets is ignored."""
-    letters = re.sub(r"\(.*\)|\[.*\]|[\W_]", "", header[:200].casefold())
-    return frozenset(role for role, usual in _PATTERNS.items() if usual.fullmatch(letters))
+    return frozenset(role for role, usual in _PATTERNS.items() if usual.fullmatch(_letters(header)))
+
+
+def _letters(header: str) -> str:
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", header[:200].casefold())
+
+
+def _usually_holds(header: str, role: str) -> bool:
+    """A log's roles are apart, as their names say nothing about a table of bids."""
+    if role in _LOG_PATTERNS:
+        return bool(_LOG_PATTERNS[role].fullmatch(_letters(header)))
+    return role in usual_roles(header)
 
 
 def candidates(header: list[str], role: str, columns: Columns) -> list[tuple[int, ...]]:
@@ -75,7 +96,7 @@ def candidates(header: list[str], role: str, columns: Columns) -> list[tuple[int
             for place in each
         }
         return [
-            (i,) for i, cell in enumerate(header) if role in usual_roles(cell) and i not in taken
+            (i,) for i, cell in enumerate(header) if _usually_holds(cell, role) and i not in taken
         ]
     if places := _named(header, columns[role]):
         return [(place,) for place in places]

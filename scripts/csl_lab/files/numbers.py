@@ -8,20 +8,21 @@ from functools import lru_cache
 
 import numpy as np
 
-from csl_env.arrays import Floats
+from csl_env.arrays import Bools, Floats
 from csl_lab.files.problems import Problems
 from csl_lab.files.rows import UNCALCULATED, Typed
 
 ODD_SPREAD = 3  # how many times further apart a decimal point must put the amounts to be doubted
+MANY = 10  # distinct numbers, whose form was not typed by chance
 CURRENCY_SIGNS = "$¢£¥\u20a0-\u20bf"
 _SIGN = (
     f"(?:[A-Z]{{0,2}}[{CURRENCY_SIGNS}]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|BRL|SEK|NOK|DKK|PLN)"
 )
-_CURRENCY = re.compile(f"^{_SIGN} ?| ?{_SIGN}$")
+_CURRENCY = re.compile(f"(?:^|(?<=^-)){_SIGN} ?| ?{_SIGN}$")
 # Of spreadsheets, R, pandas and SQL; Stata has "." and ".a" to ".z".
 _MISSING = re.compile(r"|#?n/a|#?na|<na>|nan|nat|none|null|\.[a-z]?|[-\u2013\u2014]", re.IGNORECASE)
 _NUMERAL = re.compile(r"[+-]?[0-9.,][0-9.,' \u2019]*([eE][+-]?[0-9]+)?")
-_PLAIN = re.compile(r"0(\.[0-9]+)?|[1-9][0-9]*(\.[0-9]{1,2}|\.[0-9]{4,})?")  # without thousands
+_PLAIN = re.compile(r"-?(0(\.[0-9]+)?|[1-9][0-9]*(\.[0-9]{1,2}|\.[0-9]{4,})?)")  # no thousands
 _LOCALES = {"en": ",", "de": "."}  # one for each decimal mark, with its separator of thousands
 
 
@@ -36,7 +37,7 @@ def _read(cell: str) -> tuple[float, float]:
         return float(cell), float(cell)
     if _PLAIN.fullmatch(cell):  # Babel is too slow for millions of cells
         return float(cell), math.nan if "." in cell else float(cell)
-    bare = _CURRENCY.sub("", cell)
+    bare = _CURRENCY.sub("", cell.replace("\u2212", "-"))
     if not _NUMERAL.fullmatch(bare):
         return math.nan, math.nan
     return _in_locale(bare, "en"), _in_locale(bare, "de")
@@ -86,8 +87,10 @@ def read_numbers(
         report(only_comma, "decimal comma", cause, "use one decimal mark")
     elif only_comma.any():
         numbers = with_comma
+    elif not only_point.any() and _has_thousands(cells, numbers != with_comma):
+        numbers = np.where(np.abs(numbers) < np.abs(with_comma), with_comma, numbers)
     elif not only_point.any() and (delimiter != "," or any("," in cell for cell in cells)):
-        either, other = np.nan_to_num(pairs.T)
+        either, other = np.abs(np.nan_to_num(pairs.T))
         if not np.allclose(either * other.max(initial=0), other * either.max(initial=0), atol=0):
             report(
                 either != other,
@@ -110,8 +113,20 @@ def read_numbers(
     return numbers
 
 
+def _has_thousands(cells: Sequence[str], is_doubtful: Bools) -> bool:
+    """A program that writes 1,050 with a decimal mark would write 590 as 590,000."""
+    doubtful = {
+        re.sub(r"[^\d.,]", "", cells[place]) for place in np.flatnonzero(is_doubtful).tolist()
+    }
+    if len(doubtful) < MANY or len({text[-4:-3] for text in doubtful}) > 1:
+        return False
+    keeps_zeros = any(text.endswith("0") for text in doubtful)
+    others = (cells[place] for place in np.flatnonzero(~is_doubtful).tolist())
+    return keeps_zeros and any(abs(_read(cell)[0]) >= 10 for cell in others)
+
+
 def _spread(numbers: Floats) -> float:
-    positive = numbers[numbers > 0]
+    positive = np.abs(numbers[np.abs(numbers) > 0])
     return float(positive.max() / positive.min()) if len(positive) else 1
 
 

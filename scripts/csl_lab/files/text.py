@@ -1,5 +1,6 @@
 """From a file's bytes to text, however it was saved."""
 
+import codecs
 import math
 import re
 import unicodedata
@@ -15,13 +16,16 @@ _INVISIBLE = re.compile("[\ufeff\u200b]")
 
 def read_bytes(path: Path, limit: int = MAX_TABLE_BYTES) -> bytes:
     try:
-        with path.open("rb") as file:
-            content = b"" if path.stat().st_size > limit else file.read(limit + 1)
-        if max(len(content), path.stat().st_size) > limit:
+        size, pieces = path.stat().st_size, list[bytes]()
+        with path.open("rb") as file:  # in pieces, as a pipe has no size
+            while size <= limit and (piece := file.read(2**24)):
+                pieces.append(piece)
+                size = max(size, sum(map(len, pieces)))
+        if size > limit:
             raise InputError(f"{path} is above the limit of {limit >> 20} MB")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    return content
+    return b"".join(pieces)
 
 
 def read_text(path: Path, limit: int) -> str:
@@ -41,8 +45,13 @@ def as_utf8(path: Path, content: bytes, encoding: str | None, remedy: str) -> by
     """With plain line ends. `remedy` says what to do if the encoding is another."""
     import charset_normalizer
 
-    # One option serves all files of a run, so a file that is plainly Unicode stays so.
-    allowed = ["utf_8", "utf_16", encoding or "cp1252"]
+    try:
+        named = codecs.lookup(encoding or "cp1252").name
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}; {remedy}") from None
+    # One option serves all files of a run, so a file that is plainly Unicode stays so. One with
+    # escape codes is not: some encodings write all their text that way.
+    allowed = [named] if encoding and b"\x1b" in content else ["utf_8", "utf_16", named]
     if b"\0" in content:  # as in all UTF-16. Any other short text could pass for Chinese in it
         allowed += ["utf_16_le", "utf_16_be"]
     readings = charset_normalizer.from_bytes(

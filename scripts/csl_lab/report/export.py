@@ -8,9 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from csl_env.checks import printable
 from csl_env.storage import as_cell, write_atomically
 from csl_lab import results
 from csl_lab.config import USUAL
+from csl_lab.files.text import CONTROL
 
 COLUMNS = [
     *USUAL,
@@ -30,10 +32,15 @@ COLUMNS = [
 ]
 
 
+def inert(text: str) -> str:
+    """With its control characters spelled out, so that no terminal obeys them."""
+    return CONTROL.sub(lambda found: printable(found[0]), text)
+
+
 def _cell(value: object) -> object:
     if isinstance(value, list | dict):
-        return json.dumps(value, ensure_ascii=False)
-    return as_cell(value) if isinstance(value, str) else value
+        return inert(json.dumps(value, ensure_ascii=False))
+    return as_cell(inert(value)) if isinstance(value, str) else value
 
 
 def write_results(folder: Path) -> None:
@@ -57,7 +64,7 @@ def write_table(stem: Path, header: Sequence[str], rows: Sequence[Sequence[objec
 
 
 def write_csv(file: Path, table: pd.DataFrame) -> None:
-    cells = table_of(([*map(_cell, row)] for row in table.to_numpy()), list(table.columns))
+    cells = table_of(([*map(_cell, row)] for row in table.to_numpy()), [*map(inert, table.columns)])
     # Quotes keep a cell whole even where a spreadsheet splits on semicolons.
     text = cells.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\r\n")
     write_atomically(file, text.encode("utf-8-sig"))

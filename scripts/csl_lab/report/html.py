@@ -11,7 +11,7 @@ import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from csl_env.storage import write_atomically
-from csl_lab.report.export import write_table
+from csl_lab.report.export import inert, write_table
 from csl_lab.report.style import RC, Picture
 
 Part = dict[str, object]
@@ -38,7 +38,7 @@ def write_page(folder: Path, template: str, **content: object) -> Path:
         loader=PackageLoader("csl_lab.report", "."), autoescape=True, undefined=StrictUndefined
     )
     page = templates.get_template(template).render(**content)
-    write_atomically(folder / "report.html", page.encode())
+    write_atomically(folder / "report.html", inert(page).encode())
     return folder / "report.html"
 
 

@@ -103,7 +103,9 @@ class Section:
         if len({cell.sees for cell in self.cells}) > 1:
             columns["sees"] = [cell.sees for cell in self.cells]
         shown = [figures(cell.summary) for cell in self.cells]
-        listed = [*columns.items(), *zip(header, zip(*shown, strict=True), strict=True)]
+        measured = zip(header, zip(*shown, strict=True), strict=True)
+        listed = [*columns.items(), *(each for each in measured if set(each[1]) != {"-"})]
+        listed = listed or [(header[0], tuple(row[0] for row in shown))]
         if any(cell.summary.failed for cell in self.cells):
             listed.append(("failed", [cell.summary.failed for cell in self.cells]))
         if any(cell.summary.doubted for cell in self.cells):
@@ -178,7 +180,8 @@ def load(folder: Path) -> Results:
             manifest.get("sees", {}).get(settings["designer"], "-"),
             key,
         )
-        for key, settings in manifest["cells"].items()
+        for key, settings in store.shown_cells(manifest).items()
+        if key in manifest["cells"]
     }
     sections = [
         Section(

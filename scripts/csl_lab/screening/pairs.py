@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from csl_env.checks import InputError, doubt, one_of, whole_number
-from csl_env.screens.permutations import MEANING, screen_log
-from csl_env.screens.scores import METHODS
+from csl_env.checks import InputError, doubt, one_of, printable, whole_number
+from csl_env.screens.permutations import MEANING, METHODS, screen_log
 from csl_lab.files.headers import columns_as_text, parse_columns
 from csl_lab.screening.cells import log_of
 from csl_lab.screening.reading import NEEDED, OPTIONAL, read_file, read_frame
+from csl_lab.screening.values import Origin
+
+UNREAD = {"net-influence": ["payoff"], "payoff-correlation": [], "replies": ["payoff", "state"]}
 
 
 def screen_table(
@@ -24,23 +26,21 @@ def screen_table(
 ) -> pd.DataFrame:
     one_of("method", method, METHODS)
     whole_number("seed", seed)
-    roles = parse_columns(columns_as_text(columns), (*NEEDED, *OPTIONAL))
+    roles = parse_columns(columns_as_text(columns), (*NEEDED, *OPTIONAL, "skip"))
     if isinstance(plays, pd.DataFrame):
-        name = "the data frame"
-        table = read_frame(plays, name, roles)
+        origin = Origin("the data frame", ",")
+        table = read_frame(plays, origin.name, roles)
     elif isinstance(plays, str | PathLike):
-        name, table = str(plays), read_file(Path(plays).expanduser(), encoding, roles)
+        table, delimiter = read_file(Path(plays).expanduser(), encoding, roles)
+        origin = Origin(str(plays), delimiter)
     else:
         raise InputError(f"plays must be a data frame or a file, not a {type(plays).__name__}")
-    if method == "net-influence":  # so that a column which it does not read cannot stop it
-        table = table.drop(columns="payoff", errors="ignore")
-    log, names = log_of(table, name)
+    table = table.drop(columns=UNREAD[method], errors="ignore")  # so that they cannot stop it
+    log, names = log_of(table, origin)
     del table
     found = screen_log(log, method, seed)
     if apart := np.count_nonzero(np.isnan(found.score)):
-        doubt(
-            f"{apart} of {len(found.score)} pairs never played in the same step, so have no score"
-        )
+        doubt(f"{apart} of {len(found.score)} pairs have no step to compare, and so no score")
     pairs = pd.DataFrame(found._asdict())
     for column in ("agent", "other"):
         pairs[column] = [names[number] for number in pairs[column]]
@@ -58,15 +58,16 @@ def draw_heat_map(pairs: pd.DataFrame, file: Path) -> None:
     x, y = names.get_indexer(pairs["agent"]), names.get_indexer(pairs["other"])
     scores, flagged = np.full((len(names),) * 2, np.nan), pairs["flagged"].to_numpy()
     scores[x, y] = scores[y, x] = pairs["score"]
-    reach, side = np.nan_to_num(np.abs(scores)).max() or 1, 3 + 0.12 * len(names)
+    reach, side = np.nan_to_num(np.abs(scores)).max() or 1, min(15, 3 + 0.12 * len(names))
     with rc_context(RC | {"axes.grid": False}):
         figure = Figure((side + 1, side), layout="constrained")
         axes = figure.subplots()
         image = axes.imshow(scores, cmap="PuOr_r", vmin=-1.4 * reach, vmax=1.4 * reach)
         figure.colorbar(image, label=pairs.attrs["method"])
         axes.plot([*x[flagged], *y[flagged]], [*y[flagged], *x[flagged]], "k*")
-        labels = [str(name)[:30] for name in names]
-        axes.set_xticks(range(len(names)), labels, rotation=90)
-        axes.set_yticks(range(len(names)), labels)
+        labels = [printable(name)[:30] for name in names]
+        every = 1 + len(names) // 101
+        axes.set_xticks(range(0, len(names), every), labels[::every], rotation=90)
+        axes.set_yticks(range(0, len(names), every), labels[::every])
         axes.set_title("A star flags related play")
         figure.savefig(file, dpi=200)

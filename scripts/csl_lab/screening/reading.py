@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from csl_env.checks import InputError, brief_list
-from csl_lab.files.headers import Columns, candidates
+from csl_lab.files.headers import Columns, candidates, listed_places
 from csl_lab.files.table import Header, Table
 from csl_lab.files.text import read_bytes
 
@@ -27,15 +27,24 @@ def read_frame(frame: pd.DataFrame, name: str, columns: Columns) -> pd.DataFrame
     return pd.DataFrame({role: column.array for role, column in chosen.items()}, rows)
 
 
-def read_file(path: Path, encoding: str | None, columns: Columns) -> pd.DataFrame:
+def read_file(
+    path: Path, encoding: str | None, columns: Columns
+) -> tuple[pd.DataFrame, str | None]:
+    """The columns, and the file's delimiter."""
     if path.is_dir() or path.suffix.lower() in (".parquet", ".pq"):
-        return read_frame(_read_parquet(path), str(path), columns)
+        return read_frame(_read_parquet(path), str(path), columns), ","
     content = read_bytes(path, MOST_BYTES) if path.exists() else None  # or it names a sheet
-    table = Table(path, encoding, NEEDED, {"step": "step", "action": "action", **columns}, content)
+    table = Table(path, encoding, NEEDED, columns, content)
     _require_room(str(path), table.source.count_rows())
-    found = table.find_header()
-    row = found.row if found else max(table.head, key=lambda row: row.extent)
-    header = Header(row, _places(row.cells, str(path), {**columns, **table.columns}))
+    if {"globals", "subjects"} <= {cell for row in table.head for cell in row.cells[:3]}:
+        raise InputError(
+            f"{path} holds several tables, as z-Tree's export does: keep only the rows of the "
+            "table subjects"
+        )
+    named = {**columns, **table.columns}
+    fitting = (row for row in table.head if all(_choices(row.cells, r, named) for r in NEEDED))
+    row = next(fitting, None) or max(table.head, key=lambda row: row.extent)
+    header = Header(row, _places(row.cells, str(path), named))
     # A log repeats few cells very often, so each is kept once.
     known: list[dict[str, int]] = [{} for _ in header.places]
     codes, lines = array("i"), array("i")
@@ -46,8 +55,11 @@ def read_file(path: Path, encoding: str | None, columns: Columns) -> pd.DataFram
         )
     table.problems.check()
     by_role = zip(header.places, np.reshape(codes, (-1, len(known))).T, known, strict=True)
-    read = {role: pd.Categorical.from_codes(own, list(cells)) for role, own, cells in by_role}
-    return pd.DataFrame(read, pd.Index(np.array(lines), name="line"))
+    read = {
+        role: pd.Categorical.from_codes(own, pd.Index(cells, dtype=object))
+        for role, own, cells in by_role
+    }
+    return pd.DataFrame(read, pd.Index(np.array(lines), name="line")), table.source.delimiter
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:
@@ -60,25 +72,34 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         raise InputError(f"cannot read {path} as Parquet: {error}") from None
 
 
+def _choices(header: list[str], role: str, columns: Columns) -> list[tuple[int, ...]]:
+    """A role that the user has not given goes to the column of its name, or else of a usual one."""
+    if role in columns:
+        return candidates(header, role, columns)
+    taken = {each for other in columns for each in candidates(header, other, columns)}
+    literal = [each for each in candidates(header, role, {role: role}) if each not in taken]
+    return literal or candidates(header, role, columns)
+
+
 def _places(header: list[str], name: str, columns: Columns) -> dict[str, tuple[int, ...]]:
-    """A role that the user has not given goes to the column of its name."""
-    places = {}
+    skipped = listed_places(header, columns["skip"]) if "skip" in columns else []
+    if skipped is None:
+        raise InputError(f"skip={columns['skip']} names a column that {name} does not have")
+    places, kept = {}, ["" if place in skipped else cell for place, cell in enumerate(header)]
     for role in (*NEEDED, *OPTIONAL):
-        wanted = columns.get(role, role)
-        found = candidates(header, role, {role: wanted})
-        if not found and role == "agent":
-            found = candidates(header, role, columns)  # by its usual names
-        if role not in columns:
-            taken = (each for other in columns for each in candidates(header, other, columns))
-            found = list(set(found).difference(taken))
+        found = _choices(kept, role, columns)
         if len(found) > 1:
-            raise InputError(f"{name} has several columns for the {role}: keep one")
+            listed = brief_list([repr(header[each[0]]) for each in found])
+            raise InputError(
+                f"{name} has several columns for the {role}: {listed}. Keep one, or choose it, as "
+                f"in --columns '{role}=...'"
+            )
         if found:
             places[role] = found[0]
         elif role in NEEDED or role in columns:
             raise InputError(
-                f"{name} has no column {wanted!r}. Its columns are {brief_list(header, 70)}; name "
-                f"one, as in --columns '{role}=...'"
+                f"{name} has no column {columns.get(role, role)!r}. Its columns are "
+                f"{brief_list(header, 70)}; name one, as in --columns '{role}=...'"
             )
     return places
 

@@ -1,10 +1,12 @@
 """Brings what an earlier release stored in a study's folder to today's form, as it is read."""
 
 import warnings
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from types import CodeType
 
-from csl_env.hiding import spec_without_secrets
+from csl_agents.catalogue import population_without_secrets
 from csl_env.storage import JsonObject
 from csl_lab.config import with_secrets_hidden
 from csl_lab.runs import open_game
@@ -13,7 +15,7 @@ from csl_lab.users_code.fileless import Description
 from csl_lab.users_code.isolation import alone
 from csl_lab.users_code.sources import digest
 
-DIGESTS_VERSION = 2
+DIGESTS_VERSION = 3
 
 
 def migrated_manifest(manifest: JsonObject) -> JsonObject:
@@ -28,13 +30,13 @@ def migrated_manifest(manifest: JsonObject) -> JsonObject:
 
 
 def _by_hidden_specs(by_spec: JsonObject) -> JsonObject:
-    return {spec_without_secrets(spec): value for spec, value in by_spec.items()}
+    return {population_without_secrets(spec): value for spec, value in by_spec.items()}
 
 
 def migrated_sources(manifest: JsonObject, study: Study) -> dict[str, dict[str, str]]:
     """By cell, the stored digests. An old one that still holds is dropped for today's.
 
-    Releases up to 0.5 took other digests of code without a file, so these are taken once more.
+    Releases up to 0.6 took other digests of code without a file, so these are taken once more.
     """
     stored: dict[str, dict[str, str]] = manifest.get("sources", {})
     if manifest.get("digests_version") == DIGESTS_VERSION:
@@ -54,6 +56,16 @@ def migrated_sources(manifest: JsonObject, study: Study) -> dict[str, dict[str, 
     return migrated
 
 
+class _PoolsByName(Description):
+    """Release 0.6 described a pool of threads by three of its attributes."""
+
+    def short_parts(self, thing: object) -> Iterable[object] | None:
+        if type(thing) is not ThreadPoolExecutor:
+            return super().short_parts(thing)
+        read = vars(thing).get
+        return type(thing), (read("_max_workers"), "", read("_initializer"), read("_initargs", ()))
+
+
 class _SpelledOut(Description):
     """Release 0.4 hashed no array, and took in the state of the global generators."""
 
@@ -64,7 +76,7 @@ class _SpelledOut(Description):
         return None
 
 
-def _old_digests(cell: Cell, description: type[Description] = Description) -> set[tuple[str, str]]:
+def _old_digests(cell: Cell, description: type[Description] = _PoolsByName) -> set[tuple[str, str]]:
     digests = set()
     for plugin in (each for each in cell.plugins if each.is_fileless):
         digests.add((plugin.name, digest(repr(_own_code(plugin.load())).encode())))

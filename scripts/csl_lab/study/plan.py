@@ -12,12 +12,12 @@ from functools import cache, cached_property, partial
 from operator import methodcaller
 from pathlib import Path
 
+from csl_agents.catalogue import population_without_secrets
 from csl_agents.plumbing.extras import MissingExtra
 from csl_env.checks import InputError, MisfitError, SettingWarning, whole_number
 from csl_env.designers import Designer
 from csl_env.designers.price_lists.experiment import PriceLists
-from csl_env.hiding import spec_without_secrets
-from csl_lab.config import DRAWN, USUAL, RunConfig
+from csl_lab.config import DRAWN, USUAL, RunConfig, told_apart
 from csl_lab.files.inputs import Files, Inputs, read_inputs
 from csl_lab.games.game import Game
 from csl_lab.notes import TableWarning, note
@@ -124,7 +124,7 @@ def plan(
         title = grid.title or (f"Grid {number}" if len(file.grid) > 1 else "Results")
         for name, numbers in grid.labels.items():
             labels[title].setdefault(name, {}).update(
-                zip(map(spec_without_secrets, grid.population), numbers, strict=True)
+                zip(_as_shown(grid.population), numbers, strict=True)
             )
         for combination in grid.combinations():
             titles.append(title)
@@ -165,6 +165,11 @@ def plan(
         for title, cells in sections.items()
     ]
     return study
+
+
+def _as_shown(populations: list[str]) -> list[str]:
+    shown = told_apart([{"population": population_without_secrets(each)} for each in populations])
+    return [each["population"] for each in shown]
 
 
 def _check_all(

@@ -42,7 +42,9 @@ def play(cell: Cell, task: Task, place: Place) -> Record:
     try:
         with _moved_in(cell, place) as (settings, known, copies):
             record = run_once(settings, task.seed, cell.read)
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # such as SystemExit, or asyncio's CancelledError
         return failure(cell, task, f"{type(error).__name__}: {error}")
     own = {
         "population": cell.settings.as_record()["population"],

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from csl_env.checks import InputError, brief_list
 from csl_env.storage import JsonObject, read_json, write_atomically, write_json
-from csl_lab.config import USUAL, with_secrets_hidden
+from csl_lab.config import USUAL, told_apart, with_secrets_hidden
 from csl_lab.notes import note
 from csl_lab.records import FORMAT_VERSION, Record
 from csl_lab.study.migration import DIGESTS_VERSION, migrated_manifest, migrated_sources
@@ -29,6 +29,12 @@ def read_manifest(folder: Path) -> JsonObject:
     ):
         raise InputError(f"{folder / MANIFEST_FILE} is damaged: it lacks {min(missing)}")
     return migrated_manifest(manifest)
+
+
+def shown_cells(manifest: JsonObject) -> dict[str, JsonObject]:
+    """The settings of all its combinations, past and present, of which no two look alike."""
+    cells = manifest["cells"] | manifest["dropped"]
+    return dict(zip(cells, told_apart(list(cells.values())), strict=True))
 
 
 def claim_folder(folder: Path, study: Study) -> list[Record]:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from concurrent.futures import Executor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from csl_lab.users_code.generators import global_generators
 from csl_lab.users_code.plugins import has_no_file
 from csl_lab.users_code.reach import names_in
-from csl_lab.users_code.shipping import renewed
+from csl_lab.users_code.shipping import settings_of_pool
 
 MOST_NUMBERS = 1000  # of an array that is spelled out. A larger one is hashed
 
@@ -42,7 +42,9 @@ class Description:
                 array = np.ascontiguousarray(numbers)
                 hashed = hashlib.sha256(array.view(np.uint8).data).hexdigest()
                 return [str(array.dtype), array.shape, hashed]
-        return renewed(thing) if isinstance(thing, Executor) else None
+        if type(thing) is ThreadPoolExecutor:  # the name of its threads is a count
+            return [each for each in settings_of_pool(thing).values() if not isinstance(each, str)]
+        return None
 
     def _of(self, thing: object) -> object:
         if isinstance(thing, str | bytes | int | float | None):

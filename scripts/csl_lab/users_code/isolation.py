@@ -4,6 +4,7 @@ loky starts the process without forking this one, and without running the user's
 process ends as any Python program does, so users' files are closed and their `atexit` is run.
 """
 
+import atexit
 import ctypes
 import multiprocessing
 import os
@@ -17,10 +18,16 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from csl_lab.users_code.leftovers import clear_the_way_out, kill_children
+
+if TYPE_CHECKING:
+    import psutil
 
 Result = TypeVar("Result")
 
+LONGEST_EXIT = 60  # seconds, which a process gets for users' `atexit` once its run has ended
 _SET_DEATH_SIGNAL = 1  # an option of Linux's prctl
 
 
@@ -36,6 +43,7 @@ class _Answer(NamedTuple):
     result: object
     error: BaseException | None
     warnings: list[tuple[str, type[Warning]]]
+    process: int
 
 
 def alone(job: Callable[[], Result], plugins: Sequence[object]) -> Result:
@@ -58,6 +66,7 @@ class Process:
         # While it starts, no module in the working directory may hide one of Python's.
         variables = {"OMP_NUM_THREADS": "1", **os.environ, "PYTHONSAFEPATH": "1"}
         variables["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # it would take torch's import for a leak
+        self._ending: psutil.Process | None = None
         arguments = os.getpid(), prints_to_stderr
         self._executor = loky.ProcessPoolExecutor(
             1, initializer=_move_in, initargs=arguments, env=variables
@@ -72,19 +81,40 @@ class Process:
 
         try:
             with _holding_back_ctrl_c():
-                future = self._executor.submit(_answer, job)
+                future = self._executor.submit(_answer, job, last)
             answer: _Answer = future.result()
         except loky.BrokenProcessPool as loss:
             raise ProcessDied(_cause(loss)) from None
         if last:
-            self._executor.shutdown()
+            self._end(answer.process)
         for text, category in answer.warnings:
             warnings.warn(text, category, stacklevel=1)
         if answer.error:
             raise answer.error
         return answer.result  # type: ignore[return-value]
 
+    def _end(self, process: int) -> None:
+        import psutil
+
+        with suppress(psutil.NoSuchProcess):
+            self._ending = psutil.Process(process)
+        deadline = threading.Timer(LONGEST_EXIT, self._kill_if_ending)
+        deadline.daemon = True
+        deadline.start()
+        self._executor.shutdown()
+        deadline.cancel()
+
+    def _kill_if_ending(self) -> None:
+        """loky cannot be asked for this while it waits for the process."""
+        import psutil
+
+        if self._ending:
+            with suppress(psutil.NoSuchProcess):
+                kill_children(self._ending)
+                self._ending.kill()
+
     def kill(self) -> None:
+        self._kill_if_ending()
         self._executor.shutdown(kill_workers=True)
 
 
@@ -119,6 +149,7 @@ def _move_in(parent: int, prints_to_stderr: bool) -> None:
         os.dup2(2, 1)
     if sys.platform == "linux":  # this works even inside compiled code
         ctypes.CDLL(None).prctl(_SET_DEATH_SIGNAL, signal.SIGKILL)
+    atexit.register(kill_children)  # the first to be registered is the last to run
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
@@ -130,14 +161,17 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _answer(job: Callable[[], object]) -> _Answer:
+def _answer(job: Callable[[], object], is_last: bool) -> _Answer:
     result, error = None, None
     with warnings.catch_warnings(record=True, action="default") as caught:
         try:
             result = job()
         except BaseException as raised:
             error = _portable(raised)
-    return _Answer(result, error, [(str(each.message), _known(each.category)) for each in caught])
+    if is_last:
+        clear_the_way_out()
+    heard = [(str(each.message), _known(each.category)) for each in caught]
+    return _Answer(result, error, heard, os.getpid())
 
 
 def _known(kind: type[Result]) -> type[Result]:

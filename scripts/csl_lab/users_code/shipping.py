@@ -8,6 +8,7 @@ import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from queue import SimpleQueue
 from types import ModuleType
 from typing import Any
 
@@ -21,12 +22,16 @@ from csl_lab.users_code.reach import reachable
 _LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
 
 
-def renewed(thing: Any) -> tuple[Any, tuple[object, ...]] | None:
+def settings_of_pool(pool: ThreadPoolExecutor) -> dict[str, object]:
+    """It has no public way to tell them. They are all its attributes but the machinery."""
+    machinery = *_LOCKS, threading.Semaphore, SimpleQueue, set
+    return {name: each for name, each in vars(pool).items() if not isinstance(each, machinery)}
+
+
+def _renewed(thing: Any) -> tuple[object, ...] | None:
     """How another process makes its own pool of threads or lock, which cannot be copied."""
     if type(thing) is ThreadPoolExecutor:
-        state = vars(thing)  # it has no public way to tell its settings
-        settings = state["_max_workers"], "", state.get("_initializer"), state.get("_initargs", ())
-        return ThreadPoolExecutor, settings
+        return ThreadPoolExecutor, (), settings_of_pool(thing)
     return (_LOCKS[type(thing)], ()) if type(thing) in _LOCKS else None
 
 
@@ -44,7 +49,7 @@ class _Packer(cloudpickle.Pickler):
             return _cached, (thing.__wrapped__, thing.cache_parameters())
         if type(thing) in (io.TextIOWrapper, io.BufferedWriter) and _is_log(thing):
             return _appending(thing)
-        return renewed(thing) or super().reducer_override(thing)
+        return _renewed(thing) or super().reducer_override(thing)
 
 
 class _Unpacker(pickle.Unpickler):

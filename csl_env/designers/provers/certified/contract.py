@@ -76,6 +76,13 @@ class PairTally:
         )
         return max(shares, key=lambda scored: scored[1], default=(None, 0.0))
 
+    def outliers(self, labels: Ints, usual: float) -> list[Rate]:
+        """The single pairs of supposed strangers who clearly raise more alarms than is `usual`."""
+        needed = REFUTED + math.log(1 + len(self._counts))
+        singles = (each for each in self.rates(labels) if len(each.pairs) == 1 and not each.allied)
+        above = [each for each in singles if each.mean > usual]
+        return [each for each in above if each.games * divergence(each.mean, usual) > needed]
+
     def extremes(self, labels: Ints) -> tuple[float, float]:
         """A rate that some strangers surely reach, and one that some allies surely stay under."""
         noisiest, shyest = 0.0, 1.0

@@ -80,6 +80,7 @@ class Certified(Designer):
         for number in range(1, MAX_ATTEMPTS + 1):
             yield from search.mend()
             if not self._given:
+                yield from search.try_outliers()
                 self._require_contrast(search, doubt)
             terms = self._given or self._choose_terms(search, number)
             if (yield from Attempt(self, search, terms).run(number)):

@@ -7,14 +7,24 @@ import numpy as np
 from csl_env.arrays import Ints
 from csl_env.designers.audit.background import Background
 from csl_env.designers.audit.group_search import BOLD, GroupSearch, fill
-from csl_env.designers.audit.odds import CONVINCED, DISMISSED, Contrast, log_odds
+from csl_env.designers.audit.odds import (
+    CONVINCED,
+    DISMISSED,
+    PATIENCE,
+    SHYEST,
+    Contrast,
+    log_odds,
+    win_share,
+)
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import Plan
-from csl_env.designers.provers.certified.contract import PairTally
+from csl_env.designers.provers.certified.contract import PairTally, Rate
 
 SAMPLES = 40  # games at each width, when the background is measured
+EMPTY_ROUNDS = 8  # of so many more games without pairs, at most
+RETRIALS = 3  # of a pair that alarms more than other strangers
 SATURATED = 0.6  # an alarm rate above which wider games show nothing new
 QUIET_STREAK = 12  # games that padding must get through in silence
 MAX_PADDING = 64
@@ -64,7 +74,10 @@ class Search:
                 yield from self._measure()
             before = self._labels.copy(), self.width
             group_search = GroupSearch(
-                self.background, width=self.width, find_padding=self.find_padding
+                self.background,
+                width=self.width,
+                find_padding=self.find_padding,
+                patience=round(PATIENCE * (1 + self.background.rate(0) / SHYEST * 2)),
             )
             if self._contract:
                 group_search = GroupSearch(
@@ -80,6 +93,22 @@ class Search:
                 fruitless = 0
         if self._changed_since(measured):
             yield from self._measure()
+
+    def try_outliers(self) -> Plan:
+        """A contract must not explain away a few pairs who alarm more than other strangers."""
+        designer = self._designer
+        for _ in range(RETRIALS):
+            pairs = [np.array(each.pairs) for each in self._outliers()]
+            yield from run_tests(designer, map(self.try_pair, pairs))
+        for each in self._outliers():
+            x, y = map(designer.name_of, each.pairs[0])
+            designer.give_up(
+                f"agents {x} and {y} raised an alarm in {each.alarms} of {each.games} games, which "
+                "is more than other strangers do, but no test shows that they are allies"
+            )
+
+    def _outliers(self) -> list[Rate]:
+        return self.tally.outliers(self._labels, self.background.rate(self.width, margin=2))
 
     def _changed_since(self, labels: Ints | None) -> bool:
         return labels is None or not np.array_equal(labels, self._labels)
@@ -170,7 +199,7 @@ class Search:
         return odds > 0
 
     def _by_controls(self, pair: Ints, padding: Ints) -> SequentialTest[bool]:
-        contrast, noisy = Contrast(), True
+        contrast, noisy = Contrast(win_share(self.background.rate(0), 2 * SHYEST)), True
         while contrast.open:
             if noisy:  # a control that is quiet stays: it holds no allies, and slips little
                 control = fill(self._control(pair, padding), padding, self.width)
@@ -214,8 +243,12 @@ class Search:
             yield from run_tests(self._designer, map(self._sample, games))
             widest = max(map(len, blocks), default=0)
             if width >= widest or widest < self.width or background.rate(width) > SATURATED:
-                return
+                break
             width = min(widest, max(self.width, 8 * width))
+        # Missed allies alarm rarely, and would pass for flipped bits unless those are pinned down.
+        for _ in range(EMPTY_ROUNDS):
+            if background.rate(0, margin=1) > SHYEST / 4:
+                yield from run_tests(self._designer, map(self._sample, [NO_PAIRS] * SAMPLES))
 
     def _sample(self, game: Ints) -> SequentialTest[None]:
         alarm = yield game

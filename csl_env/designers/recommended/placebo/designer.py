@@ -123,8 +123,9 @@ class Placebo(Designer):
     def findings(self) -> dict[str, object]:
         level, joint = percent(self._confidence), percent(max(0, 2 * self._confidence - 1))
         claims = {
-            "proved": "If strangers do not tell each other about a game before they move, then "
-            f"with probability {level} no group holds strangers, however the agents behave."
+            "proved": "If strangers share no memory, and do not tell each other about a game "
+            f"before they move, then with probability {level} no group holds strangers, however "
+            "the agents behave."
         }
         if self._finished:
             claims["bound"] = (
