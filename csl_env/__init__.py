@@ -4,19 +4,19 @@ Importing this package registers the `csl/` environments.
 """
 
 from csl_env import old_names as _old_names
-from csl_env.checks import InputError
+from csl_env import registration as _registration
 from csl_env.designers import Designer, make_designer
-from csl_env.envs import registration as _registration
 from csl_env.envs.designer_seat import DesignerPolicy
-from csl_env.envs.registration import env, parallel_env, register_rllib, vector_env
-from csl_env.envs.rllib_callback import log_to_rllib
-from csl_env.envs.wrapper import DesignerWrapper
+from csl_env.envs.designer_wrapper import DesignerWrapper
 from csl_env.games.gadget import Gadget
+from csl_env.model.structure import CoalitionStructure, score
 from csl_env.outside.core import CoalitionRewards
+from csl_env.outside.rllib_callback import log_to_rllib
+from csl_env.outside.sealed_bid import SealedBid
 from csl_env.outside.view import OutsideDesigner as OutsideDesigner
 from csl_env.outside.wrapper import CoalitionWrapper
-from csl_env.sealed_bid import SealedBid
-from csl_env.structure import CoalitionStructure, score
+from csl_env.registration import env, parallel_env, register_rllib, vector_env
+from csl_env.support.checks import InputError
 
 __all__ = [
     "CoalitionRewards",

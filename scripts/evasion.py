@@ -15,8 +15,8 @@ import csl_env
 from csl_agents import make_population
 from csl_agents.plumbing.policy_files import load_policy
 from csl_agents.trained import SHIPPED
-from csl_env.seeding import softmax_sample
-from csl_env.structure import exposure
+from csl_env.model.structure import exposure
+from csl_env.support.seeding import softmax_sample
 from csl_lab.summary import mean, share
 
 FIRST_SEED = 10**6

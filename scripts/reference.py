@@ -16,10 +16,10 @@ import csl_agents
 import csl_env
 import csl_lab
 from csl_agents.catalogue import POPULATIONS
-from csl_env.config import VectorConfig
-from csl_env.declaring import settings_of
 from csl_env.designers import DESIGNERS, IN_OUTSIDE_ENVIRONMENTS
 from csl_env.games.kinds import KINDS
+from csl_env.model.config import VectorConfig
+from csl_env.support.declaring import settings_of
 from csl_lab.cli import app
 from csl_lab.config import RunConfig
 from record_fields import FIELDS

@@ -9,7 +9,7 @@ import numpy as np
 
 import csl_env
 from csl_env import CoalitionStructure
-from csl_env.structure import accused
+from csl_env.model.structure import accused
 
 TRUTH = CoalitionStructure([[0, 1], [2], [3], [4]])
 CASES = [

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 import csl_env
-from csl_env.structure import accused
+from csl_env.model.structure import accused
 from oracles import TRUTH
 
 

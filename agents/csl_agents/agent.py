@@ -5,8 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
-from csl_env.steps import Info, Space
+from csl_env.support.arrays import Bools, Floats, Ints
+from csl_env.support.steps import Info, Space
 
 
 class Step(NamedTuple):

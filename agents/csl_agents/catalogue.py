@@ -25,10 +25,10 @@ from csl_agents.population import ArrayPopulation, EnvInfo, Spaces
 from csl_agents.ppo.population import PPO
 from csl_agents.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling, Wary
 from csl_agents.trained import Trained
-from csl_env.checks import InputError, doubt
 from csl_env.envs.layouts import Layout, agent_names
-from csl_env.seeding import Stream, generator
-from csl_env.specs import (
+from csl_env.support.checks import InputError, doubt
+from csl_env.support.seeding import Stream, generator
+from csl_env.support.specs import (
     QUOTING,
     look_up,
     read_options,
@@ -36,7 +36,7 @@ from csl_env.specs import (
     split_outside_quotes,
     split_spec,
 )
-from csl_env.storage import JsonObject
+from csl_env.support.storage import JsonObject
 
 POPULATIONS: dict[str, type[ArrayPopulation | Agent]] = {
     "best-response": BestResponse,

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from csl_agents.population import Population
-from csl_env.checks import doubt
-from csl_env.setup import Setup
+from csl_env.engine.setup import Setup
+from csl_env.support.checks import doubt
 
 
 def warn_of_doubts(population: Population, setup: Setup, priced: bool = False) -> None:

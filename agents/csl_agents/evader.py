@@ -7,12 +7,12 @@ import numpy as np
 from csl_agents.plumbing.policy_files import load_policy
 from csl_agents.population import EnvInfo
 from csl_agents.trained import SHIPPED, SavedPolicy
-from csl_env.arrays import Ints
-from csl_env.checks import InputError, MisfitError
-from csl_env.engine import Run
+from csl_env.engine.run import Run
 from csl_env.games.game import Seats
-from csl_env.history import tactic_moves
-from csl_env.seeding import softmax_sample
+from csl_env.games.history import tactic_moves
+from csl_env.support.arrays import Ints
+from csl_env.support.checks import InputError, MisfitError
+from csl_env.support.seeding import softmax_sample
 
 
 class Evader(SavedPolicy):

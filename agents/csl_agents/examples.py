@@ -6,7 +6,7 @@ import numpy as np
 
 from csl_agents.agent import Agent
 from csl_agents.learners.tabular_q import TabularQ
-from csl_env.arrays import Bools, Floats
+from csl_env.support.arrays import Bools, Floats
 
 
 class Cover(Agent):

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from csl_agents.population import ArrayPopulation, EnvInfo, Population
-from csl_env.arrays import Array, Ints
-from csl_env.checks import InputError, MisfitError, brief_list
-from csl_env.engine import Run
+from csl_env.engine.run import Run
 from csl_env.games.game import Outcome, Seats
-from csl_env.structure import CoalitionStructure
+from csl_env.model.structure import CoalitionStructure
+from csl_env.support.arrays import Array, Ints
+from csl_env.support.checks import InputError, MisfitError, brief_list
 
 OTHERS = "others"
 

@@ -9,11 +9,11 @@ from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.catalogue import PopulationLike, start_population
 from csl_agents.mix import deal
 from csl_agents.population import EnvInfo, spaces_of
-from csl_env.checks import doubt
+from csl_env.model.structure import CoalitionStructure
 from csl_env.outside.fit import game_of_turns
 from csl_env.outside.wrapper import CoalitionWrapper
-from csl_env.steps import EnvStep, Infos
-from csl_env.structure import CoalitionStructure
+from csl_env.support.checks import doubt
+from csl_env.support.steps import EnvStep, Infos
 
 
 class InOutsideEnv:

@@ -12,12 +12,12 @@ from csl_agents.catalogue import PopulationLike, population_for
 from csl_agents.doubts import warn_of_doubts
 from csl_agents.outside import InOutsideEnv
 from csl_agents.population import Population, spaces_of
-from csl_env.checks import InputError, brief_list, doubt
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.envs.designer_wrapper import DesignerWrapper
 from csl_env.envs.parallel import base_env, find_base_env
-from csl_env.envs.wrapper import DesignerWrapper
 from csl_env.outside.wrapper import coalition_wrapper_in
-from csl_env.steps import EnvStep, Infos
+from csl_env.support.checks import InputError, brief_list, doubt
+from csl_env.support.steps import EnvStep, Infos
 
 MISHEARD = (
     "after population.act(), agents learn from the game's own rewards, not from those of its "

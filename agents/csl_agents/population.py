@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from pettingzoo import ParallelEnv
 
-from csl_env.arrays import Array, Ints
-from csl_env.checks import MisfitError
-from csl_env.engine import Run
+from csl_env.engine.run import Run
 from csl_env.envs.layouts import Layout
 from csl_env.games.game import Outcome, Seats
 from csl_env.games.series import PlayedSeries
-from csl_env.steps import EnvStep, Infos, Space
+from csl_env.support.arrays import Array, Ints
+from csl_env.support.checks import MisfitError
+from csl_env.support.steps import EnvStep, Infos, Space
 
 
 class Spaces(NamedTuple):

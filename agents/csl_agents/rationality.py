@@ -9,15 +9,15 @@ from csl_agents.llm.controls import Controls, run_controls
 from csl_agents.llm.population import LanguageModel
 from csl_agents.population import CannotMove
 from csl_agents.warm_up import checked_rounds, warm_up
-from csl_env.checks import whole_number
-from csl_env.config import Config
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.engine.setup import Setup
+from csl_env.engine.sources import PosedGames
 from csl_env.envs.layouts import make_layout
 from csl_env.games.rules import Rules
-from csl_env.seeding import Stream, generator
-from csl_env.setup import Setup
-from csl_env.sources import PosedGames
-from csl_env.structure import StructureSampler
+from csl_env.model.config import Config
+from csl_env.model.structure import StructureSampler
+from csl_env.support.checks import whole_number
+from csl_env.support.seeding import Stream, generator
 
 GAMES_PER_STRUCTURE = 16
 WARM_UPS = 10

@@ -6,10 +6,10 @@ import numpy as np
 
 from csl_agents.curve import Curve
 from csl_agents.population import ArrayPopulation
-from csl_env.arrays import Bools
-from csl_env.engine import Run
+from csl_env.engine.run import Run
 from csl_env.games.game import Outcome
 from csl_env.games.series import PlayedSeries
+from csl_env.support.arrays import Bools
 
 Progress = Callable[[int, int], None]  # hears how much is done, and of how much
 

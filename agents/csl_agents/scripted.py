@@ -1,9 +1,9 @@
 """Agents who know the payoffs and follow a fixed rule."""
 
 from csl_agents.population import ArrayPopulation
-from csl_env.arrays import Ints
-from csl_env.checks import real_number, whole_number
 from csl_env.games.game import Seats
+from csl_env.support.arrays import Ints
+from csl_env.support.checks import real_number, whole_number
 
 
 class BestResponse(ArrayPopulation):

@@ -16,10 +16,10 @@ from csl_agents.plumbing.policy_files import (
     stage_folder,
 )
 from csl_agents.population import ArrayPopulation, EnvInfo, FromFiles
-from csl_env.arrays import Floats, Ints
-from csl_env.checks import MisfitError, one_of, real_number
 from csl_env.envs.views import SeatView
-from csl_env.seeding import softmax_sample
+from csl_env.support.arrays import Floats, Ints
+from csl_env.support.checks import MisfitError, one_of, real_number
+from csl_env.support.seeding import softmax_sample
 
 SHIPPED = Path(__file__).parent / "policies"
 ROWS_AT_ONCE = 2**18  # the widest games have millions

@@ -7,17 +7,17 @@ import numpy as np
 from csl_agents.curve import Curve
 from csl_agents.population import ArrayPopulation
 from csl_agents.rounds import Progress, no_progress, play_rounds
-from csl_env.arrays import Bools, Ints
-from csl_env.checks import MAX_ENV_AGENTS, InputError, whole_number
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.engine.setup import Setup
+from csl_env.engine.sources import Source
 from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.game import Game
 from csl_env.games.items import ItemStream
 from csl_env.games.product import GadgetGame
 from csl_env.games.series import Series, most_rounds
-from csl_env.seeding import Stream, generator
-from csl_env.setup import Setup
-from csl_env.sources import Source
+from csl_env.support.arrays import Bools, Ints
+from csl_env.support.checks import MAX_ENV_AGENTS, InputError, whole_number
+from csl_env.support.seeding import Stream, generator
 
 BLOCK = 4  # rounds, of which one may be directed
 

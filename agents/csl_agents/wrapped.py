@@ -11,16 +11,16 @@ from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.adapters.boundary import own_space
 from csl_agents.catalogue import PopulationLike, population_for
 from csl_agents.population import ArrayPopulation, CannotMove, Population, Spaces, spaces_of
-from csl_env.arrays import Ints
-from csl_env.checks import MAX_ENV_AGENTS, InputError, MisfitError, doubt, whole_number
-from csl_env.config import EnvConfig
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.engine.setup import Setup
 from csl_env.envs.layouts import make_layout
 from csl_env.envs.parallel import CoalitionEnv, base_env
 from csl_env.games.game import Outcome
-from csl_env.setup import Setup
-from csl_env.specs import look_up, read_options
-from csl_env.steps import EnvStep
+from csl_env.model.config import EnvConfig
+from csl_env.support.arrays import Ints
+from csl_env.support.checks import MAX_ENV_AGENTS, InputError, MisfitError, doubt, whole_number
+from csl_env.support.specs import look_up, read_options
+from csl_env.support.steps import EnvStep
 
 Wrapper = Callable[[ParallelEnv], ParallelEnv]
 MakePlayers = Callable[

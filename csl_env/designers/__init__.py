@@ -5,8 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from inspect import signature
 from typing import Any
 
-from csl_env.checks import InputError, MisfitError, whole_number
-from csl_env.config import Config, GadgetLike
 from csl_env.designers.ig_majority import MajorityIG
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.dialogue import DesignerSpec, Dialogue
@@ -31,9 +29,11 @@ from csl_env.designers.recommended.thrifty import Thrifty
 from csl_env.designers.saving import State, load, state_of
 from csl_env.games.kind import Kind
 from csl_env.games.rules import Rules
-from csl_env.seeding import settle_seed
-from csl_env.specs import as_plugin, look_up, read_options, split_spec
-from csl_env.storage import JsonObject
+from csl_env.model.config import Config, GadgetLike
+from csl_env.support.checks import InputError, MisfitError, whole_number
+from csl_env.support.seeding import settle_seed
+from csl_env.support.specs import as_plugin, look_up, read_options, split_spec
+from csl_env.support.storage import JsonObject
 
 # In our five games. Each class says which of them it `fits`.
 FAMILIES: dict[str, dict[str, type[Designer]]] = {

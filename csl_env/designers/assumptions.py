@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from csl_env.arrays import Floats
-from csl_env.checks import doubt
 from csl_env.designers import NAMES
 from csl_env.designers.machinery.dialogue import DesignerSpec
 from csl_env.designers.recommended.follow_the_money.designer import FollowTheMoney
-from csl_env.preferences import connected
+from csl_env.model.preferences import connected
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import doubt
 
 # These test every pair of agents in both directions. The others let a member stand for its group.
 TEST_EVERY_PAIR = ("ig", "graphical-ig", "pairwise", "ig-majority", "price-search")

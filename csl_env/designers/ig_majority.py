@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
-from csl_env.checks import InputError, whole_number
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, Plan
 from csl_env.games.kinds import games_with
+from csl_env.support.checks import InputError, whole_number
 
 
 class MajorityIG(Designer):

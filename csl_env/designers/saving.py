@@ -12,8 +12,6 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from csl_env.checks import InputError
-from csl_env.config import Config
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.dialogue import DesignerSpec, Dialogue, News
 from csl_env.designers.machinery.plans import Held, Plan, Rehearsal, Request
@@ -24,6 +22,8 @@ from csl_env.games.kind import Probe
 from csl_env.games.kinds import KINDS
 from csl_env.games.product import GadgetGame
 from csl_env.games.rules import Rules
+from csl_env.model.config import Config
+from csl_env.support.checks import InputError
 
 FORMAT_VERSION = 2
 _SETTINGS = "game", "gadget", "switching_cost", "bids", "max_games", "wash_out", "hold"

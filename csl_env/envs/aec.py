@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv
 
-from csl_env.arrays import Array, Floats
-from csl_env.config import EnvConfig
 from csl_env.envs.parallel import CoalitionEnv
-from csl_env.steps import ResetOptions, Space
+from csl_env.model.config import EnvConfig
+from csl_env.support.arrays import Array, Floats
+from csl_env.support.steps import ResetOptions, Space
 
 _SHARED = {
     *("max_cycles", "render_mode", "agent_name_mapping"),

@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from csl_env.arrays import Array, Bools, Floats, Ints
-from csl_env.checks import InputError, whole_number
-from csl_env.steps import Info, ResetOptions, Space
-from csl_env.structure import Coalitions
-from csl_env.tables import Seeds
+from csl_env.engine.tables import Seeds
+from csl_env.model.structure import Coalitions
+from csl_env.support.arrays import Array, Bools, Floats, Ints
+from csl_env.support.checks import InputError, whole_number
+from csl_env.support.steps import Info, ResetOptions, Space
 
 Infos = Info  # a vector environment has one, with an array for each key
 Transition = tuple[Floats, Bools, Bools, Infos]  # rewards by row, endings by table, and infos

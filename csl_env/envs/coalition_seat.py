@@ -7,21 +7,21 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from csl_env.arrays import Floats
-from csl_env.checks import agent_count, whole_number
-from csl_env.config import RENDER_MODES, EnvConfig, GadgetLike
 from csl_env.designers import DesignerLike
-from csl_env.drawing.rendering import render
-from csl_env.drawing.scene import Scene
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.engine.setup import Setup
+from csl_env.envs.drawing.rendering import render
+from csl_env.envs.drawing.scene import Scene
 from csl_env.envs.seating import Players, checked_action
 from csl_env.games.game import Outcome
+from csl_env.games.history import HISTORY_FEATURES, Tactic, tactic_moves
 from csl_env.games.rules import Rules
-from csl_env.history import HISTORY_FEATURES, Tactic, tactic_moves
-from csl_env.seeding import EpisodeSeeds, Stream, generator
-from csl_env.setup import Setup
-from csl_env.steps import Info, ResetOptions
-from csl_env.structure import Coalitions, CoalitionStructure, StructureSampler
+from csl_env.model.config import RENDER_MODES, EnvConfig, GadgetLike
+from csl_env.model.structure import Coalitions, CoalitionStructure, StructureSampler
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import agent_count, whole_number
+from csl_env.support.seeding import EpisodeSeeds, Stream, generator
+from csl_env.support.steps import Info, ResetOptions
 
 SEAT_AGENTS, SEAT_SIZE = 12, 3
 

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from csl_env.arrays import Array, Bools, Floats, Ints, any_true
-from csl_env.checks import InputError, whole_number
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.engine.tables import RunTables, Seeds, total
 from csl_env.envs.autoreset import Infos, TablesEnv, Transition, masked
 from csl_env.envs.coalition_seat import CoalitionSeatEnv
 from csl_env.envs.seating import checked_action
 from csl_env.games.game import Game
-from csl_env.history import History, Tactic, tactic_moves
-from csl_env.structure import Coalitions
-from csl_env.tables import RunTables, Seeds, total
+from csl_env.games.history import History, Tactic, tactic_moves
+from csl_env.model.structure import Coalitions
+from csl_env.support.arrays import Array, Bools, Floats, Ints, any_true
+from csl_env.support.checks import InputError, whole_number
 
 MAX_TABLES = 100_000
 

@@ -8,24 +8,24 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from csl_env.arrays import Floats, Ints
-from csl_env.checks import InputError, agent_count, one_of, real_number
-from csl_env.config import RENDER_MODES, EnvConfig, GadgetLike
 from csl_env.designers import Designer, DesignerLike, check_designer
 from csl_env.designers.machinery.dialogue import Dialogue
-from csl_env.drawing.rendering import render
-from csl_env.drawing.scene import Scene
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.engine.setup import Setup
+from csl_env.engine.sources import PosedGames
+from csl_env.envs.drawing.rendering import render
+from csl_env.envs.drawing.scene import Scene
 from csl_env.envs.pair_evidence import PAIR_FEATURES, PairEvidence
 from csl_env.envs.seating import Players, checked_action
 from csl_env.games.game import Game
 from csl_env.games.kinds import games_with
 from csl_env.games.rules import Rules
-from csl_env.seeding import EpisodeSeeds, Stream, generator, settle_seed
-from csl_env.setup import Setup
-from csl_env.sources import PosedGames
-from csl_env.steps import Info, ResetOptions
-from csl_env.structure import Coalitions, CoalitionStructure, join_pairs
+from csl_env.model.config import RENDER_MODES, EnvConfig, GadgetLike
+from csl_env.model.structure import Coalitions, CoalitionStructure, join_pairs
+from csl_env.support.arrays import Floats, Ints
+from csl_env.support.checks import InputError, agent_count, one_of, real_number
+from csl_env.support.seeding import EpisodeSeeds, Stream, generator, settle_seed
+from csl_env.support.steps import Info, ResetOptions
 
 MAX_SEAT_AGENTS = 200  # an action has an entry for every pair
 

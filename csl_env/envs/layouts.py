@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from csl_env.arrays import Array, Floats, Ints, put_rows, read_only
-from csl_env.checks import InputError
-from csl_env.config import EnvConfig
 from csl_env.envs.views import Bounds, Fields, SeatView
 from csl_env.games.auction_kinds import ArrivingItemKind, AuctionKind
 from csl_env.games.bidders import BIDDER_FEATURES, COLUMN, AuctionSeats, Bid
 from csl_env.games.gadget_kinds import MatchingKind, ProductKind
 from csl_env.games.gadget_seats import SEAT_FEATURES, GadgetSeats
+from csl_env.games.history import HISTORY_FEATURES
+from csl_env.games.memory import LastMeetings
 from csl_env.games.rules import Rules
-from csl_env.history import HISTORY_FEATURES
-from csl_env.memory import LastMeetings
-from csl_env.steps import Space
+from csl_env.model.config import EnvConfig
+from csl_env.support.arrays import Array, Floats, Ints, put_rows, read_only
+from csl_env.support.checks import InputError
+from csl_env.support.steps import Space
 
 
 def agent_name(number: int) -> str:

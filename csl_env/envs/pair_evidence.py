@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
-from csl_env.structure import join_pairs
+from csl_env.model.structure import join_pairs
+from csl_env.support.arrays import Bools, Floats, Ints
 
 PAIR_FEATURES = ("together", "apart", "suspect", "quiet_games", "blame")
 

@@ -9,19 +9,19 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from csl_env.arrays import Array, Floats
-from csl_env.checks import InputError, brief_list
-from csl_env.config import RENDER_MODES, EnvConfig
 from csl_env.designers import Designer
-from csl_env.drawing.rendering import render
-from csl_env.drawing.scene import Scene
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.engine.setup import Setup
+from csl_env.envs.drawing.rendering import render
+from csl_env.envs.drawing.scene import Scene
 from csl_env.envs.layouts import agent_name, make_layout
 from csl_env.games.game import Game
-from csl_env.seeding import EpisodeSeeds
-from csl_env.setup import Setup
-from csl_env.steps import EnvStep, Infos, Reporting, ResetOptions, Space
-from csl_env.structure import Coalitions, CoalitionStructure
+from csl_env.model.config import RENDER_MODES, EnvConfig
+from csl_env.model.structure import Coalitions, CoalitionStructure
+from csl_env.support.arrays import Array, Floats
+from csl_env.support.checks import InputError, brief_list
+from csl_env.support.seeding import EpisodeSeeds
+from csl_env.support.steps import EnvStep, Infos, Reporting, ResetOptions, Space
 
 RunStarter = Callable[[int, Coalitions | None], Run]  # from a seed, and the episode's coalitions
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from csl_env.arrays import Ints
-from csl_env.checks import InputError
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.engine.setup import Setup
 from csl_env.envs.layouts import make_layout
-from csl_env.setup import Setup
-from csl_env.steps import Space
+from csl_env.support.arrays import Ints
+from csl_env.support.checks import InputError
+from csl_env.support.steps import Space
 
 
 @cache

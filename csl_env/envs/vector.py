@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from csl_env.arrays import Array, Bools, Floats, Ints
-from csl_env.checks import InputError, whole_number
-from csl_env.config import VectorConfig
+from csl_env.engine.grouping_tables import GroupingTables
+from csl_env.engine.setup import Setup
+from csl_env.engine.tables import RandomTables, RunTables, SeededTables, Seeds, total
 from csl_env.envs.autoreset import Infos, TablesEnv, Transition, masked
 from csl_env.envs.layouts import make_layout
 from csl_env.games.game import Game
-from csl_env.grouping_tables import GroupingTables
-from csl_env.history import History
-from csl_env.memory import LAST_FIELDS, LastMeetings
-from csl_env.setup import Setup
-from csl_env.structure import Coalitions, CoalitionStructure
-from csl_env.tables import RandomTables, RunTables, SeededTables, Seeds, total
+from csl_env.games.history import History
+from csl_env.games.memory import LAST_FIELDS, LastMeetings
+from csl_env.model.config import VectorConfig
+from csl_env.model.structure import Coalitions, CoalitionStructure
+from csl_env.support.arrays import Array, Bools, Floats, Ints
+from csl_env.support.checks import InputError, whole_number
 
 MAX_NUMBERS = 50_000_000  # in all observations of one step
 RESULTS = {"exact": bool, "determined": bool, "games": int}

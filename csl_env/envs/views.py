@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from csl_env.arrays import Floats, Ints
 from csl_env.games.gadget_seats import SEAT_FEATURES, GadgetSeats
+from csl_env.games.memory import LAST_FIELDS, LastMeetings
 from csl_env.games.rules import Rules
 from csl_env.games.stage import MAX_BENEFIT, MAX_COST
-from csl_env.memory import LAST_FIELDS, LastMeetings
+from csl_env.support.arrays import Floats, Ints
 
 Bounds = dict[str, tuple[float, float]]  # by field
 

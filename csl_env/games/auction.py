@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Array, Bools, Floats, Ints, any_true, read_only
 from csl_env.games.bidders import COALITION_TOP, AuctionSeats, Bid, BiddersAtTables
 from csl_env.games.game import Game, Outcome, Seats, Ties
 from csl_env.games.items import Item
-from csl_env.preferences import Preferences
-from csl_env.structure import CoalitionStructure
+from csl_env.model.preferences import Preferences
+from csl_env.model.structure import CoalitionStructure
+from csl_env.support.arrays import Array, Bools, Floats, Ints, any_true, read_only
 
 
 class Bidding(NamedTuple):

@@ -8,14 +8,14 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Floats, Ints
-from csl_env.checks import InputError
 from csl_env.games.auction import Auction, AuctionTables, Bidding
 from csl_env.games.bidders import BIDDER_FEATURES, Bid
 from csl_env.games.game import Game
 from csl_env.games.items import Item, designed_item, value_table
 from csl_env.games.kind import Draw, Kind, Probe
 from csl_env.games.product import checked_pairs
+from csl_env.support.arrays import Floats, Ints
+from csl_env.support.checks import InputError
 
 
 class AuctionKind(Kind):

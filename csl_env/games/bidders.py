@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from csl_env.arrays import Array, Bools, Floats, Ints, any_true
 from csl_env.games.collusion import Collusion, best_collusion
 from csl_env.games.game import ROUNDING, Outcome, Seats
-from csl_env.preferences import Preferences
+from csl_env.model.preferences import Preferences
+from csl_env.support.arrays import Array, Bools, Floats, Ints, any_true
 
 
 class Bid(IntEnum):

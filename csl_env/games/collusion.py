@@ -8,7 +8,7 @@ margin over the winner's reserve, over the outside bid, and over the highest all
 from bisect import bisect_left
 from typing import NamedTuple
 
-from csl_env.arrays import Floats
+from csl_env.support.arrays import Floats
 
 
 class Collusion(NamedTuple):

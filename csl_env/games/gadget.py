@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Floats, read_only
-from csl_env.checks import InputError
 from csl_env.games.stage import Stage
+from csl_env.support.arrays import Floats, read_only
+from csl_env.support.checks import InputError
 
 MAX_ACTIONS = 100
 

@@ -8,15 +8,15 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import InputError, MisfitError
 from csl_env.games.gadget import Gadget
 from csl_env.games.gadget_seats import SEAT_FEATURES
 from csl_env.games.game import Game
 from csl_env.games.kind import Draw, Kind
 from csl_env.games.product import GadgetGame, checked_pairs
 from csl_env.games.stage import MAX_BENEFIT, MAX_COST, Stage
-from csl_env.preferences import reward
+from csl_env.model.preferences import reward
+from csl_env.support.arrays import Bools, Floats, Ints
+from csl_env.support.checks import InputError, MisfitError
 
 MAX_COVER_WIDTH = 50_000  # wider games cost memory and save few games
 

@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from csl_env.arrays import Array, Bools, Floats, Ints, any_true, read_only
 from csl_env.games.game import Game, Outcome, Seats
 from csl_env.games.stage import Incentives, Stage
-from csl_env.preferences import Preferences, reward
-from csl_env.seeding import softmax_sample
+from csl_env.model.preferences import Preferences, reward
+from csl_env.support.arrays import Array, Bools, Floats, Ints, any_true, read_only
+from csl_env.support.seeding import softmax_sample
 
 SEAT_FEATURES = ("playing", "second", "ally", "directed")
 # A seat is in one of eight situations; row 4 * directed + 2 * ally + second shows it.

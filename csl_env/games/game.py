@@ -9,9 +9,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from csl_env.arrays import AnyArray, Array, Bools, Floats, Ints
-from csl_env.preferences import Preferences
-from csl_env.structure import CoalitionStructure
+from csl_env.model.preferences import Preferences
+from csl_env.model.structure import CoalitionStructure
+from csl_env.support.arrays import AnyArray, Array, Bools, Floats, Ints
 
 ROUNDING = 1e-9  # a loss up to this is a tie
 # What breaks tied bids, for all tables or by table. With None, the first bidder wins.

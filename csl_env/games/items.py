@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Floats, Ints, read_only
-from csl_env.checks import InputError
+from csl_env.support.arrays import Floats, Ints, read_only
+from csl_env.support.checks import InputError
 
 
 def checked_item(given: ArrayLike, n_agents: int) -> tuple[Floats, "Item"]:

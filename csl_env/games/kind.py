@@ -8,11 +8,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Floats, Ints
-from csl_env.checks import MisfitError
 from csl_env.games.gadget import Gadget
 from csl_env.games.game import Game
 from csl_env.games.product import GadgetGame
+from csl_env.support.arrays import Floats, Ints
+from csl_env.support.checks import MisfitError
 
 
 class Probe(NamedTuple):

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import FEW, Bools, Floats, Ints, any_true, read_only
-from csl_env.checks import InputError
 from csl_env.games.gadget_seats import GadgetSeats
 from csl_env.games.game import Game, Outcome, Ties
 from csl_env.games.stage import Stage
-from csl_env.preferences import Preferences
-from csl_env.structure import CoalitionStructure
+from csl_env.model.preferences import Preferences
+from csl_env.model.structure import CoalitionStructure
+from csl_env.support.arrays import FEW, Bools, Floats, Ints, any_true, read_only
+from csl_env.support.checks import InputError
 
 
 def checked_pairs(pairs: ArrayLike, n_agents: int) -> Ints:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Floats, Ints
-from csl_env.checks import InputError, MisfitError, one_of
-from csl_env.config import WORDS, Config
 from csl_env.games.gadget import BERTRAND, BRAESS, PRISONERS_DILEMMA, Gadget
 from csl_env.games.kind import Kind
 from csl_env.games.kinds import KINDS
-from csl_env.preferences import Preferences, WeightMatrix, checked_weights, random_weights
-from csl_env.specs import look_up, read_options
-from csl_env.structure import CoalitionStructure
+from csl_env.model.config import WORDS, Config
+from csl_env.model.preferences import Preferences, WeightMatrix, checked_weights, random_weights
+from csl_env.model.structure import CoalitionStructure
+from csl_env.support.arrays import Floats, Ints
+from csl_env.support.checks import InputError, MisfitError, one_of
+from csl_env.support.specs import look_up, read_options
 
 GADGETS = {"prisoners-dilemma": PRISONERS_DILEMMA, "braess": BRAESS, "bertrand": BERTRAND}
 

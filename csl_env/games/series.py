@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
 from csl_env.games.gadget_seats import GadgetSeats
 from csl_env.games.product import GadgetGame
 from csl_env.games.stage import Stage
-from csl_env.preferences import Preferences
+from csl_env.model.preferences import Preferences
+from csl_env.support.arrays import Bools, Floats, Ints
 
 MOST_MEETINGS = 500_000  # in one series, which limits its memory
 MOST_ROUNDS = 20_000

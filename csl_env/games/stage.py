@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints, read_only
 from csl_env.games.game import ROUNDING
-from csl_env.preferences import reward
+from csl_env.model.preferences import reward
+from csl_env.support.arrays import Bools, Floats, Ints, read_only
 
 MAX_BENEFIT, MAX_COST = 2, 10  # of a gift. A designer could beat any noise with higher stakes
 

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Array, Bools, Floats
-from csl_env.checks import InputError, brief_list
 from csl_env.designers.trials.lens import condensed
+from csl_env.support.arrays import Array, Bools, Floats
+from csl_env.support.checks import InputError, brief_list
 
 ByAgent = ArrayLike | Mapping[Hashable, ArrayLike]
 Shape = tuple[int, ...]

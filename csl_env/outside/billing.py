@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats
-from csl_env.checks import doubt
 from csl_env.designers.trials.base import Offer, Trials
 from csl_env.designers.trials.recent import Block
 from csl_env.outside.record import holders
 from csl_env.outside.record.pool import Pool, Remains, Turn, join
 from csl_env.outside.record.terms import Terms
-from csl_env.storage import JsonObject
+from csl_env.support.arrays import Bools, Floats
+from csl_env.support.checks import doubt
+from csl_env.support.storage import JsonObject
 
 HABIT_STEPS = 64  # over which an agent's mean action is taken
 MOST_KEPT = 100_000  # features, after which a block is reported early

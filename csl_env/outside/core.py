@@ -6,9 +6,8 @@ from os import PathLike
 import numpy as np
 from gymnasium import spaces
 
-from csl_env.arrays import Floats
-from csl_env.checks import MAX_ENV_AGENTS, InputError, MisfitError, whole_number
 from csl_env.designers import DesignerLike
+from csl_env.model.structure import CoalitionStructure
 from csl_env.outside.batch import Batch, ByAgent
 from csl_env.outside.billing import Billing, Step
 from csl_env.outside.planting import NamedCoalitions, Weights, planted
@@ -16,10 +15,11 @@ from csl_env.outside.play_log import PlayLog, cell_of
 from csl_env.outside.settings import checked_numbers, terms_of
 from csl_env.outside.sharing import Sharing, Utility
 from csl_env.outside.view import OutsideDesigner, Saved
-from csl_env.seeding import settle_seed
-from csl_env.steps import Space
-from csl_env.storage import JsonObject, require_version
-from csl_env.structure import CoalitionStructure
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import MAX_ENV_AGENTS, InputError, MisfitError, whole_number
+from csl_env.support.seeding import settle_seed
+from csl_env.support.steps import Space
+from csl_env.support.storage import JsonObject, require_version
 
 FORMAT_VERSION = 1  # of its pickle
 WARM_UP = 20_000  # steps, by default

@@ -12,7 +12,7 @@ from pettingzoo.utils.conversions import (
     turn_based_aec_to_parallel_wrapper,
 )
 
-from csl_env.checks import MAX_ENV_AGENTS, InputError, MisfitError, whole_number
+from csl_env.support.checks import MAX_ENV_AGENTS, InputError, MisfitError, whole_number
 
 
 def as_parallel(env: object) -> ParallelEnv:

@@ -4,9 +4,6 @@ import zlib
 
 import numpy as np
 
-from csl_env.arrays import Floats
-from csl_env.checks import MisfitError
-from csl_env.config import Config
 from csl_env.designers import Designer, check_designer
 from csl_env.designers.machinery.dialogue import DesignerSpec, Dialogue
 from csl_env.designers.machinery.findings import findings_of
@@ -15,8 +12,11 @@ from csl_env.designers.trials.features import Features
 from csl_env.designers.trials.recent import KEPT, Notes, RecentPlay
 from csl_env.games.product import GadgetGame
 from csl_env.games.rules import Rules
-from csl_env.seeding import Stream, generator
-from csl_env.storage import JsonObject
+from csl_env.model.config import Config
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import MisfitError
+from csl_env.support.seeding import Stream, generator
+from csl_env.support.storage import JsonObject
 
 GIFT_COST, GIFT_BENEFIT = 1, 2  # where a question sets no price
 MARGIN = 0.1  # by which a marked share must rise from 0. It shrinks to nothing at a half

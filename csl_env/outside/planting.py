@@ -7,9 +7,7 @@ from os import PathLike
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Floats
-from csl_env.checks import InputError, MisfitError, brief_list, real_number
-from csl_env.preferences import (
+from csl_env.model.preferences import (
     DECIDED,
     Preferences,
     WeightMatrix,
@@ -20,8 +18,10 @@ from csl_env.preferences import (
     read_table,
     table_to_read,
 )
-from csl_env.seeding import Stream, generator
-from csl_env.structure import Coalitions, StructureSampler
+from csl_env.model.structure import Coalitions, StructureSampler
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import InputError, MisfitError, brief_list, real_number
+from csl_env.support.seeding import Stream, generator
 
 NamedCoalitions = Coalitions | Iterable[Iterable[Hashable]]
 Weights = ArrayLike | str | PathLike[str]

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from csl_env.checks import InputError
 from csl_env.outside.record import holders
 from csl_env.outside.record.pool import Pool
 from csl_env.outside.settings import digest
-from csl_env.storage import JsonObject, as_cell
+from csl_env.support.checks import InputError
+from csl_env.support.storage import JsonObject, as_cell
 
 HEADER = b"episode,step,agent,action,payoff\n"
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from csl_env.checks import doubt
 from csl_env.designers import NAMES, NO_LONGER_DESIGNERS
 from csl_env.designers.trials.features import described
 from csl_env.outside.fit import spaces_by_name
 from csl_env.outside.record import version_1
 from csl_env.outside.sharing import Sharing
 from csl_env.outside.view import OutsideDesigner
-from csl_env.storage import JsonObject
+from csl_env.support.checks import doubt
+from csl_env.support.storage import JsonObject
 
 _ATTRIBUTES = {
     *("env", "_numbers", "_turns", "_all_ended", "first_infos", "preferences", "_has_structure"),
@@ -109,7 +109,7 @@ def _standing(old: JsonObject) -> JsonObject:
 
 
 def _of_watcher(old: JsonObject) -> JsonObject:
-    from csl_env.screens.permutations import MEANING
+    from csl_env.outside.screens.permutations import MEANING
 
     names, method = old["_names"], old["_method"]
     flagged = [

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from csl_env import masks
-from csl_env.arrays import Array, Bools, Floats
 from csl_env.designers.trials.features import Features
 from csl_env.designers.trials.lens import WIDTH, condensed
+from csl_env.support import masks
+from csl_env.support.arrays import Array, Bools, Floats
 
 MOST_CATEGORIES = 4096  # of a discrete observation. With more, it is left out
 UNREADABLE = TypeError, ValueError, LookupError, OverflowError

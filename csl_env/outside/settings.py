@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 from gymnasium import spaces
 
-from csl_env.checks import InputError, MisfitError, doubt, real_number, whole_number
 from csl_env.designers import IN_OUTSIDE_ENVIRONMENTS, Designer, DesignerLike, name_and_options
 from csl_env.designers.assumptions import warn_of_sharing
 from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.designers.trials.features import Features, described
-from csl_env.hiding import is_secret
 from csl_env.outside.held import held_spec
 from csl_env.outside.record import holders
 from csl_env.outside.record.terms import Terms
 from csl_env.outside.sharing import Sharing
-from csl_env.steps import Space
-from csl_env.storage import JsonObject
+from csl_env.support.checks import InputError, MisfitError, doubt, real_number, whole_number
+from csl_env.support.hiding import is_secret
+from csl_env.support.steps import Space
+from csl_env.support.storage import JsonObject
 
 _UNPLANTED = (
     "{designer} only finds the sharing that csl-env is given, and it has none. To measure what "

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from csl_env.arrays import Floats
-from csl_env.checks import InputError
 from csl_env.designers.trials.base import Offer
 from csl_env.designers.trials.features import Features
+from csl_env.model.preferences import Preferences, WeightMatrix
+from csl_env.model.structure import CoalitionStructure
 from csl_env.outside.billing import Bill, Step
-from csl_env.preferences import Preferences, WeightMatrix
-from csl_env.storage import JsonObject
-from csl_env.structure import CoalitionStructure
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import InputError
+from csl_env.support.storage import JsonObject
 
 Utility = Callable[[Any, dict[Any, float]], float]  # its keys are the user's names for the agents
 

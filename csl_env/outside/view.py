@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from csl_env.checks import InputError, real_number
 from csl_env.designers import Designer, price_lists_of
 from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.designers.trials.base import Standing
+from csl_env.model.structure import CoalitionStructure
 from csl_env.outside.billing import Billing
-from csl_env.storage import JsonObject, require_version
-from csl_env.structure import CoalitionStructure
+from csl_env.support.checks import InputError, real_number
+from csl_env.support.storage import JsonObject, require_version
 
 if TYPE_CHECKING:
     import pandas as pd

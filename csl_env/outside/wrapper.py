@@ -8,10 +8,9 @@ import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import BaseParallelWrapper
 
-from csl_env.arrays import Floats
-from csl_env.checks import InputError, MisfitError
 from csl_env.designers import DesignerLike
 from csl_env.games.kinds import KINDS
+from csl_env.model.structure import CoalitionStructure
 from csl_env.outside import release_0_6
 from csl_env.outside.billing import Step
 from csl_env.outside.core import WARM_UP, CoalitionRewards
@@ -28,9 +27,10 @@ from csl_env.outside.rows import ObservationRows, action_row
 from csl_env.outside.settings import digest, outline
 from csl_env.outside.sharing import Utility, checked_reward
 from csl_env.outside.view import OutsideDesigner
-from csl_env.steps import EnvStart, EnvStep, Info, Infos, Reporting, ResetOptions
-from csl_env.storage import JsonObject, require_version
-from csl_env.structure import CoalitionStructure
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import InputError, MisfitError
+from csl_env.support.steps import EnvStart, EnvStep, Info, Infos, Reporting, ResetOptions
+from csl_env.support.storage import JsonObject, require_version
 
 FORMAT_VERSION = 1  # of its pickle
 STEP_PARTS = "observations", "rewards", "terminations", "truncations", "infos"

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic.dataclasses import dataclass
 
-from csl_env.checks import agent_count
-from csl_env.config import AMOUNT, CHECKS, COUNT
-from csl_env.declaring import About, takes
+from csl_env.model.config import AMOUNT, CHECKS, COUNT
 from csl_env.outside.record.ledger import is_record
-from csl_env.seeding import settle_seed
+from csl_env.support.checks import agent_count
+from csl_env.support.declaring import About, takes
+from csl_env.support.seeding import settle_seed
 from csl_lab.config import DRAWN, RunConfig
 from csl_lab.notes import note
 from csl_lab.records import Record

@@ -15,12 +15,12 @@ from typer import Argument, Option
 from typer.core import TyperCommand
 
 from csl_agents.catalogue import POPULATIONS
-from csl_env.checks import InputError
-from csl_env.config import Config
-from csl_env.declaring import settings_of
 from csl_env.designers import FAMILIES, IN_OUTSIDE_ENVIRONMENTS
 from csl_env.games.rules import Rules
-from csl_env.hiding import without_secrets
+from csl_env.model.config import Config
+from csl_env.support.checks import InputError
+from csl_env.support.declaring import settings_of
+from csl_env.support.hiding import without_secrets
 from csl_lab.config import RunConfig
 from csl_lab.notes import FileNote, note
 from csl_lab.users_code.isolation import ProcessDied, UsersError

@@ -14,16 +14,16 @@ from pydantic import Field, Strict, ValidationInfo, field_validator
 from pydantic.dataclasses import dataclass
 
 from csl_agents.catalogue import PopulationLike, population_without_secrets
-from csl_env.checks import InputError
-from csl_env.config import AMOUNT, CHECKS, COUNT, READ_LATER, Config
-from csl_env.declaring import About, settings_of
 from csl_env.games.kinds import KINDS
-from csl_env.hiding import HIDDEN
-from csl_env.preferences import checked_weights, table_to_read
-from csl_env.sealed_bid import SealedBid
-from csl_env.specs import spec_without_secrets
-from csl_env.storage import JsonObject
-from csl_env.structure import Coalitions, CoalitionStructure
+from csl_env.model.config import AMOUNT, CHECKS, COUNT, READ_LATER, Config
+from csl_env.model.preferences import checked_weights, table_to_read
+from csl_env.model.structure import Coalitions, CoalitionStructure
+from csl_env.outside.sealed_bid import SealedBid
+from csl_env.support.checks import InputError
+from csl_env.support.declaring import About, settings_of
+from csl_env.support.hiding import HIDDEN
+from csl_env.support.specs import spec_without_secrets
+from csl_env.support.storage import JsonObject
 from csl_lab.files.headers import columns_as_text
 from csl_lab.files.inputs import Files
 

@@ -1,8 +1,8 @@
 """A designer's findings in words, whatever its class."""
 
-from csl_env.checks import brief_list, printable
 from csl_env.designers import IN_OUTSIDE_ENVIRONMENTS
-from csl_env.specs import split_spec
+from csl_env.support.checks import brief_list, printable
+from csl_env.support.specs import split_spec
 from csl_lab.records import Record, WeightRows
 
 SHOWN = 8  # entries of a list; the record has them all

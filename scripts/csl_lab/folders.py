@@ -6,7 +6,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from csl_env.checks import InputError
+from csl_env.support.checks import InputError
 
 
 @contextmanager

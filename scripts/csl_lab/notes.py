@@ -2,7 +2,7 @@
 
 import warnings
 
-from csl_env.checks import keep_doubt
+from csl_env.support.checks import keep_doubt
 
 
 class FileNote(UserWarning):

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from csl_env.checks import doubt
 from csl_env.designers import Designer
 from csl_env.designers.trials.base import Standing
-from csl_env.hiding import without_secrets
-from csl_env.preferences import Preferences
-from csl_env.structure import accused, score
+from csl_env.model.preferences import Preferences
+from csl_env.model.structure import accused, score
+from csl_env.support.checks import doubt
+from csl_env.support.hiding import without_secrets
 from csl_lab.config import RunConfig
 
 FORMAT_VERSION = 1

@@ -9,9 +9,9 @@ from typing import Any
 
 from csl_agents.catalogue import POPULATIONS, parse
 from csl_env.designers import ALL_DESIGNERS
-from csl_env.hiding import HIDDEN
-from csl_env.specs import literal, split_spec
-from csl_env.structure import CoalitionStructure, accused
+from csl_env.model.structure import CoalitionStructure, accused
+from csl_env.support.hiding import HIDDEN
+from csl_env.support.specs import literal, split_spec
 from csl_lab.config import SPECS, USUAL
 from csl_lab.records import Record, outcome_of
 from csl_lab.study import store

@@ -10,8 +10,8 @@ import numpy as np
 from csl_agents.llm.population import usage_of
 from csl_agents.plumbing.threads import one_thread
 from csl_agents.population import CannotMove
-from csl_env.arrays import any_true
-from csl_env.checks import keep_doubt, keeping_doubts
+from csl_env.support.arrays import any_true
+from csl_env.support.checks import keep_doubt, keeping_doubts
 from csl_lab.config import RunConfig
 from csl_lab.files.inputs import Files, Inputs, read_inputs
 from csl_lab.games.game import Audience, Game

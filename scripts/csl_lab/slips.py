@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 
 from csl_agents.catalogue import population_for
-from csl_env.arrays import Floats
-from csl_env.config import EnvConfig
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.engine.setup import Setup
 from csl_env.envs.layouts import make_layout
-from csl_env.setup import Setup
-from csl_env.structure import CoalitionStructure
+from csl_env.model.config import EnvConfig
+from csl_env.model.structure import CoalitionStructure
+from csl_env.support.arrays import Floats
 
 CLEAN_RUNS = 400
 

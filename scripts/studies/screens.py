@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from csl_env.screens.log import Log
-from csl_env.screens.permutations import screen_log
+from csl_env.outside.screens.log import Log
+from csl_env.outside.screens.permutations import screen_log
 
 
 def colluding(rng, rounds, chance):

@@ -11,15 +11,15 @@ from csl_agents.catalogue import population_for
 from csl_agents.learners.regret import exp3_policy, matching_policy
 from csl_agents.plumbing.compiling import compiled
 from csl_env import CoalitionStructure, InputError
-from csl_env.config import Config
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.engine.setup import Setup
+from csl_env.engine.sources import PosedGames
 from csl_env.envs.layouts import make_layout
 from csl_env.games.game import Outcome
 from csl_env.games.kinds import KINDS
 from csl_env.games.rules import Rules
-from csl_env.setup import Setup
-from csl_env.sources import PosedGames
-from csl_env.structure import accused
+from csl_env.model.config import Config
+from csl_env.model.structure import accused
 from csl_lab.config import RunConfig
 from csl_lab.games.game import Audience
 from csl_lab.runs import open_game, run_once

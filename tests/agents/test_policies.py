@@ -12,9 +12,9 @@ from csl_agents.rationality import measure_rationality
 from csl_agents.trained import SHIPPED
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env import InputError
-from csl_env.config import Config
 from csl_env.games.rules import Rules
-from csl_env.structure import StructureSampler
+from csl_env.model.config import Config
+from csl_env.model.structure import StructureSampler
 from support import GADGET_GAMES, GAMES, ROOT, make_env, run, runs
 
 

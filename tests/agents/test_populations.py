@@ -7,14 +7,14 @@ from csl_agents import Policy, make_population
 from csl_agents.catalogue import population_for
 from csl_agents.rationality import measure_rationality
 from csl_env import CoalitionStructure, InputError
-from csl_env.config import Config
 from csl_env.envs.layouts import make_layout
 from csl_env.games.auction import Auction, Bidding
 from csl_env.games.items import Item
 from csl_env.games.product import GadgetGame
 from csl_env.games.rules import Rules
-from csl_env.preferences import Preferences
-from csl_env.structure import StructureSampler
+from csl_env.model.config import Config
+from csl_env.model.preferences import Preferences
+from csl_env.model.structure import StructureSampler
 from support import GAMES, make_env, play_episode
 
 PAIRS = 5000

@@ -139,7 +139,7 @@ def sb3_model(name, env, steps=3):
     return getattr(stable_baselines3, name)("MlpPolicy", env, seed=0, **small).learn(steps)
 
 
-@pytest.mark.filterwarnings("error::csl_env.checks.SettingWarning")
+@pytest.mark.filterwarnings("error::csl_env.support.checks.SettingWarning")
 @pytest.mark.parametrize(("name", "game", "arguments"), SB3_CASES, ids=str)
 def test_each_sb3_algorithm_plays_as_in_its_library(tmp_path, name, game, arguments):
     model = sb3_model(name, Single(game, **arguments), 3 * (name != "PPO"))

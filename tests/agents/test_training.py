@@ -14,10 +14,10 @@ import pytest
 from csl_agents.plumbing.policy_files import describe_game
 from csl_agents.rationality import measure_rationality
 from csl_agents.training.settings import TrainingSettings
-from csl_env.config import Config
 from csl_env.games.rules import Rules
-from csl_env.storage import read_arrays
-from csl_env.structure import StructureSampler
+from csl_env.model.config import Config
+from csl_env.model.structure import StructureSampler
+from csl_env.support.storage import read_arrays
 from support import CSL, GAMES, PATIENCE, ROOT, csl, make_env
 
 pytestmark = pytest.mark.rl

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from csl_env import CoalitionStructure
 from csl_env.games.auction import Auction, Bidding
 from csl_env.games.items import Item
-from csl_env.preferences import Preferences
+from csl_env.model.preferences import Preferences
 from support import structures
 
 MENU = Bidding()

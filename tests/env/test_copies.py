@@ -18,7 +18,7 @@ import pytest
 import csl_env
 import csl_lab
 from csl_env import CoalitionWrapper, Designer, InputError
-from csl_env.storage import write_atomically
+from csl_env.support.storage import write_atomically
 from outside_games import play
 from quick_learners import Learners, Room
 from support import ROOT, csl, execute

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from csl_env import CoalitionStructure, Designer, InputError, make_designer
 from csl_env.games.gadget_kinds import round_robin
-from csl_env.preferences import Preferences
-from csl_env.structure import log2_bell
+from csl_env.model.preferences import Preferences
+from csl_env.model.structure import log2_bell
 from support import FITTING, partitions, run, runs
 
 BOUNDED = {"ig", "graphical-ig", "daig"}

@@ -16,9 +16,9 @@ from csl_agents import make_population
 from csl_agents.trained import SHIPPED
 from csl_agents.training.settings import TrainingSettings
 from csl_env import InputError
-from csl_env.history import HISTORY_FEATURES
-from csl_env.preferences import Preferences
-from csl_env.structure import CoalitionStructure, exposure
+from csl_env.games.history import HISTORY_FEATURES
+from csl_env.model.preferences import Preferences
+from csl_env.model.structure import CoalitionStructure, exposure
 from support import GAMES, csl, play_episode, run, runs, structures
 
 LIE_LOW, COLLUDE, FEINT = range(3)

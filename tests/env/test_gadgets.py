@@ -9,7 +9,7 @@ from csl_env import Gadget, InputError
 from csl_env.games.gadget import BRAESS, DIRECTED_BYPASS, DIRECTED_DILEMMA, PRISONERS_DILEMMA
 from csl_env.games.product import GadgetGame, checked_pairs
 from csl_env.games.stage import Stage
-from csl_env.preferences import Preferences
+from csl_env.model.preferences import Preferences
 from support import structures
 
 STAG_HUNT = Gadget([[(2, 2), (2, 0)], [(0, 2), (3, 3)]])

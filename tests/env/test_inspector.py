@@ -15,7 +15,7 @@ import oracles
 from csl_env import CoalitionStructure, InputError
 from csl_env.designers.provers.inspector import proof
 from csl_env.designers.provers.inspector.proof import Ledger, Offers, Pools, toss
-from csl_env.preferences import Preferences
+from csl_env.model.preferences import Preferences
 from csl_lab.config import RunConfig
 from csl_lab.runs import open_game
 from support import csl

@@ -8,7 +8,7 @@ from pettingzoo import AECEnv
 import csl_lab
 from csl_agents import Agent, make_population
 from csl_env import CoalitionStructure, CoalitionWrapper, InputError, SealedBid
-from csl_env.masks import find_mask
+from csl_env.support.masks import find_mask
 from outside_games import Copycat, play
 
 MONEY = {"designer": "follow-the-money", "warm_up": 20}

@@ -14,7 +14,7 @@ from pettingzoo.utils import parallel_to_aec
 import csl_env
 from csl_env import CoalitionWrapper, InputError, SealedBid
 from csl_env.designers.trials.features import Features, described
-from csl_env.envs.registration import sealed_bid_env
+from csl_env.registration import sealed_bid_env
 from outside_games import Copycat, Motley, offering, play
 
 MONEY = {"designer": "follow-the-money", "warm_up": 20}

@@ -14,7 +14,7 @@ from csl_env.games.gadget import PRISONERS_DILEMMA
 from csl_env.games.kinds import KINDS
 from csl_env.games.product import GadgetGame
 from csl_env.games.stage import Incentives, Stage
-from csl_env.preferences import Preferences
+from csl_env.model.preferences import Preferences
 
 QUARTERS = st.sampled_from([0, 0.25, 0.5, 0.75, 1])
 

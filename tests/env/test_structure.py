@@ -9,7 +9,7 @@ from scipy import stats
 from sklearn import metrics
 
 from csl_env import CoalitionStructure, InputError, score
-from csl_env.structure import StructureSampler, log2_bell
+from csl_env.model.structure import StructureSampler, log2_bell
 from support import partitions, structures
 
 

@@ -8,9 +8,9 @@ from scipy import stats
 
 import csl_env
 from csl_env import CoalitionStructure, InputError, vector_env
+from csl_env.engine.sources import PosedGames
 from csl_env.games.auction import Auction
 from csl_env.games.product import GadgetGame, checked_pairs
-from csl_env.sources import PosedGames
 from support import GADGET_GAMES, GAMES, ROOT, execute
 
 TIED_VALUES = [[1, 1, 0.5, 0, 0], [0.2, 0.9, 0.4, 0.4, 0.1], [0, 0, 0, 0, 0]]

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 import csl_env
 from csl_env import InputError, vector_env
 from csl_env.designers.paper.ig import IterativeGrouping
+from csl_env.engine.grouping_tables import GroupingTables
+from csl_env.engine.tables import RunTables
 from csl_env.games.kinds import KINDS
-from csl_env.grouping_tables import GroupingTables
-from csl_env.tables import RunTables
 from support import GAMES
 
 TABLES = 3

@@ -16,8 +16,8 @@ from PIL import Image
 
 import csl_lab
 from csl_env import InputError
-from csl_env.drawing import picture
-from csl_env.drawing.lettering import lettering
+from csl_env.envs.drawing import picture
+from csl_env.envs.drawing.lettering import lettering
 from csl_lab.config import RunConfig
 from csl_lab.files.bids import offers_as_values
 from csl_lab.files.delimited import Delimited

@@ -12,9 +12,9 @@ from scipy.stats import binomtest
 import csl_lab
 from csl_agents.plumbing import extras
 from csl_env import CoalitionStructure
-from csl_env.config import Config
 from csl_env.games.rules import Rules
-from csl_env.preferences import Preferences
+from csl_env.model.config import Config
+from csl_env.model.preferences import Preferences
 from csl_lab.report import sections
 from csl_lab.report.grid_figures import section_figures
 from csl_lab.report.html import drawing

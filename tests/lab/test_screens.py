@@ -16,9 +16,9 @@ from sklearn.metrics import mutual_info_score
 
 import csl_lab
 from csl_env import InputError
-from csl_env.screens.log import ABSENT, Log
-from csl_env.screens.replies import replies
-from csl_env.screens.scores import net_influence, payoff_correlation
+from csl_env.outside.screens.log import ABSENT, Log
+from csl_env.outside.screens.replies import replies
+from csl_env.outside.screens.scores import net_influence, payoff_correlation
 from support import ROOT, csl
 
 STUDY = runpy.run_path(ROOT / "scripts/studies/screens.py")

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import csl_lab
 from csl_agents.catalogue import population_without_secrets
 from csl_env import InputError
-from csl_env.hiding import without_secrets
-from csl_env.specs import read_options, split_spec
+from csl_env.support.hiding import without_secrets
+from csl_env.support.specs import read_options, split_spec
 from support import ROOT, csl
 
 SECRET = "hunter2,swordfish"

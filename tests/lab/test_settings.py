@@ -10,7 +10,7 @@ import typer
 import csl_env
 import csl_lab
 from csl_env import InputError
-from csl_env.config import EnvConfig
+from csl_env.model.config import EnvConfig
 from csl_lab.cli import app
 from csl_lab.config import RunConfig
 from csl_lab.study.schema import Grid

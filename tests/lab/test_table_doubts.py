@@ -202,7 +202,7 @@ def test_a_no_break_space_in_a_study_file_is_a_space(tmp_path):
 
 
 def test_a_name_is_drawn_or_the_missing_font_is_named(tmp_path):
-    from csl_env.drawing.lettering import lettering
+    from csl_env.envs.drawing.lettering import lettering
 
     done = csl(
         "learn", "--structure", INPUTS / "japanese-names.csv", "--animate", tmp_path / "a.gif"

@@ -9,11 +9,11 @@ from csl_agents.adapters.boundary import Boundary, copied, own_space
 from csl_agents.adapters.spaces import Bridge, Expectation, TacticBridge, find_bridge
 from csl_agents.agent import Agent
 from csl_agents.population import ArrayPopulation, EnvInfo, Spaces, listed
-from csl_env.arrays import Array, Ints
-from csl_env.checks import MisfitError
-from csl_env.engine import Run
+from csl_env.engine.run import Run
 from csl_env.games.game import Outcome, Seats
-from csl_env.steps import EnvStep, Infos
+from csl_env.support.arrays import Array, Ints
+from csl_env.support.checks import MisfitError
+from csl_env.support.steps import EnvStep, Infos
 
 
 class AgentAdapter(ArrayPopulation):

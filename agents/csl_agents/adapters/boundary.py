@@ -11,10 +11,10 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_agents.agent import Agent, Step
-from csl_env.arrays import Bools
-from csl_env.checks import doubt
-from csl_env.masks import allows, find_mask
-from csl_env.steps import Space
+from csl_env.support.arrays import Bools
+from csl_env.support.checks import doubt
+from csl_env.support.masks import allows, find_mask
+from csl_env.support.steps import Space
 
 _NUMBERS = (int, float, np.generic)
 _PLAIN = frozenset({bool, int, float, str})

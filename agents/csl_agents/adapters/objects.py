@@ -6,7 +6,7 @@ from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.adapters.boundary import introduced, takes_steps
 from csl_agents.adapters.spaces import Expectation
 from csl_agents.agent import Agent, Policy
-from csl_env.checks import InputError
+from csl_env.support.checks import InputError
 
 
 class OwnClass(AgentAdapter):

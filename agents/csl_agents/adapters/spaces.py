@@ -9,14 +9,14 @@ import numpy as np
 from gymnasium import spaces
 
 from csl_agents.population import EnvInfo, Spaces, listed
-from csl_env.arrays import Ints
-from csl_env.checks import MisfitError, doubt
-from csl_env.engine import Run
+from csl_env.engine.run import Run
 from csl_env.envs.layouts import ContinuousLayout, Layout, MenuLayout, ProductLayout, make_layout
 from csl_env.envs.views import Fields
 from csl_env.games.game import Seats
-from csl_env.history import HISTORY_FEATURES, Tactic, tactic_moves
-from csl_env.steps import Space
+from csl_env.games.history import HISTORY_FEATURES, Tactic, tactic_moves
+from csl_env.support.arrays import Ints
+from csl_env.support.checks import MisfitError, doubt
+from csl_env.support.steps import Space
 
 SEAT_SPACES: tuple[spaces.Box, Space] = (
     spaces.Box(0, 1, (len(HISTORY_FEATURES),)),

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from csl_env.arrays import Bools, Ints
-from csl_env.checks import InputError, MisfitError
 from csl_env.games.game import Seats
 from csl_env.games.rules import Rules
+from csl_env.support.arrays import Bools, Ints
+from csl_env.support.checks import InputError, MisfitError
 
 MAX_TABLE_BYTES = 2**30
 

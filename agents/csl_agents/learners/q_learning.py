@@ -3,9 +3,9 @@
 import numpy as np
 
 from csl_agents.population import ArrayPopulation, EnvInfo
-from csl_env.arrays import Ints
-from csl_env.checks import real_number
 from csl_env.games.game import Outcome, Seats
+from csl_env.support.arrays import Ints
+from csl_env.support.checks import real_number
 
 N_SITUATIONS = 8
 

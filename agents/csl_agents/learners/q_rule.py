@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csl_agents.plumbing.compiling import compiled, inlined
-from csl_env.arrays import Array, Bools, Floats, Ints
+from csl_env.support.arrays import Array, Bools, Floats, Ints
 
 OPPOSITE = np.array([1, 0, 3, 2], dtype=np.uint8)  # for each role, the partner's
 NOTHING = 4  # the role of the last meeting, if no update is waiting

@@ -4,8 +4,8 @@ import numpy as np
 
 from csl_agents.learners.meetings import Meetings
 from csl_agents.population import ArrayPopulation, EnvInfo
-from csl_env.arrays import Bools, Floats, Ints
 from csl_env.games.game import Outcome, Seats
+from csl_env.support.arrays import Bools, Floats, Ints
 
 
 def exp3_policy(losses: Floats, rounds: Floats, allowed: Bools) -> Floats:

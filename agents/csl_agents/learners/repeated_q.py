@@ -12,15 +12,15 @@ import numpy as np
 
 from csl_agents.learners.meetings import Meetings, require_gadgets
 from csl_agents.population import ArrayPopulation, EnvInfo
-from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import InputError, one_of, real_number, whole_number
-from csl_env.engine import Run
+from csl_env.engine.run import Run
 from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.gadget_seats import GadgetSeats
 from csl_env.games.game import Outcome, Seats
 from csl_env.games.series import PlayedSeries, Series
 from csl_env.games.stage import Stage
-from csl_env.preferences import Preferences
+from csl_env.model.preferences import Preferences
+from csl_env.support.arrays import Bools, Floats, Ints
+from csl_env.support.checks import InputError, one_of, real_number, whole_number
 
 if TYPE_CHECKING:
     from csl_agents.learners.q_rule import Stages

@@ -11,10 +11,10 @@ from csl_agents.adapters.boundary import copied
 from csl_agents.adapters.objects import OwnClass
 from csl_agents.agent import Agent, Step
 from csl_agents.population import EnvInfo, listed
-from csl_env.arrays import Bools
-from csl_env.checks import InputError, MisfitError, one_of, real_number
-from csl_env.masks import choice_counts, find_mask
-from csl_env.steps import EnvStep, Infos, Space
+from csl_env.support.arrays import Bools
+from csl_env.support.checks import InputError, MisfitError, one_of, real_number
+from csl_env.support.masks import choice_counts, find_mask
+from csl_env.support.steps import EnvStep, Infos, Space
 
 MOST_STATES = 100_000
 MOST_INPUTS = 512  # numbers in an observation; more are an image, which hardly ever repeats

@@ -4,10 +4,10 @@ import numpy as np
 
 from csl_agents.learners.meetings import require_gadgets
 from csl_agents.population import ArrayPopulation, EnvInfo
-from csl_env.arrays import Ints
-from csl_env.checks import real_number
 from csl_env.games.gadget_seats import GadgetSeats
 from csl_env.games.game import Outcome
+from csl_env.support.arrays import Ints
+from csl_env.support.checks import real_number
 
 UNKNOWN = -1
 

@@ -10,8 +10,8 @@ from csl_agents.llm.population import LanguageModel
 from csl_agents.llm.questions import MultipleChoice, questions
 from csl_agents.population import CannotMove
 from csl_env.envs.layouts import Layout, agent_name
-from csl_env.memory import LastMeetings
-from csl_env.structure import StructureSampler
+from csl_env.games.memory import LastMeetings
+from csl_env.model.structure import StructureSampler
 
 LEVEL = 0.05
 BATCH = 4  # questions, each in three forms

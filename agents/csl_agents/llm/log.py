@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 
 from csl_agents.llm.migration import migrated
-from csl_env.checks import InputError
-from csl_env.storage import JsonObject
+from csl_env.support.checks import InputError
+from csl_env.support.storage import JsonObject
 
 FORMAT_VERSION = 1
 _START = b'{"format_version"'

@@ -3,7 +3,7 @@
 import re
 
 from csl_agents.llm.replies import STRICT, final_text
-from csl_env.storage import JsonObject
+from csl_env.support.storage import JsonObject
 
 _MARKS = r"[ \t*_`\"'()\[\]]*"
 _LETTER = rf"{_MARKS}(?:option{_MARKS})?([a-z])(?![^\W_])[*_`\"')\]]*"

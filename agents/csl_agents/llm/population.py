@@ -20,11 +20,11 @@ from csl_agents.llm.replies import STRICT, read_reply
 from csl_agents.networks.network import located
 from csl_agents.plumbing.extras import require_extra
 from csl_agents.population import CannotMove, FromFiles, Population
-from csl_env.arrays import Floats, Ints
-from csl_env.checks import real_number, whole_number
-from csl_env.engine import Run
+from csl_env.engine.run import Run
 from csl_env.envs.layouts import Layout, MenuLayout, agent_name
 from csl_env.games.product import GadgetGame
+from csl_env.support.arrays import Floats, Ints
+from csl_env.support.checks import real_number, whole_number
 
 COUNTS = ("prompt_tokens", "completion_tokens", "unreadable")
 

@@ -6,12 +6,12 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from csl_env.arrays import Floats
-from csl_env.checks import MisfitError
 from csl_env.envs.layouts import Layout, agent_name
 from csl_env.games.bidders import BIDDER_FEATURES
+from csl_env.games.memory import LAST_FIELDS
 from csl_env.games.rules import Rules
-from csl_env.memory import LAST_FIELDS
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import MisfitError
 
 
 @dataclass(frozen=True)

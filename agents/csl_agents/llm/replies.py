@@ -3,7 +3,7 @@
 import re
 
 from csl_agents.llm.questions import MultipleChoice
-from csl_env.storage import JsonObject
+from csl_env.support.storage import JsonObject
 
 GOOD_ENDINGS = {"stop", "stop_sequence", "end_turn", "eos", "eos_token"}
 

@@ -16,8 +16,8 @@ from urllib.parse import urlsplit
 
 from csl_agents.llm.log import Entry
 from csl_agents.population import CannotMove
-from csl_env.checks import InputError, doubt, printable
-from csl_env.storage import JsonObject
+from csl_env.support.checks import InputError, doubt, printable
+from csl_env.support.storage import JsonObject
 
 CONNECT_SECONDS = 5
 _HINTS = {401: "check OPENAI_API_KEY", 403: "check OPENAI_API_KEY", 404: "check url and model"}

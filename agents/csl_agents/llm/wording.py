@@ -5,7 +5,7 @@ from pathlib import Path
 from string import Template
 
 from csl_agents.llm.questions import MultipleChoice
-from csl_env.checks import InputError, brief_list
+from csl_env.support.checks import InputError, brief_list
 
 TEMPLATE = """You are $name, a player in a game for points.$watched
 

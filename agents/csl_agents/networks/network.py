@@ -14,10 +14,10 @@ from csl_agents.adapters.adapter import AgentAdapter
 from csl_agents.adapters.boundary import introduced
 from csl_agents.agent import Agent
 from csl_agents.population import EnvInfo, FromFiles
-from csl_env.arrays import Array, Floats, Ints
-from csl_env.checks import InputError, MisfitError, doubt, real_number
-from csl_env.seeding import softmax_sample
-from csl_env.steps import Space
+from csl_env.support.arrays import Array, Floats, Ints
+from csl_env.support.checks import InputError, MisfitError, doubt, real_number
+from csl_env.support.seeding import softmax_sample
+from csl_env.support.steps import Space
 
 
 class NetworkAgent(Agent):

@@ -12,10 +12,10 @@ from gymnasium import spaces
 from csl_agents.adapters.spaces import SEAT_SPACES, Expectation
 from csl_agents.networks.network import Network, existing, failing_as, load_once
 from csl_agents.plumbing.extras import require_extra
-from csl_env.arrays import Array
-from csl_env.checks import InputError, MisfitError, doubt, one_of, real_number
-from csl_env.masks import choice_counts
-from csl_env.steps import Space
+from csl_env.support.arrays import Array
+from csl_env.support.checks import InputError, MisfitError, doubt, one_of, real_number
+from csl_env.support.masks import choice_counts
+from csl_env.support.steps import Space
 
 OUTPUTS = ("action_dist_inputs", "(action_)?logits?", "actions?")  # names, by preference
 TRIALS = 256  # observations on which a network shows what it gives

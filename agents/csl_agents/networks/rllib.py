@@ -20,7 +20,7 @@ from csl_agents.networks.network import (
 )
 from csl_agents.plumbing.extras import require_extra
 from csl_agents.population import Spaces
-from csl_env.checks import InputError, MisfitError, brief_list, doubt, one_of
+from csl_env.support.checks import InputError, MisfitError, brief_list, doubt, one_of
 
 LOOKBACK = 256  # steps of an episode that connectors can read
 

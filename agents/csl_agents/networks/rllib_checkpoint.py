@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.spaces import Dict
 
 from csl_agents.networks.network import torch_following
-from csl_env.checks import InputError
-from csl_env.steps import Space
+from csl_env.support.checks import InputError
+from csl_env.support.steps import Space
 
 MODULES = Path("learner_group", "learner", "rl_module")
 PIPELINES = ("env_to_module_connector", "module_to_env_connector")

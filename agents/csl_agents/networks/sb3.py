@@ -14,8 +14,8 @@ from csl_agents.adapters.spaces import Expectation
 from csl_agents.agent import Agent
 from csl_agents.networks.network import Network, existing, load_once, located, torch_following
 from csl_agents.plumbing.extras import require_extra
-from csl_env.arrays import Array
-from csl_env.checks import InputError, doubt
+from csl_env.support.arrays import Array
+from csl_env.support.checks import InputError, doubt
 
 
 class SB3(Network):

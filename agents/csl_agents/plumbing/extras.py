@@ -3,7 +3,7 @@
 import importlib.util
 from importlib.metadata import version
 
-from csl_env.checks import InputError
+from csl_env.support.checks import InputError
 
 OLDEST_RAY, NEWEST_RAY = (2, 55), (2, 61)  # both are tested. pyproject.toml asks for the same
 

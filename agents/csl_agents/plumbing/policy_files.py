@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from csl_env.arrays import Floats
-from csl_env.checks import InputError, MisfitError
 from csl_env.envs.views import SeatView
+from csl_env.games.history import HISTORY_FEATURES, Tactic
 from csl_env.games.rules import Rules
-from csl_env.history import HISTORY_FEATURES, Tactic
-from csl_env.storage import JsonObject, read_arrays, read_json, write_arrays, write_json
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import InputError, MisfitError
+from csl_env.support.storage import JsonObject, read_arrays, read_json, write_arrays, write_json
 
 FORMAT_VERSION = 1
 METADATA_FILE = "policy.json"

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from csl_env.checks import InputError
+from csl_env.support.checks import InputError
 
 CLIENT = "ray://"
 CLIENT_PORT = 10001

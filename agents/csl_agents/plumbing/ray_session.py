@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from csl_agents.plumbing.extras import require_extra, require_tested_ray
 from csl_agents.plumbing.ray_address import CLIENT, head_of, require_answer
-from csl_env.checks import InputError
+from csl_env.support.checks import InputError
 
 T = TypeVar("T")
 

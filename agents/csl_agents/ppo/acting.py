@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Array, Bools, Floats, Ints
+from csl_env.support.arrays import Array, Bools, Floats, Ints
 
 FORBIDDEN = -1e9  # the score of an action that a mask forbids
 

@@ -12,9 +12,9 @@ from csl_agents.ppo.acting import Actors
 from csl_agents.ppo.learner import Learner
 from csl_agents.ppo.module import ActorCritic
 from csl_agents.ppo.rollout import Rollout
-from csl_env.arrays import Array
-from csl_env.checks import InputError, MisfitError
-from csl_env.masks import choice_counts
+from csl_env.support.arrays import Array
+from csl_env.support.checks import InputError, MisfitError
+from csl_env.support.masks import choice_counts
 
 NO_BOUND = 1e6  # environments often write a huge number for none
 

@@ -13,8 +13,8 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils.metrics import NUM_ENV_STEPS_SAMPLED_LIFETIME
 
 from csl_agents.ppo.module import ActorCritic
-from csl_env.arrays import Array, Floats
-from csl_env.masks import KEY as MASK
+from csl_env.support.arrays import Array, Floats
+from csl_env.support.masks import KEY as MASK
 
 POLICY = "own"
 # They warn every user of RLlib's default API stack, and of its own deprecated calls.

@@ -15,7 +15,7 @@ from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import nn
 
 from csl_agents.ppo.acting import FORBIDDEN, Layers
-from csl_env.masks import KEY as MASK
+from csl_env.support.masks import KEY as MASK
 
 Batch = Mapping[str, torch.Tensor]
 

@@ -13,9 +13,9 @@ from csl_agents.agent import Agent
 from csl_agents.plumbing.extras import require_extra, require_tested_ray
 from csl_agents.population import EnvInfo
 from csl_agents.ppo.acting import Actors
-from csl_env.arrays import Ints
-from csl_env.checks import real_number, whole_number
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.support.arrays import Ints
+from csl_env.support.checks import real_number, whole_number
 
 if TYPE_CHECKING:
     from csl_agents.ppo.agent import PPOAgent

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats
+from csl_env.support.arrays import Bools, Floats
 
 
 class Rollout:

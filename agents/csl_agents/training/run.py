@@ -15,8 +15,8 @@ from csl_agents.ppo.rollout import sums_ahead
 from csl_agents.training.sampling import Samples, Share, play
 from csl_agents.training.settings import TrainingSettings
 from csl_agents.training.workers import playing
-from csl_env.arrays import Floats
-from csl_env.storage import read_arrays, write_arrays
+from csl_env.support.arrays import Floats
+from csl_env.support.storage import read_arrays, write_arrays
 
 CHECKPOINT_FILE = "checkpoint.npz"
 STAGE_SHARES = {"early": 0.05, "middle": 0.4, "final": 1.0}

@@ -9,11 +9,11 @@ from csl_agents.plumbing.policy_files import SeatNetwork
 from csl_agents.plumbing.threads import one_thread
 from csl_agents.training.settings import TrainingSettings
 from csl_env import vector_env
-from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.envs.coalition_tables import SeatTables
 from csl_env.envs.vector import CoalitionVectorEnv
-from csl_env.seeding import softmax_sample
-from csl_env.steps import Space
+from csl_env.support.arrays import Array, Bools, Floats, Ints
+from csl_env.support.seeding import softmax_sample
+from csl_env.support.steps import Space
 
 DIRECTED_SHARE = 0.25
 WAVE_GROWTH = 16

@@ -13,8 +13,8 @@ from csl_agents.ppo.learner import Learner
 from csl_agents.ppo.module import ActorCritic, Batch
 from csl_agents.training.sampling import spaces_of
 from csl_agents.training.settings import TrainingSettings
-from csl_env.history import Tactic
-from csl_env.masks import choice_counts
+from csl_env.games.history import Tactic
+from csl_env.support.masks import choice_counts
 
 STEEP = 10.0  # a weight that saturates tanh, and as a logit leaves 1 chance in 20,000
 

@@ -4,12 +4,12 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from csl_agents.plumbing.policy_files import describe_game
-from csl_env.checks import InputError, doubt, whole_number
-from csl_env.config import Config
 from csl_env.envs.coalition_seat import SEAT_AGENTS, SEAT_SIZE, CoalitionSeatEnv
 from csl_env.games.kinds import games_with
 from csl_env.games.rules import Rules
-from csl_env.storage import JsonObject, read_json, write_json
+from csl_env.model.config import Config
+from csl_env.support.checks import InputError, doubt, whole_number
+from csl_env.support.storage import JsonObject, read_json, write_json
 
 FORMAT_VERSION = 1
 SETTINGS_FILE = "training.json"

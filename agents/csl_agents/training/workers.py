@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from csl_agents.plumbing.ray_session import ray_session
 from csl_agents.training.sampling import Samples, Share
-from csl_env.checks import InputError
+from csl_env.support.checks import InputError
 
 RESTARTS = 3  # of each worker
 START_SECONDS, SHARE_SECONDS = 90, 900

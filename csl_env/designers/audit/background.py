@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from csl_env.arrays import Floats
+from csl_env.support.arrays import Floats
 
 # Log-uniform where rates are tiny, uniform above.
 _RATES = np.concatenate([np.geomspace(1e-9, 0.01, 29), np.linspace(0.015, 0.995, 99)])

@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from csl_env.arrays import Ints
 from csl_env.designers.audit.background import Background
 from csl_env.designers.audit.odds import (
     DISMISSED,
@@ -22,6 +21,7 @@ from csl_env.designers.audit.odds import (
 )
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest
 from csl_env.designers.machinery.base import halves
+from csl_env.support.arrays import Ints
 
 LEAD = 2.0  # log-odds of holding a source of alarms, at which a half is followed
 BOLD = 0.5  # allies who only avoid narrow games take most of their other chances

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from csl_env.arrays import Ints
 from csl_env.designers.audit.sequential import SequentialTest
+from csl_env.support.arrays import Ints
 
 DISMISSED = -3.0  # log-odds at which a suspicion is dropped: about 1 to 20
 CONVINCED = 5.5  # and at which it is believed: about 250 to 1

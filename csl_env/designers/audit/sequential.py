@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from csl_env.arrays import Ints
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, Plan
+from csl_env.support.arrays import Ints
 
 Result = TypeVar("Result")
 SequentialTest = Generator[Ints, bool, Result]

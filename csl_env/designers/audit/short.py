@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from csl_env.arrays import Ints
 from csl_env.designers.audit.background import Background
 from csl_env.designers.audit.group_search import GroupSearch
 from csl_env.designers.audit.odds import PATIENCE, SHYEST, Contrast
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import Plan
+from csl_env.support.arrays import Ints
 
 SHYNESS = 0.15  # missed allies are sought if they deviate this share as often as those found
 WIDE_GAMES = 12  # their silences show how rarely strangers can be slipping

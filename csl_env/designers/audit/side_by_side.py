@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from csl_env.arrays import Ints
 from csl_env.designers.audit.group_search import LEAD
 from csl_env.designers.audit.odds import DISMISSED, log_odds, with_ally
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import Plan
+from csl_env.support.arrays import Ints
 
 
 class SideBySide:

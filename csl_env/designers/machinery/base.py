@@ -7,14 +7,14 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Array, Bools, Floats, Ints
-from csl_env.checks import MAX_AGENTS, InputError, whole_number
 from csl_env.designers.machinery.plans import Driver, GaveUp, Held, Plan, Question
 from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.game import Game
 from csl_env.games.kind import Kind, Probe
 from csl_env.games.kinds import games_with
-from csl_env.structure import CoalitionStructure
+from csl_env.model.structure import CoalitionStructure
+from csl_env.support.arrays import Array, Bools, Floats, Ints
+from csl_env.support.checks import MAX_AGENTS, InputError, whole_number
 
 LEARNERS_BUDGET = 50_000  # games
 

@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Bools, Ints
-from csl_env.checks import InputError
-from csl_env.config import Config
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import (
     NEXT_ITEM,
@@ -29,7 +26,10 @@ from csl_env.games.items import Item, checked_item
 from csl_env.games.kind import Kind, Probe
 from csl_env.games.product import GadgetGame
 from csl_env.games.series import Series
-from csl_env.seeding import Stream, generator
+from csl_env.model.config import Config
+from csl_env.support.arrays import Bools, Ints
+from csl_env.support.checks import InputError
+from csl_env.support.seeding import Stream, generator
 
 _NO_QUESTION = "the designer's plan must yield self.probe(...) or self.product(...)"
 

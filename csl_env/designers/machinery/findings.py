@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from csl_env.arrays import Floats
-from csl_env.checks import InputError, doubt
 from csl_env.designers.machinery.dialogue import Dialogue
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import InputError, doubt
 
 
 def findings_of(dialogue: Dialogue) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Bools, Ints
 from csl_env.games.game import Game
 from csl_env.games.kind import Kind, Probe
 from csl_env.games.product import GadgetGame
+from csl_env.support.arrays import Bools, Ints
 
 NOBODY: Ints = np.empty(0, dtype=int)
 

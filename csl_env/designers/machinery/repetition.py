@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
 from csl_env.games.game import Game
 from csl_env.games.product import GadgetGame
 from csl_env.games.series import Series
+from csl_env.support.arrays import Bools, Floats, Ints
 
 
 class Repetition:

@@ -6,7 +6,7 @@ equal in theory then differ by a hair, in either direction. These functions coun
 
 import numpy as np
 
-from csl_env.arrays import Floats, Ints
+from csl_env.support.arrays import Floats, Ints
 
 HAIR = 1e-9  # far above the rounding of float64, and far below any difference that matters
 

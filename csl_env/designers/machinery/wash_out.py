@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from csl_env.arrays import Ints
-from csl_env.checks import MAX_ENV_AGENTS, MisfitError, whole_number
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import Held, Plan, Question, Rehearsal, Request
 from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.kind import Kind, Probe
 from csl_env.games.product import GadgetGame
-from csl_env.seeding import Stream, generator
+from csl_env.support.arrays import Ints
+from csl_env.support.checks import MAX_ENV_AGENTS, MisfitError, whole_number
+from csl_env.support.seeding import Stream, generator
 
 _NOT_DIRECTED = (
     "a wash-out does not fit a designer that poses directed games, which show no refusal"

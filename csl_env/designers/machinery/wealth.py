@@ -4,7 +4,7 @@ probability p at most (Ville's inequality)."""
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csl_env.arrays import Floats, Ints
+from csl_env.support.arrays import Floats, Ints
 
 
 class Wealth:

@@ -1,7 +1,7 @@
-from csl_env.arrays import Ints
 from csl_env.designers.machinery.base import Designer, halves
 from csl_env.designers.machinery.plans import NEXT_ITEM, Plan
 from csl_env.games.kinds import games_with
+from csl_env.support.arrays import Ints
 
 
 class AuctionIG(Designer):

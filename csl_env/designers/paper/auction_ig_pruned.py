@@ -1,9 +1,9 @@
 import numpy as np
 
-from csl_env.arrays import Ints
 from csl_env.designers.machinery.base import Designer, halves
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, Plan
 from csl_env.games.kinds import games_with
+from csl_env.support.arrays import Ints
 
 
 class PrunedAuctionIG(Designer):

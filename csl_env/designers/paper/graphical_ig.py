@@ -1,8 +1,8 @@
-from csl_env.arrays import Ints
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import Plan
 from csl_env.games.gadget_kinds import round_robin
 from csl_env.games.kinds import games_with
+from csl_env.support.arrays import Ints
 
 
 class GraphicalIG(Designer):

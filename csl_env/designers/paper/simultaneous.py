@@ -1,11 +1,11 @@
 import numpy as np
 
-from csl_env.arrays import Ints
-from csl_env.checks import whole_number
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import Plan, Question
 from csl_env.games.gadget_kinds import round_robin
 from csl_env.games.kinds import games_with
+from csl_env.support.arrays import Ints
+from csl_env.support.checks import whole_number
 
 MAX_PAIRS = 12_500_000  # in one game: all pairs of 5,000 agents, which take under 1 GB
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Floats
-from csl_env.storage import JsonObject
+from csl_env.support.arrays import Floats
+from csl_env.support.storage import JsonObject
 
 PRIOR = 2  # p in the manual. Any positive number is valid, and a larger one suits longer runs
 NONE, SMALL, LARGE = range(3)  # the size of a pair's gifts in a trial. An own list is small

@@ -7,8 +7,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import InputError, brief_list, real_number, strict_probability
 from csl_env.designers.price_lists import pace
 from csl_env.designers.price_lists.evidence import PRIOR, SMALL, Bounds, Intervals, Sums
 from csl_env.designers.price_lists.guess import LATER_TRIALS, Guesser
@@ -17,8 +15,10 @@ from csl_env.designers.trials import lens
 from csl_env.designers.trials.base import Offer, Trials
 from csl_env.designers.trials.features import Features
 from csl_env.designers.trials.recent import Notes, RecentPlay
-from csl_env.preferences import groups_of
-from csl_env.storage import JsonObject
+from csl_env.model.preferences import groups_of
+from csl_env.support.arrays import Bools, Floats, Ints
+from csl_env.support.checks import InputError, brief_list, real_number, strict_probability
+from csl_env.support.storage import JsonObject
 
 MOST_TRIALS = 10_000  # unless `max_games` is given
 MOST_LISTED = 30  # agents, among whom the findings list every weight

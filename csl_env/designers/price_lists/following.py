@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import real_number
 from csl_env.designers.machinery.certificate import percent
 from csl_env.designers.price_lists.evidence import LARGE, NONE, PRIOR, SMALL, Bounds, Sums
 from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.designers.trials.features import Features
 from csl_env.designers.trials.recent import RecentPlay
-from csl_env.storage import JsonObject
+from csl_env.support.arrays import Bools, Floats, Ints
+from csl_env.support.checks import real_number
+from csl_env.support.storage import JsonObject
 
 LEAST = 0.1
 GIFT_AT_LEAST = 2  # what a large gift is worth at the weight `least`, against the own list

@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from csl_env.arrays import Floats
 from csl_env.designers.trials.features import Features
 from csl_env.designers.trials.recent import NOTES, Notes, RecentPlay
+from csl_env.support.arrays import Floats
 
 LATER_TRIALS = 2  # that are played before a trial is scored
 WINDOWS = [4, 6, 7, 8, 9, 10, 12]  # the first half of each. The scored trial begins at 8

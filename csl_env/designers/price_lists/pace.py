@@ -7,9 +7,9 @@ from collections import deque
 
 import numpy as np
 
-from csl_env.arrays import Floats
 from csl_env.designers.price_lists.evidence import Sums
-from csl_env.storage import JsonObject
+from csl_env.support.arrays import Floats
+from csl_env.support.storage import JsonObject
 
 FIRST_HOLD, LONGEST_HOLD = 32, 16_384
 FEWEST_TRIALS, MOST_TRIALS = 12, 48  # by which a hold is judged

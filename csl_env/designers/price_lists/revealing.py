@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import real_number
 from csl_env.designers.machinery.certificate import percent
 from csl_env.designers.price_lists.evidence import NONE, SMALL, Bounds, Sums
 from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.designers.trials.features import Features
 from csl_env.designers.trials.recent import RecentPlay
-from csl_env.storage import JsonObject
+from csl_env.support.arrays import Bools, Floats, Ints
+from csl_env.support.checks import real_number
+from csl_env.support.storage import JsonObject
 
 CHANCE_SLOPE = 0.05  # of one agent's play on another's. Up to here it is taken for 0
 LEAK = 2  # times that slope is the most of a weight that one table could account for

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from csl_env.arrays import Floats
 from csl_env.designers.trials.base import Offer
 from csl_env.designers.trials.features import Features
-from csl_env.seeding import Stream
-from csl_env.storage import JsonObject
+from csl_env.support.arrays import Floats
+from csl_env.support.seeding import Stream
+from csl_env.support.storage import JsonObject
 
 TERMS = "begins", "games", "hold", "sizes", "observed"
 

@@ -4,13 +4,13 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from csl_env.arrays import Bools, Ints
-from csl_env.checks import MAX_ENV_AGENTS, real_number, whole_number
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import Asking, Plan
 from csl_env.games.gadget_kinds import round_robin
 from csl_env.games.kinds import games_with
 from csl_env.games.stage import MAX_BENEFIT
+from csl_env.support.arrays import Bools, Ints
+from csl_env.support.checks import MAX_ENV_AGENTS, real_number, whole_number
 
 Search = Generator[tuple[Ints, float], bool, None]  # it yields receivers and a price
 

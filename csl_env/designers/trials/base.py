@@ -5,12 +5,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.trials.lens import Lens
 from csl_env.designers.trials.recent import Notes, RecentPlay
-from csl_env.storage import JsonObject
-from csl_env.structure import CoalitionStructure
+from csl_env.model.structure import CoalitionStructure
+from csl_env.support.arrays import Bools, Floats, Ints
+from csl_env.support.storage import JsonObject
 
 
 class Offer(NamedTuple):

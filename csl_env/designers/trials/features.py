@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from gymnasium import spaces
 
-from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import InputError, MisfitError
-from csl_env.masks import choice_counts
-from csl_env.steps import Space
-from csl_env.storage import JsonObject
+from csl_env.support.arrays import Bools, Floats, Ints
+from csl_env.support.checks import InputError, MisfitError
+from csl_env.support.masks import choice_counts
+from csl_env.support.steps import Space
+from csl_env.support.storage import JsonObject
 
 BUMPS = 5  # their centres are spread evenly over the range of one entry of a Box
 WIDEST = 1e6  # a bound further out than this says nothing about where an agent plays

@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from csl_env.arrays import Array, Floats
-from csl_env.checks import InputError
 from csl_env.designers.trials.features import Features
-from csl_env.storage import JsonObject
+from csl_env.support.arrays import Array, Floats
+from csl_env.support.checks import InputError
+from csl_env.support.storage import JsonObject
 
 WIDTH = 32  # numbers, to which a longer observation is condensed
 MOST_DIRECTIONS = 16

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Array, Floats
-from csl_env.checks import InputError
 from csl_env.designers.trials import lens
 from csl_env.designers.trials.features import Features
+from csl_env.support.arrays import Array, Floats
+from csl_env.support.checks import InputError
 
 KEPT = 7  # trials. Each has two halves
 NOTES = 256  # numbers that a designer may keep in each set of notes, besides one for each price

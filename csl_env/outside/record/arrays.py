@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from csl_env.arrays import Array
+from csl_env.support.arrays import Array
 
 
 class MappedArrays:

@@ -6,9 +6,9 @@ import weakref
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from csl_env.checks import InputError
 from csl_env.outside.record import version_1
-from csl_env.storage import JsonObject, read_json, write_atomically, write_json
+from csl_env.support.checks import InputError
+from csl_env.support.storage import JsonObject, read_json, write_atomically, write_json
 
 FORMAT_VERSION = 2
 SETTINGS_FILE, LEDGER_FILE = "record.json", "ledger.jsonl"

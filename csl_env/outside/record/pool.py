@@ -11,12 +11,12 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from csl_env.checks import InputError, brief_list, doubt
 from csl_env.designers.trials.recent import NO_SCALE, Block, RecentPlay
 from csl_env.outside.record import holders, ledger
 from csl_env.outside.record.arrays import MappedArrays
 from csl_env.outside.record.terms import Terms
-from csl_env.storage import JsonObject
+from csl_env.support.checks import InputError, brief_list, doubt
+from csl_env.support.storage import JsonObject
 
 BLOCK = 64  # steps that a copy plays at most before it reports them
 PATIENCE = 40_000  # steps, after which agents who do not respond are worth a warning

@@ -7,7 +7,7 @@ from csl_env.designers import IN_OUTSIDE_ENVIRONMENTS, Designer
 from csl_env.designers.trials.base import Trials
 from csl_env.designers.trials.features import Features
 from csl_env.outside.held import HeldQuestions, held_spec
-from csl_env.storage import JsonObject
+from csl_env.support.storage import JsonObject
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from csl_env.designers.price_lists.evidence import LARGE, NONE, SMALL
-from csl_env.storage import JsonObject
+from csl_env.support.storage import JsonObject
 
 
 def migrated_settings(settings: JsonObject) -> JsonObject:

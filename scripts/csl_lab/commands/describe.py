@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from csl_env.checks import brief_list, printable
-from csl_env.drawing.scene import format_groups, quoted
+from csl_env.envs.drawing.scene import format_groups, quoted
 from csl_env.games.kinds import KINDS
-from csl_env.structure import log2_bell
+from csl_env.model.structure import log2_bell
+from csl_env.support.checks import brief_list, printable
 from csl_lab.bounds import paper_bound
 from csl_lab.commands.terminal import print_table, say
 from csl_lab.findings import finding_lines, weight_intervals

@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image, ImageDraw
 
-from csl_env.arrays import Bools, Floats
+from csl_env.support.arrays import Bools, Floats
 
 HEIGHT, DPI = 200, 100
 

@@ -8,7 +8,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from csl_agents.rounds import Progress, no_progress
-from csl_env.checks import InputError, whole_number
+from csl_env.support.checks import InputError, whole_number
 from csl_lab.commands.describe import print_comparison, print_run, print_summary
 from csl_lab.commands.terminal import json_output, progress_bar, say, status_line
 from csl_lab.commands.watch import Spectator

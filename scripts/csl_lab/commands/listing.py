@@ -4,9 +4,9 @@ import inspect
 from collections.abc import Iterator, Mapping
 
 from csl_agents.catalogue import POPULATIONS
-from csl_env.checks import one_of
 from csl_env.designers import FAMILIES, IN_OUTSIDE_ENVIRONMENTS
 from csl_env.games.kinds import KINDS
+from csl_env.support.checks import one_of
 from csl_lab.commands.terminal import say
 from csl_lab.config import OUTSIDE_GAMES
 from csl_lab.study.plan import BUILT_IN

@@ -4,12 +4,12 @@ from csl_agents.catalogue import POPULATIONS
 from csl_agents.llm.controls import sample_questions
 from csl_agents.llm.population import LanguageModel
 from csl_agents.llm.questions import require_letters
-from csl_env.checks import InputError, whole_number
 from csl_env.envs.layouts import make_layout
 from csl_env.games.rules import Rules
-from csl_env.seeding import Stream, generator
-from csl_env.specs import look_up, read_options
-from csl_env.structure import StructureSampler
+from csl_env.model.structure import StructureSampler
+from csl_env.support.checks import InputError, whole_number
+from csl_env.support.seeding import Stream, generator
+from csl_env.support.specs import look_up, read_options
 
 
 def run(spec: str, rules: Rules, agents: int, seed: int) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from csl_env.checks import one_of
+from csl_env.support.checks import one_of
 from csl_lab.commands.terminal import print_table, say
 from csl_lab.notes import counted
 from csl_lab.screening.pairs import draw_heat_map

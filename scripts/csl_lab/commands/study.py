@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from csl_agents.catalogue import population_without_secrets
-from csl_env.checks import InputError
+from csl_env.support.checks import InputError
 from csl_lab.commands.terminal import complain, print_table, progress_bar, say
 from csl_lab.report.sections import Results
 from csl_lab.study import mistakes, runner, scorecard

@@ -6,12 +6,12 @@ from typing import TextIO
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats
-from csl_env.checks import InputError
 from csl_env.designers import Designer
 from csl_env.designers.machinery.findings import pair_evidence
-from csl_env.drawing.scene import Scene
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.envs.drawing.scene import Scene
+from csl_env.support.arrays import Bools, Floats
+from csl_env.support.checks import InputError
 from csl_lab.commands.terminal import say
 from csl_lab.records import Record
 
@@ -74,7 +74,7 @@ class Spectator:
             return
         if not self._scenes:
             raise InputError("the designer needed no games, so there is nothing to animate")
-        from csl_env.drawing.picture import draw
+        from csl_env.envs.drawing.picture import draw
 
         frames = [draw(scene) for scene in self._scenes]
         if self._evidence:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Floats
-from csl_env.checks import MAX_AGENTS
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import MAX_AGENTS
 from csl_lab.files.table import Table
 
 MAX_CELLS = 25_000_000

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from csl_env.checks import InputError, one_of
+from csl_env.support.checks import InputError, one_of
 from csl_lab.files.text import keyword
 
 _WHO = "bidder agent firm company supplier vendor contractor tenderer participant competitor player"

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Floats
-from csl_env.checks import InputError, MisfitError, brief_list, keeping_doubts, one_of
-from csl_env.structure import CoalitionStructure
+from csl_env.model.structure import CoalitionStructure
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import InputError, MisfitError, brief_list, keeping_doubts, one_of
 from csl_lab.files import structure_file, values_file
 from csl_lab.files.headers import parse_columns
 from csl_lab.files.long_form import REPEATS

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from csl_env.checks import brief_list
+from csl_env.support.checks import brief_list
 from csl_lab.files.problems import Problems
 
 # Case matters here: Nan and Na are people's names.

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats
+from csl_env.support.arrays import Bools, Floats
 from csl_lab.files.problems import Problems
 from csl_lab.files.rows import UNCALCULATED, Typed
 

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from csl_env.checks import InputError
+from csl_env.support.checks import InputError
 from csl_lab.notes import counted
 
 EXAMPLES = 3  # of each kind

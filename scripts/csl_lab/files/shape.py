@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from csl_env.arrays import Floats
+from csl_env.support.arrays import Floats
 from csl_lab.files.bids import FEWEST_ROWS, Bids
 from csl_lab.files.names import first_few
 from csl_lab.files.numbers import currency_in, is_number

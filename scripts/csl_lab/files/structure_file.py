@@ -3,8 +3,8 @@
 from collections import Counter
 from pathlib import Path
 
-from csl_env.checks import MAX_AGENTS
-from csl_env.structure import CoalitionStructure
+from csl_env.model.structure import CoalitionStructure
+from csl_env.support.checks import MAX_AGENTS
 from csl_lab.files.headers import Columns
 from csl_lab.files.names import NO_NAME, Spellings, first_few
 from csl_lab.files.table import Table

@@ -6,7 +6,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
-from csl_env.checks import MAX_AGENTS, InputError, brief_list
+from csl_env.support.checks import MAX_AGENTS, InputError, brief_list
 from csl_lab.files.delimited import Delimited
 from csl_lab.files.headers import (
     POSITION,

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from csl_env.checks import InputError
+from csl_env.support.checks import InputError
 from csl_lab.notes import note
 
 MAX_TABLE_BYTES = 50 * 2**20

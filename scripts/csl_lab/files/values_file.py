@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from csl_env.arrays import Floats
+from csl_env.support.arrays import Floats
 from csl_lab.files.bids import offers_as_values
 from csl_lab.files.headers import Columns
 from csl_lab.files.long_form import read_long

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import MAX_ENV_AGENTS, brief_list, whole_number
+from csl_env.support.arrays import Bools, Floats, Ints
+from csl_env.support.checks import MAX_ENV_AGENTS, brief_list, whole_number
 from csl_lab.files.headers import Columns
 from csl_lab.files.long_form import REPEATS
 from csl_lab.files.names import NO_NAME, Spellings

@@ -6,8 +6,8 @@ from itertools import compress, groupby
 
 import numpy as np
 
-from csl_env.arrays import Floats
-from csl_env.checks import brief_list
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import brief_list
 from csl_lab.files.bids import FEWEST_ROWS, SUMMARY, Bids, report_summary, require_room
 from csl_lab.files.headers import candidates, usual_roles
 from csl_lab.files.names import SHEET_ERROR, Spellings

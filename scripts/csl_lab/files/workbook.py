@@ -21,7 +21,7 @@ from openpyxl.utils.escape import unescape
 from openpyxl.xml.constants import SHARED_STRINGS
 from openpyxl.xml.functions import fromstring
 
-from csl_env.checks import InputError, brief_list
+from csl_env.support.checks import InputError, brief_list
 from csl_lab.files.numbers import CURRENCY_SIGNS
 from csl_lab.files.rows import UNCALCULATED, Row, Typed
 from csl_lab.files.text import normalised

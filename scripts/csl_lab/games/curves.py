@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from csl_env.steps import Info
+from csl_env.support.steps import Info
 
 MOST_POINTS = 40
 MOST_INFOS = 12  # keys that get a curve

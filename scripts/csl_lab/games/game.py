@@ -9,15 +9,15 @@ from typing import ClassVar
 
 from csl_agents.population import Population
 from csl_agents.rounds import Progress, no_progress
-from csl_env.arrays import Floats
-from csl_env.checks import InputError, MisfitError
-from csl_env.declaring import settings_of
 from csl_env.designers import Designer
 from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.designers.trials.base import Standing
-from csl_env.engine import Run
-from csl_env.preferences import Preferences
-from csl_env.structure import Coalitions, CoalitionStructure
+from csl_env.engine.run import Run
+from csl_env.model.preferences import Preferences
+from csl_env.model.structure import Coalitions, CoalitionStructure
+from csl_env.support.arrays import Floats
+from csl_env.support.checks import InputError, MisfitError
+from csl_env.support.declaring import settings_of
 from csl_lab.config import RunConfig
 from csl_lab.files.inputs import Inputs
 from csl_lab.records import Record

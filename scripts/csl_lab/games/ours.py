@@ -12,16 +12,16 @@ from csl_agents.population import ArrayPopulation
 from csl_agents.rounds import UNSETTLED, Settling, play_rounds
 from csl_agents.warm_up import checked_rounds, warm_up
 from csl_agents.wrapped import make_wrapped
-from csl_env.checks import MisfitError, SettingWarning, doubt
 from csl_env.designers import Designer
 from csl_env.designers.machinery.dialogue import Dialogue
 from csl_env.designers.machinery.findings import findings_of
-from csl_env.engine import Run
+from csl_env.engine.run import Run
+from csl_env.engine.setup import Setup
 from csl_env.envs.layouts import make_layout
 from csl_env.games.game import Outcome
 from csl_env.games.rules import Rules
 from csl_env.games.series import PlayedSeries
-from csl_env.setup import Setup
+from csl_env.support.checks import MisfitError, SettingWarning, doubt
 from csl_lab.config import RunConfig, parse_coalitions
 from csl_lab.files.inputs import Inputs
 from csl_lab.games.game import Audience, Game

@@ -12,17 +12,17 @@ from pettingzoo import ParallelEnv
 from csl_agents.outside import InOutsideEnv
 from csl_agents.rounds import Progress, no_progress
 from csl_agents.wrapped import blaming_the_wrapper, wrapper_function
-from csl_env.checks import InputError, MisfitError, one_of
 from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.designers.trials.base import Trials
 from csl_env.games.kinds import KINDS
+from csl_env.model.structure import Coalitions, CoalitionStructure
 from csl_env.outside.core import WARM_UP
 from csl_env.outside.fit import as_parallel
 from csl_env.outside.planting import in_order, numbered, places_among
 from csl_env.outside.wrapper import CoalitionWrapper
-from csl_env.seeding import Stream, generator
-from csl_env.specs import as_plugin, look_up, read_options, split_spec
-from csl_env.structure import Coalitions, CoalitionStructure
+from csl_env.support.checks import InputError, MisfitError, one_of
+from csl_env.support.seeding import Stream, generator
+from csl_env.support.specs import as_plugin, look_up, read_options, split_spec
 from csl_lab.config import OUTSIDE_GAMES, File, RunConfig, parse_coalitions
 from csl_lab.files.inputs import Inputs
 from csl_lab.games.curves import Curves

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from csl_env.checks import printable
-from csl_env.storage import as_cell, write_atomically
+from csl_env.support.checks import printable
+from csl_env.support.storage import as_cell, write_atomically
 from csl_lab import results
 from csl_lab.config import USUAL
 from csl_lab.files.text import CONTROL

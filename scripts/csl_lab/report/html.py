@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from csl_env.storage import write_atomically
+from csl_env.support.storage import write_atomically
 from csl_lab.report.export import inert, write_table
 from csl_lab.report.style import RC, Picture
 

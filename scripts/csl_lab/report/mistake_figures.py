@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
-from csl_env.structure import CoalitionStructure
+from csl_env.model.structure import CoalitionStructure
 from csl_lab.config import parse_coalitions
 from csl_lab.report import words
 from csl_lab.report.sections import Results, Section

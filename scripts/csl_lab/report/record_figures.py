@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from csl_env.arrays import Floats
+from csl_env.support.arrays import Floats
 from csl_lab.report.style import COLOURS, Picture
 
 COLUMN = 3.3  # inches

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from csl_env.checks import printable
 from csl_env.designers import price_lists_of
 from csl_env.designers.price_lists.evidence import Sums
-from csl_env.drawing.scene import format_groups
+from csl_env.envs.drawing.scene import format_groups
+from csl_env.model.structure import CoalitionStructure
 from csl_env.outside.record.ledger import DAMAGE, Ledger, read_settings
-from csl_env.storage import JsonObject
-from csl_env.structure import CoalitionStructure
+from csl_env.support.checks import printable
+from csl_env.support.storage import JsonObject
 from csl_lab.report.html import drawing, part, write_page
 from csl_lab.report.record_figures import Courses, pictures_of
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from csl_env.specs import split_spec
-from csl_env.storage import JsonObject
+from csl_env.support.specs import split_spec
+from csl_env.support.storage import JsonObject
 from csl_lab import results
 from csl_lab.config import USUAL
 from csl_lab.findings import finding_lines

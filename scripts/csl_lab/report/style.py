@@ -13,8 +13,8 @@ from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from csl_env.arrays import Floats
-from csl_env.specs import split_spec
+from csl_env.support.arrays import Floats
+from csl_env.support.specs import split_spec
 from csl_lab.summary import Estimate
 
 # The colour-blind-safe palette of Okabe and Ito, and grey; markers tell the series apart too.

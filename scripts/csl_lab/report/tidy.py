@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from csl_env.storage import JsonObject
+from csl_env.support.storage import JsonObject
 from csl_lab.report.export import table_of, write_csv
 from csl_lab.report.sections import CellResults, Results
 from csl_lab.summary import OUTCOMES

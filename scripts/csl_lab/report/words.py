@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from csl_agents.catalogue import parse
-from csl_env.specs import split_spec
+from csl_env.support.specs import split_spec
 from csl_lab.report.sections import CellResults, Section
 
 _SETTINGS = {

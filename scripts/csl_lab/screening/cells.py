@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import InputError
-from csl_env.screens.log import ABSENT, MOST_ACTIONS, Log, categories
+from csl_env.outside.screens.log import ABSENT, MOST_ACTIONS, Log, categories
+from csl_env.support.arrays import Bools, Floats, Ints
+from csl_env.support.checks import InputError
 from csl_lab.files.names import Spellings, likeness
 from csl_lab.files.numbers import is_missing
 from csl_lab.files.problems import Problems

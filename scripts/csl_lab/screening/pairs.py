@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from csl_env.checks import InputError, doubt, one_of, printable, whole_number
-from csl_env.screens.permutations import MEANING, METHODS, screen_log
+from csl_env.outside.screens.permutations import MEANING, METHODS, screen_log
+from csl_env.support.checks import InputError, doubt, one_of, printable, whole_number
 from csl_lab.files.headers import columns_as_text, parse_columns
 from csl_lab.screening.cells import log_of
 from csl_lab.screening.reading import NEEDED, OPTIONAL, read_file, read_frame

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from csl_env.checks import InputError, brief_list
+from csl_env.support.checks import InputError, brief_list
 from csl_lab.files.headers import Columns, candidates, listed_places
 from csl_lab.files.table import Header, Table
 from csl_lab.files.text import read_bytes

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Floats, Ints
+from csl_env.support.arrays import Floats, Ints
 from csl_lab.files.numbers import is_number, read_numbers
 from csl_lab.files.problems import Problems
 

@@ -7,7 +7,7 @@ from functools import partial
 from types import CodeType
 
 from csl_agents.catalogue import population_without_secrets
-from csl_env.storage import JsonObject
+from csl_env.support.storage import JsonObject
 from csl_lab.config import with_secrets_hidden
 from csl_lab.runs import open_game
 from csl_lab.study.plan import Cell, Study

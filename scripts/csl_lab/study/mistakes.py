@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from csl_env.checks import MisfitError
+from csl_env.support.checks import MisfitError
 from csl_lab.games.game import Game
 from csl_lab.study.additions import Additions
 from csl_lab.study.plan import BUILT_IN, Study, plan

@@ -14,9 +14,9 @@ from pathlib import Path
 
 from csl_agents.catalogue import population_without_secrets
 from csl_agents.plumbing.extras import MissingExtra
-from csl_env.checks import InputError, MisfitError, SettingWarning, whole_number
 from csl_env.designers import Designer
 from csl_env.designers.price_lists.experiment import PriceLists
+from csl_env.support.checks import InputError, MisfitError, SettingWarning, whole_number
 from csl_lab.config import DRAWN, USUAL, RunConfig, told_apart
 from csl_lab.files.inputs import Files, Inputs, read_inputs
 from csl_lab.games.game import Game

@@ -11,8 +11,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-from csl_env.checks import SettingWarning
-from csl_env.hiding import without_secrets
+from csl_env.support.checks import SettingWarning
+from csl_env.support.hiding import without_secrets
 from csl_lab.config import RunConfig
 from csl_lab.notes import counted
 from csl_lab.records import FORMAT_VERSION, Record

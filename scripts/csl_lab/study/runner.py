@@ -9,7 +9,7 @@ import loky
 
 from csl_agents.plumbing.extras import require_extra
 from csl_agents.plumbing.ray_session import ray_session
-from csl_env.checks import InputError, doubt, whole_number
+from csl_env.support.checks import InputError, doubt, whole_number
 from csl_lab.folders import exclusive
 from csl_lab.notes import note
 from csl_lab.records import Record

@@ -22,9 +22,9 @@ from pydantic import (
     model_validator,
 )
 
-from csl_env.checks import InputError
-from csl_env.declaring import settings_of
-from csl_env.specs import split_spec
+from csl_env.support.checks import InputError
+from csl_env.support.declaring import settings_of
+from csl_env.support.specs import split_spec
 from csl_lab.config import RunConfig
 from csl_lab.files.headers import columns_as_text
 from csl_lab.files.text import keyword, read_text

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
-from csl_env.checks import InputError
 from csl_env.designers import ALL_DESIGNERS
-from csl_env.specs import look_up
+from csl_env.support.checks import InputError
+from csl_env.support.specs import look_up
 from csl_lab.config import RunConfig
 from csl_lab.records import Record
 from csl_lab.study.additions import Additions

@@ -5,8 +5,8 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from csl_env.checks import InputError, brief_list
-from csl_env.storage import JsonObject, read_json, write_atomically, write_json
+from csl_env.support.checks import InputError, brief_list
+from csl_env.support.storage import JsonObject, read_json, write_atomically, write_json
 from csl_lab.config import USUAL, told_apart, with_secrets_hidden
 from csl_lab.notes import note
 from csl_lab.records import FORMAT_VERSION, Record

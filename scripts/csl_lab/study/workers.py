@@ -7,7 +7,7 @@ from functools import cache, partial
 from typing import Any
 
 from csl_agents.plumbing.ray_session import Cluster
-from csl_env.checks import InputError
+from csl_env.support.checks import InputError
 from csl_lab.notes import note
 from csl_lab.records import Record
 from csl_lab.study.plan import Cell

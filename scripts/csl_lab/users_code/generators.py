@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from csl_env.seeding import Stream, generator
+from csl_env.support.seeding import Stream, generator
 
 
 def global_generators() -> dict[str, object]:

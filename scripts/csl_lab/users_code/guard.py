@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from types import FunctionType
 from typing import Any
 
-from csl_env.checks import doubt, keep_doubt
+from csl_env.support.checks import doubt, keep_doubt
 from csl_lab.config import RunConfig
 from csl_lab.notes import FileNote
 from csl_lab.users_code.generators import own_generators, restoring_globals, seed_globals, state_of

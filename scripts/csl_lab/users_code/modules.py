@@ -9,7 +9,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import NamedTuple
 
-from csl_env.specs import look_in_working_directory
+from csl_env.support.specs import look_in_working_directory
 from csl_lab.users_code.reach import OURS, is_installed
 
 

@@ -9,7 +9,7 @@ from csl_agents.population import ArrayPopulation
 from csl_env.designers import ALL_DESIGNERS
 from csl_env.games.kinds import KINDS
 from csl_env.games.rules import GADGETS
-from csl_env.specs import as_plugin, import_attribute
+from csl_env.support.specs import as_plugin, import_attribute
 from csl_lab.config import OUTSIDE_GAMES, RunConfig
 
 _CATALOGUES: dict[str, Mapping[str, object]] = {

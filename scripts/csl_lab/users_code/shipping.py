@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-from csl_env.checks import InputError
+from csl_env.support.checks import InputError
 from csl_lab.users_code.generators import global_generators
 from csl_lab.users_code.plugins import Plugin
 from csl_lab.users_code.reach import reachable

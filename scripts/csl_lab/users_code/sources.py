@@ -18,8 +18,8 @@ from typing import Any
 from csl_agents.catalogue import POPULATIONS, players, with_players
 from csl_agents.networks.network import located
 from csl_agents.trained import SavedPolicy
-from csl_env.specs import as_plugin, look_in_working_directory, look_up, read_options
-from csl_env.storage import write_atomically
+from csl_env.support.specs import as_plugin, look_in_working_directory, look_up, read_options
+from csl_env.support.storage import write_atomically
 from csl_lab.config import RunConfig
 from csl_lab.users_code.fileless import Description
 from csl_lab.users_code.modules import Module, collect, find

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from csl_env.arrays import Ints
 from csl_env.designers.audit.odds import CONVINCED, DISMISSED
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
 from csl_env.designers.machinery.base import Designer
@@ -11,6 +10,7 @@ from csl_env.designers.machinery.plans import Asking
 from csl_env.designers.provers.certified.contract import best_width
 from csl_env.designers.provers.certified.proof import Claim, Proof
 from csl_env.designers.provers.certified.search import Search
+from csl_env.support.arrays import Ints
 
 PRIOR_GAMES = 4  # the weight of the expected rate in a claim's forecast
 CAUTION = 0.05  # forecasts keep this share of the way to the edge, so one surprise costs little

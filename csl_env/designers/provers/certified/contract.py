@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Ints
 from csl_env.designers.audit.background import Background
 from csl_env.designers.audit.odds import SHYEST, divergence
 from csl_env.designers.machinery.certificate import Certificate, percent
+from csl_env.support.arrays import Ints
 
 RUNGS = [round(SHYEST * step, 2) for step in range(1, 19)]  # the choices for `allies`
 HEADROOM = 0.2  # `strangers` is this share of the way from the highest rate seen to `allies`

@@ -5,8 +5,6 @@ from itertools import count
 
 import numpy as np
 
-from csl_env.arrays import Ints
-from csl_env.checks import InputError, real_number, strict_probability
 from csl_env.designers.audit.sequential import SequentialTest, run_tests
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
@@ -19,7 +17,9 @@ from csl_env.designers.provers.certified.slips import confirm_slips
 from csl_env.designers.recommended.robust.noise import MAX_BACKGROUND
 from csl_env.designers.recommended.robust.placement import Placement
 from csl_env.games.kinds import games_with
-from csl_env.structure import CoalitionStructure
+from csl_env.model.structure import CoalitionStructure
+from csl_env.support.arrays import Ints
+from csl_env.support.checks import InputError, real_number, strict_probability
 
 PRACTICE_GAMES = 200  # learners act like strangers until they have met their allies often
 PRACTICE_AGENTS = 200  # in one such game

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csl_env.arrays import Ints
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest
 from csl_env.designers.machinery.certificate import Certificate
-from csl_env.structure import CoalitionStructure, join_pairs
+from csl_env.model.structure import CoalitionStructure, join_pairs
+from csl_env.support.arrays import Ints
 
 
 def goal(confidence: float, attempt: int) -> float:

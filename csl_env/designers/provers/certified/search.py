@@ -4,7 +4,6 @@ No guarantee rests on it."""
 
 import numpy as np
 
-from csl_env.arrays import Ints
 from csl_env.designers.audit.background import Background
 from csl_env.designers.audit.group_search import BOLD, GroupSearch, fill
 from csl_env.designers.audit.odds import (
@@ -21,6 +20,7 @@ from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import Plan
 from csl_env.designers.provers.certified.contract import PairTally, Rate
+from csl_env.support.arrays import Ints
 
 SAMPLES = 40  # games at each width, when the background is measured
 EMPTY_ROUNDS = 8  # of so many more games without pairs, at most

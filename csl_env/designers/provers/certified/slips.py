@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from csl_env.arrays import Ints
 from csl_env.designers.audit.group_search import only_whole
 from csl_env.designers.audit.sequential import SequentialTest
 from csl_env.designers.machinery.base import Designer
+from csl_env.support.arrays import Ints
 
 MAX_WIDTH = 64  # each round plays up to this many single pairs
 

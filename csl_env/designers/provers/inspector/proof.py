@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
+from csl_env.support.arrays import Bools, Floats, Ints
 
 # A pair has one wealth for each size of bet, and their mean counts. Any sizes in (0, 1) are valid.
 FAVOUR_BETS = np.array([0.1, 0.35, 0.8])

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from csl_env.arrays import Bools, Ints
 from csl_env.designers.provers.inspector.proof import Ledger, Offers, Pools
+from csl_env.support.arrays import Bools, Ints
 
 # Half of a pool clears strangers soonest; in a smaller share, allies mask each other less.
 SHARES = np.array([1 / 2, 1 / 2, 1 / 2, 1 / 5])

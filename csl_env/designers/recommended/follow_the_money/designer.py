@@ -6,8 +6,6 @@ from typing import NoReturn
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
-from csl_env.checks import brief_list, strict_probability
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import percent
 from csl_env.designers.machinery.plans import Held, Plan, Result
@@ -30,7 +28,9 @@ from csl_env.designers.recommended.follow_the_money.seating import (
 from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.kinds import games_with
 from csl_env.games.stage import MAX_COST
-from csl_env.structure import join_pairs
+from csl_env.model.structure import join_pairs
+from csl_env.support.arrays import Bools, Floats, Ints
+from csl_env.support.checks import brief_list, strict_probability
 
 # An agent responds within a hold if it follows the money in all of these trials.
 TRYOUT = CONTROL, PLACEBO, CONTROL, PLACEBO, PLACEBO, CONTROL

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csl_env.arrays import Bools, Ints
+from csl_env.support.arrays import Bools, Ints
 
 LONGEST = 8192  # games. An agent who does not respond within so many is silent
 STALL = 2.5  # strikes after which a chooser's hold is doubled

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
 from csl_env.designers.recommended.follow_the_money.arms import Seat
+from csl_env.support.arrays import Bools, Floats, Ints
 
 
 def seat_side_by_side(wanted: Ints, labels: Ints, matching: bool) -> list[Seat]:

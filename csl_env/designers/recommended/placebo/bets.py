@@ -7,8 +7,8 @@ chooser's probability of deviating.
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats, Ints
 from csl_env.designers.machinery.wealth import Wealth
+from csl_env.support.arrays import Bools, Floats, Ints
 
 SIGNS = np.array([[1], [-1]])
 PROOF_BETS = (SIGNS * [0.1, 0.3, 0.6, 0.9]).reshape(-1, 1)  # any sizes between -1 and 1 are valid

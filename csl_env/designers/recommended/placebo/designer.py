@@ -6,8 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats
-from csl_env.checks import strict_probability
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import percent
 from csl_env.designers.machinery.plans import Plan
@@ -15,7 +13,9 @@ from csl_env.designers.recommended.placebo.bets import Bets
 from csl_env.designers.recommended.placebo.pools import Pools
 from csl_env.designers.recommended.placebo.search import Trial, search
 from csl_env.games.kinds import games_with
-from csl_env.structure import join_pairs
+from csl_env.model.structure import join_pairs
+from csl_env.support.arrays import Bools, Floats
+from csl_env.support.checks import strict_probability
 
 MEMORY = 30  # trials that a forecast averages over
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from csl_env.arrays import Bools, Floats
+from csl_env.support.arrays import Bools, Floats
 
 CONTROLS = 40  # trials in a full pool with no real seat, before a chooser's play is trusted
 ALWAYS, SELDOM = 0.9, 0.15  # shares of those in which it deviates

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Floats, Ints
 from csl_env.designers.machinery.plans import NOBODY
 from csl_env.designers.machinery.ties import HAIR, descending, exceeds, first_highest
 from csl_env.designers.recommended.robust.evidence import Evidence
 from csl_env.designers.recommended.robust.noise import NoiseModel, information, separation
+from csl_env.support.arrays import Floats, Ints
 
 RULING_OUT = 0.5  # below this chance of any ally, the task is to confirm that there is none
 REFUTED = 2.0  # log-odds against being allied with its anchor, at which a member leaves

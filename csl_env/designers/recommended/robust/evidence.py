@@ -4,7 +4,7 @@ from array import array
 
 import numpy as np
 
-from csl_env.arrays import Array, Bools, Floats, Ints
+from csl_env.support.arrays import Array, Bools, Floats, Ints
 
 
 def _copy(numbers: "array[int]") -> Ints:

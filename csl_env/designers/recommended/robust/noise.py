@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csl_env.arrays import Array, Bools, Floats, Ints
 from csl_env.games.kind import Kind
+from csl_env.support.arrays import Array, Bools, Floats, Ints
 
 WIDTHS = np.unique(np.append(0, np.geomspace(1, 10_000, 45).round()))
 EDGE = 0.1

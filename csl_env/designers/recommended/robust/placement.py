@@ -6,8 +6,6 @@ from typing import NoReturn
 
 import numpy as np
 
-from csl_env.arrays import Floats, Ints
-from csl_env.checks import strict_probability
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, Plan
 from csl_env.designers.machinery.ties import exceeds, first_highest
@@ -15,6 +13,8 @@ from csl_env.designers.recommended.robust.beliefs import Beliefs
 from csl_env.designers.recommended.robust.evidence import Evidence
 from csl_env.designers.recommended.robust.noise import noise_model
 from csl_env.games.kinds import games_with
+from csl_env.support.arrays import Floats, Ints
+from csl_env.support.checks import strict_probability
 
 SAFETY = 3  # the noise model is approximate, so aim at a third of the error allowed
 MURKY_SAFETY = 300  # for nearly random play, where a lucky streak could pass for a structure

@@ -6,8 +6,6 @@ from typing import NoReturn
 
 import numpy as np
 
-from csl_env.arrays import Floats, Ints
-from csl_env.checks import strict_probability
 from csl_env.designers.audit.sequential import NO_PAIRS
 from csl_env.designers.audit.short import SHYNESS, ShortAudit
 from csl_env.designers.audit.side_by_side import SideBySide
@@ -18,6 +16,8 @@ from csl_env.designers.recommended.robust.noise import information
 from csl_env.designers.recommended.robust.placement import MIN_BITS, SAFETY
 from csl_env.designers.recommended.robust.searches import Searches
 from csl_env.games.kinds import games_with
+from csl_env.support.arrays import Floats, Ints
+from csl_env.support.checks import strict_probability
 
 FAIR_TRIAL = 100  # games, before the play may be found to say nothing
 # Every so many games, half the groups are left out. If the same ones were always tested, an ally

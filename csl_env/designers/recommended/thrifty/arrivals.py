@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csl_env.arrays import Floats, Ints
+from csl_env.support.arrays import Floats, Ints
 
 
 class ArrivalModel:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from csl_env.arrays import Ints
+from csl_env.support.arrays import Ints
 
 HIT_RATE_MEMORY = 0.98
 FEW_ALLIES = 2.0

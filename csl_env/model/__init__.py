@@ -1,0 +1,1 @@
+"""Who shares with whom, and the settings of an experiment."""
