@@ -5,7 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from inspect import signature
 from typing import Any
 
+from csl_env.designers.certified import Certified
+from csl_env.designers.follow_the_money.designer import FollowTheMoney
 from csl_env.designers.ig_majority import MajorityIG
+from csl_env.designers.inspector import Inspector, SimultaneousInspector
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.dialogue import DesignerSpec, Dialogue
 from csl_env.designers.machinery.wash_out import require_fit
@@ -16,17 +19,14 @@ from csl_env.designers.paper.graphical_ig import GraphicalIG
 from csl_env.designers.paper.ig import IterativeGrouping
 from csl_env.designers.paper.pairwise import Pairwise
 from csl_env.designers.paper.simultaneous import Simultaneous
+from csl_env.designers.placebo.designer import Placebo, SimultaneousPlacebo
 from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.designers.price_lists.following import ProvedWeights
 from csl_env.designers.price_lists.revealing import RevealedWeights
-from csl_env.designers.provers.certified import Certified
-from csl_env.designers.provers.inspector import Inspector, SimultaneousInspector
-from csl_env.designers.recommended.follow_the_money.designer import FollowTheMoney
-from csl_env.designers.recommended.placebo.designer import Placebo, SimultaneousPlacebo
-from csl_env.designers.recommended.price_search import PriceSearch
-from csl_env.designers.recommended.robust import Robust, RobustSimultaneous
-from csl_env.designers.recommended.thrifty import Thrifty
+from csl_env.designers.price_search import PriceSearch
+from csl_env.designers.robust import Robust, RobustSimultaneous
 from csl_env.designers.saving import State, load, state_of
+from csl_env.designers.thrifty import Thrifty
 from csl_env.games.kind import Kind
 from csl_env.games.rules import Rules
 from csl_env.model.config import Config, GadgetLike

@@ -3,8 +3,8 @@
 import numpy as np
 
 from csl_env.designers import NAMES
+from csl_env.designers.follow_the_money.designer import FollowTheMoney
 from csl_env.designers.machinery.dialogue import DesignerSpec
-from csl_env.designers.recommended.follow_the_money.designer import FollowTheMoney
 from csl_env.model.preferences import connected
 from csl_env.support.arrays import Floats
 from csl_env.support.checks import doubt

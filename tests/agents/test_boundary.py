@@ -8,7 +8,7 @@ from pettingzoo.utils import BaseParallelWrapper
 import csl_env
 import csl_lab
 from csl_agents import Agent, Policy
-from csl_env.designers.recommended.placebo.designer import SimultaneousPlacebo
+from csl_env.designers.placebo.designer import SimultaneousPlacebo
 from csl_env.support.specs import read_options
 from csl_lab.commands.terminal import say
 from csl_lab.summary import percentages

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from csl_env import CoalitionStructure, InputError, make_designer
+from csl_env.designers.certified import Certified, proof
+from csl_env.designers.certified.search import Search
 from csl_env.designers.machinery.certificate import Certificate
-from csl_env.designers.provers.certified import Certified, proof
-from csl_env.designers.provers.certified.search import Search
 from support import GAMES, csl, run, runs
 
 ALLIES, STRANGERS, CONFIDENCE = 0.7, 0.3, 0.8

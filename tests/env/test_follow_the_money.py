@@ -14,10 +14,10 @@ from csl_agents import make_population
 from csl_agents.learners.repeated_q import RepeatedQ
 from csl_agents.population import ArrayPopulation
 from csl_env import Designer, make_designer
-from csl_env.designers.recommended.follow_the_money import designer as plan
-from csl_env.designers.recommended.follow_the_money import holds
-from csl_env.designers.recommended.follow_the_money.arms import CONTROL, GIFT, PLACEBO, Seat
-from csl_env.designers.recommended.follow_the_money.bets import Bets
+from csl_env.designers.follow_the_money import designer as plan
+from csl_env.designers.follow_the_money import holds
+from csl_env.designers.follow_the_money.arms import CONTROL, GIFT, PLACEBO, Seat
+from csl_env.designers.follow_the_money.bets import Bets
 from money_oracles import merges_strangers
 from support import GADGET_GAMES, ROOT, execute, structures
 

@@ -13,8 +13,8 @@ import csl_env
 import csl_lab
 import oracles
 from csl_env import CoalitionStructure, InputError
-from csl_env.designers.provers.inspector import proof
-from csl_env.designers.provers.inspector.proof import Ledger, Offers, Pools, toss
+from csl_env.designers.inspector import proof
+from csl_env.designers.inspector.proof import Ledger, Offers, Pools, toss
 from csl_env.model.preferences import Preferences
 from csl_lab.config import RunConfig
 from csl_lab.runs import open_game

@@ -13,7 +13,7 @@ import csl_lab
 import placebo_oracles
 from csl_agents import make_population
 from csl_env import Designer, InputError
-from csl_env.designers.recommended.placebo.bets import Bets
+from csl_env.designers.placebo.bets import Bets
 from support import GADGET_GAMES, ROOT, csl, structures
 
 sys.path.append(str(ROOT / "scripts/examples"))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from csl_env.designers.recommended.robust.evidence import Evidence
+from csl_env.designers.robust.evidence import Evidence
 from support import GADGET_GAMES, PATIENCE, csl, run, runs
 
 NOISY = [

@@ -134,7 +134,7 @@ def test_a_mask_resets_only_its_tables_of_random_games(game):
 
 
 def test_tables_share_the_constants_of_their_designers():
-    from csl_env.designers.recommended.robust.noise import GadgetNoise
+    from csl_env.designers.robust.noise import GadgetNoise
 
     assert np.shares_memory(GadgetNoise(0.75, 8)._alarm, GadgetNoise(0.75, 8)._alarm)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from csl_env.designers.machinery.plans import NOBODY
 from csl_env.designers.machinery.ties import HAIR, descending, exceeds, first_highest
-from csl_env.designers.recommended.robust.evidence import Evidence
-from csl_env.designers.recommended.robust.noise import NoiseModel, information, separation
+from csl_env.designers.robust.evidence import Evidence
+from csl_env.designers.robust.noise import NoiseModel, information, separation
 from csl_env.support.arrays import Floats, Ints
 
 RULING_OUT = 0.5  # below this chance of any ally, the task is to confirm that there is none

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 
-from csl_env.designers.recommended.follow_the_money.arms import Arm, Seat
+from csl_env.designers.follow_the_money.arms import Arm, Seat
 
 MOST_AGENTS = 30  # only the pairs among the first so many are kept
 

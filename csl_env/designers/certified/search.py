@@ -16,10 +16,10 @@ from csl_env.designers.audit.odds import (
     win_share,
 )
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
+from csl_env.designers.certified.contract import PairTally, Rate
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import Plan
-from csl_env.designers.provers.certified.contract import PairTally, Rate
 from csl_env.support.arrays import Ints
 
 SAMPLES = 40  # games at each width, when the background is measured

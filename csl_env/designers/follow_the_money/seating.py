@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csl_env.designers.recommended.follow_the_money.arms import Seat
+from csl_env.designers.follow_the_money.arms import Seat
 from csl_env.support.arrays import Bools, Floats, Ints
 
 

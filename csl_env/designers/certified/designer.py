@@ -6,16 +6,16 @@ from itertools import count
 import numpy as np
 
 from csl_env.designers.audit.sequential import SequentialTest, run_tests
+from csl_env.designers.certified.attempt import Attempt
+from csl_env.designers.certified.contract import best_width, candidates
+from csl_env.designers.certified.proof import goal
+from csl_env.designers.certified.search import Search
+from csl_env.designers.certified.slips import confirm_slips
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import Asking, GaveUp, Plan
-from csl_env.designers.provers.certified.attempt import Attempt
-from csl_env.designers.provers.certified.contract import best_width, candidates
-from csl_env.designers.provers.certified.proof import goal
-from csl_env.designers.provers.certified.search import Search
-from csl_env.designers.provers.certified.slips import confirm_slips
-from csl_env.designers.recommended.robust.noise import MAX_BACKGROUND
-from csl_env.designers.recommended.robust.placement import Placement
+from csl_env.designers.robust.noise import MAX_BACKGROUND
+from csl_env.designers.robust.placement import Placement
 from csl_env.games.kinds import games_with
 from csl_env.model.structure import CoalitionStructure
 from csl_env.support.arrays import Ints

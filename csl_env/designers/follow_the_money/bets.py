@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from csl_env.designers.follow_the_money.arms import Seat
 from csl_env.designers.machinery.wealth import Wealth
-from csl_env.designers.recommended.follow_the_money.arms import Seat
 from csl_env.support.arrays import Floats
 
 SIZES = 0.3, 0.7, 0.95

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from csl_env.designers.inspector.proof import Ledger, Offers, Pools, toss
+from csl_env.designers.inspector.search import Search, without_overlap
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Favour, percent
 from csl_env.designers.machinery.plans import NEXT_ITEM, Asking, Plan
-from csl_env.designers.provers.inspector.proof import Ledger, Offers, Pools, toss
-from csl_env.designers.provers.inspector.search import Search, without_overlap
 from csl_env.games.kinds import games_with
 from csl_env.support.arrays import Bools, Floats, Ints
 from csl_env.support.checks import brief_list, strict_probability

@@ -7,8 +7,8 @@ import numpy as np
 
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, Plan, Question
-from csl_env.designers.recommended.thrifty.arrivals import ArrivalModel
-from csl_env.designers.recommended.thrifty.open_pairs import OpenPairs
+from csl_env.designers.thrifty.arrivals import ArrivalModel
+from csl_env.designers.thrifty.open_pairs import OpenPairs
 from csl_env.games.kinds import games_with
 from csl_env.support.arrays import Floats, Ints
 

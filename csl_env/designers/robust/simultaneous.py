@@ -12,9 +12,9 @@ from csl_env.designers.audit.side_by_side import SideBySide
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NOBODY, Plan
 from csl_env.designers.machinery.ties import descending
-from csl_env.designers.recommended.robust.noise import information
-from csl_env.designers.recommended.robust.placement import MIN_BITS, SAFETY
-from csl_env.designers.recommended.robust.searches import Searches
+from csl_env.designers.robust.noise import information
+from csl_env.designers.robust.placement import MIN_BITS, SAFETY
+from csl_env.designers.robust.searches import Searches
 from csl_env.games.kinds import games_with
 from csl_env.support.arrays import Floats, Ints
 from csl_env.support.checks import strict_probability

@@ -9,9 +9,9 @@ import numpy as np
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import percent
 from csl_env.designers.machinery.plans import Plan
-from csl_env.designers.recommended.placebo.bets import Bets
-from csl_env.designers.recommended.placebo.pools import Pools
-from csl_env.designers.recommended.placebo.search import Trial, search
+from csl_env.designers.placebo.bets import Bets
+from csl_env.designers.placebo.pools import Pools
+from csl_env.designers.placebo.search import Trial, search
 from csl_env.games.kinds import games_with
 from csl_env.model.structure import join_pairs
 from csl_env.support.arrays import Bools, Floats

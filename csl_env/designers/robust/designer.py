@@ -7,7 +7,7 @@ import numpy as np
 from csl_env.designers.audit.sequential import run_tests
 from csl_env.designers.audit.short import ShortAudit
 from csl_env.designers.machinery.plans import Plan
-from csl_env.designers.recommended.robust.placement import Placement
+from csl_env.designers.robust.placement import Placement
 from csl_env.support.arrays import Ints
 
 CROSS_CHECK = 7.0  # log-odds at which a sequential test of the final groups stops

@@ -9,9 +9,9 @@ import numpy as np
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.plans import NEXT_ITEM, NOBODY, Plan
 from csl_env.designers.machinery.ties import exceeds, first_highest
-from csl_env.designers.recommended.robust.beliefs import Beliefs
-from csl_env.designers.recommended.robust.evidence import Evidence
-from csl_env.designers.recommended.robust.noise import noise_model
+from csl_env.designers.robust.beliefs import Beliefs
+from csl_env.designers.robust.evidence import Evidence
+from csl_env.designers.robust.noise import noise_model
 from csl_env.games.kinds import games_with
 from csl_env.support.arrays import Floats, Ints
 from csl_env.support.checks import strict_probability

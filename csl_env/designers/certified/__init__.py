@@ -1,5 +1,5 @@
 """A designer whose answer is proved."""
 
-from csl_env.designers.provers.certified.designer import Certified
+from csl_env.designers.certified.designer import Certified
 
 __all__ = ["Certified"]

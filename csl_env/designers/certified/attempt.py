@@ -4,12 +4,12 @@ import numpy as np
 
 from csl_env.designers.audit.odds import CONVINCED, DISMISSED
 from csl_env.designers.audit.sequential import NO_PAIRS, SequentialTest, run_tests
+from csl_env.designers.certified.contract import best_width
+from csl_env.designers.certified.proof import Claim, Proof
+from csl_env.designers.certified.search import Search
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Certificate
 from csl_env.designers.machinery.plans import Asking
-from csl_env.designers.provers.certified.contract import best_width
-from csl_env.designers.provers.certified.proof import Claim, Proof
-from csl_env.designers.provers.certified.search import Search
 from csl_env.support.arrays import Ints
 
 PRIOR_GAMES = 4  # the weight of the expected rate in a claim's forecast

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from csl_env.designers.provers.inspector.proof import Ledger, Offers, Pools
+from csl_env.designers.inspector.proof import Ledger, Offers, Pools
 from csl_env.support.arrays import Bools, Ints
 
 # Half of a pool clears strangers soonest; in a smaller share, allies mask each other less.

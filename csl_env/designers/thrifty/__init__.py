@@ -1,5 +1,5 @@
 """Exact for rational agents, in few games."""
 
-from csl_env.designers.recommended.thrifty.designer import Thrifty
+from csl_env.designers.thrifty.designer import Thrifty
 
 __all__ = ["Thrifty"]

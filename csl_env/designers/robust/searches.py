@@ -5,8 +5,8 @@ from array import array
 import numpy as np
 
 from csl_env.designers.machinery.ties import exceeds
-from csl_env.designers.recommended.robust.beliefs import Belief, group_log_prior
-from csl_env.designers.recommended.robust.noise import gadget_grid, width_condition
+from csl_env.designers.robust.beliefs import Belief, group_log_prior
+from csl_env.designers.robust.noise import gadget_grid, width_condition
 from csl_env.support.arrays import Bools, Floats, Ints
 
 COARSENESS = 4  # of the grid of noise, since every agent has a posterior on it

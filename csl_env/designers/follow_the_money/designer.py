@@ -6,10 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from csl_env.designers.machinery.base import Designer
-from csl_env.designers.machinery.certificate import percent
-from csl_env.designers.machinery.plans import Held, Plan, Result
-from csl_env.designers.recommended.follow_the_money.arms import (
+from csl_env.designers.follow_the_money.arms import (
     BENEFIT,
     CONTROL,
     GIFT,
@@ -18,13 +15,16 @@ from csl_env.designers.recommended.follow_the_money.arms import (
     Seat,
     fee_in,
 )
-from csl_env.designers.recommended.follow_the_money.bets import Bets
-from csl_env.designers.recommended.follow_the_money.holds import LONGEST, Holds
-from csl_env.designers.recommended.follow_the_money.responses import Responses
-from csl_env.designers.recommended.follow_the_money.seating import (
+from csl_env.designers.follow_the_money.bets import Bets
+from csl_env.designers.follow_the_money.holds import LONGEST, Holds
+from csl_env.designers.follow_the_money.responses import Responses
+from csl_env.designers.follow_the_money.seating import (
     most_useful_first,
     seat_side_by_side,
 )
+from csl_env.designers.machinery.base import Designer
+from csl_env.designers.machinery.certificate import percent
+from csl_env.designers.machinery.plans import Held, Plan, Result
 from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.kinds import games_with
 from csl_env.games.stage import MAX_COST

@@ -1,1 +1,0 @@
-"""Provers that assume more than placebos do, and that also serve auctions."""

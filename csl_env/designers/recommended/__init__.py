@@ -1,1 +1,0 @@
-"""Our designers that a researcher needs."""
