@@ -13,8 +13,8 @@ import numpy as np
 
 import csl_env
 from csl_agents import make_population
+from csl_agents.builtin.trained import SHIPPED
 from csl_agents.plumbing.policy_files import load_policy
-from csl_agents.trained import SHIPPED
 from csl_env.model.structure import exposure
 from csl_env.support.seeding import softmax_sample
 from csl_lab.summary import mean, share

@@ -16,7 +16,7 @@ import pytest
 import ray
 from ray.cluster_utils import Cluster
 
-from csl_agents.trained import SHIPPED
+from csl_agents.builtin.trained import SHIPPED
 from csl_env import InputError
 from csl_lab import run_study
 from csl_lab.study import runner

@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from csl_agents.adapters.objects import OneFunction, OneObject, OwnClass
 from csl_agents.agent import Agent, Policy
-from csl_agents.evader import Evader
-from csl_agents.learners.q_learning import QLearning
-from csl_agents.learners.regret import Exp3, RegretMatching
-from csl_agents.learners.repeated_q import RepeatedQ
-from csl_agents.learners.tabular_q import TabularQ, TabularQs
-from csl_agents.learners.tit_for_tat import TitForTat
-from csl_agents.llm.population import LanguageModel
+from csl_agents.builtin.evader import Evader
+from csl_agents.builtin.learners.q_learning import QLearning
+from csl_agents.builtin.learners.regret import Exp3, RegretMatching
+from csl_agents.builtin.learners.repeated_q import RepeatedQ
+from csl_agents.builtin.learners.tabular_q import TabularQ, TabularQs
+from csl_agents.builtin.learners.tit_for_tat import TitForTat
+from csl_agents.builtin.ppo.population import PPO
+from csl_agents.builtin.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling, Wary
+from csl_agents.builtin.trained import Trained
 from csl_agents.mix import Assignment, Mix, players_by_agent
-from csl_agents.networks.onnx import ONNX
-from csl_agents.networks.rllib import RLlib, RLlibModules
-from csl_agents.networks.sb3 import SB3
+from csl_agents.own.adapters.objects import OneFunction, OneObject, OwnClass
+from csl_agents.own.llm.population import LanguageModel
+from csl_agents.own.networks.onnx import ONNX
+from csl_agents.own.networks.rllib import RLlib, RLlibModules
+from csl_agents.own.networks.sb3 import SB3
 from csl_agents.population import ArrayPopulation, EnvInfo, Spaces
-from csl_agents.ppo.population import PPO
-from csl_agents.scripted import BestResponse, Evasive, Logit, Satisficing, Trembling, Wary
-from csl_agents.trained import Trained
 from csl_env.envs.layouts import Layout, agent_names
 from csl_env.support.checks import InputError, doubt
 from csl_env.support.seeding import Stream, generator

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from csl_agents.agent import Agent
-from csl_agents.learners.tabular_q import TabularQ
+from csl_agents.builtin.learners.tabular_q import TabularQ
 from csl_env.support.arrays import Bools, Floats
 
 

@@ -10,7 +10,7 @@ from pettingzoo import ParallelEnv
 
 from benchmarks.measure import ROUNDS, agent_steps_per_second, show, show_ratios
 from csl_agents import make_population
-from csl_agents.learners.repeated_q import RepeatedQ
+from csl_agents.builtin.learners.repeated_q import RepeatedQ
 from csl_agents.population import ArrayPopulation
 from csl_env import CoalitionRewards, CoalitionWrapper, SealedBid
 from csl_lab import learn

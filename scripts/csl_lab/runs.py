@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from csl_agents.llm.population import usage_of
+from csl_agents.own.llm.population import usage_of
 from csl_agents.plumbing.threads import one_thread
 from csl_agents.population import CannotMove
 from csl_env.support.arrays import any_true

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csl_agents.learners.repeated_q import RepeatedQ
+from csl_agents.builtin.learners.repeated_q import RepeatedQ
 from csl_agents.population import ArrayPopulation
 
 

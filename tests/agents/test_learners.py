@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import csl_lab
-from csl_agents import Agent, warm_up
+from csl_agents import Agent
+from csl_agents.builtin.learners.regret import exp3_policy, matching_policy
 from csl_agents.catalogue import population_for
-from csl_agents.learners.regret import exp3_policy, matching_policy
+from csl_agents.playing import warm_up
 from csl_agents.plumbing.compiling import compiled
 from csl_env import CoalitionStructure, InputError
 from csl_env.engine.run import Run

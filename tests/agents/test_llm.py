@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 
 import csl_lab
 from chat_server import best_letter, completion, rational, serving
-from csl_agents.llm.log import Log
-from csl_agents.llm.migration import migrated
-from csl_agents.llm.questions import MultipleChoice
-from csl_agents.llm.replies import read_reply
+from csl_agents.own.llm.log import Log
+from csl_agents.own.llm.migration import migrated
+from csl_agents.own.llm.questions import MultipleChoice
+from csl_agents.own.llm.replies import read_reply
 from csl_env import InputError
 from support import CSL, PATIENCE, ROOT, csl, stored_results
 

@@ -178,7 +178,7 @@ def test_rationality_shows_directed_games_apart():
     def usual_games_only(observation):
         return observation[2::4].astype(int) * (1 - observation[3::4].astype(int))
 
-    from csl_agents.rationality import measure_rationality
+    from csl_agents.playing.rationality import measure_rationality
 
     env = csl_env.parallel_env(n_agents=6, coalitions=2)
     measured = measure_rationality(usual_games_only, env.setup.rules, env.setup.sampler, 30, 0)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from csl_agents import make_population
-from csl_agents.rationality import measure_rationality
-from csl_agents.trained import SHIPPED
+from csl_agents.builtin.trained import SHIPPED
+from csl_agents.playing.rationality import measure_rationality
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env import InputError
 from csl_env.games.rules import Rules

@@ -5,7 +5,7 @@ import pytest
 
 from csl_agents import Policy, make_population
 from csl_agents.catalogue import population_for
-from csl_agents.rationality import measure_rationality
+from csl_agents.playing.rationality import measure_rationality
 from csl_env import CoalitionStructure, InputError
 from csl_env.envs.layouts import make_layout
 from csl_env.games.auction import Auction, Bidding

@@ -10,7 +10,7 @@ from pettingzoo import ParallelEnv
 import csl_env
 import csl_lab
 from csl_agents import Agent, make_population
-from csl_agents.ppo.rollout import Rollout
+from csl_agents.builtin.ppo.rollout import Rollout
 from outside_games import Motley
 
 

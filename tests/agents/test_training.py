@@ -11,8 +11,8 @@ import numpy as np
 import psutil
 import pytest
 
+from csl_agents.playing.rationality import measure_rationality
 from csl_agents.plumbing.policy_files import describe_game
-from csl_agents.rationality import measure_rationality
 from csl_agents.training.settings import TrainingSettings
 from csl_env.games.rules import Rules
 from csl_env.model.config import Config

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import csl_env
 import csl_lab
 from csl_agents import make_population
-from csl_agents.trained import SHIPPED
+from csl_agents.builtin.trained import SHIPPED
 from csl_agents.training.settings import TrainingSettings
 from csl_env import InputError
 from csl_env.games.history import HISTORY_FEATURES

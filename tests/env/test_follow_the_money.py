@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import csl_env
 import csl_lab
 from csl_agents import make_population
-from csl_agents.learners.repeated_q import RepeatedQ
+from csl_agents.builtin.learners.repeated_q import RepeatedQ
 from csl_agents.population import ArrayPopulation
 from csl_env import Designer, make_designer
 from csl_env.designers.follow_the_money import designer as plan

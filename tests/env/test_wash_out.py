@@ -8,7 +8,7 @@ from test_observe import assert_same_play
 import csl_env
 import csl_lab
 from csl_agents import Agent, make_population
-from csl_agents.learners.repeated_q import RepeatedQ
+from csl_agents.builtin.learners.repeated_q import RepeatedQ
 from csl_agents.population import ArrayPopulation
 from csl_env import Designer, InputError
 from csl_env.designers import DESIGNERS

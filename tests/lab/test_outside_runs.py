@@ -15,7 +15,7 @@ from pettingzoo.utils import BaseParallelWrapper
 import csl_env
 import csl_lab
 from csl_agents import Agent, make_population
-from csl_agents.learners.tabular_q import TabularQ
+from csl_agents.builtin.learners.tabular_q import TabularQ
 from csl_env import InputError
 from csl_env.designers import ALL_DESIGNERS
 from csl_lab.report.style import _cielab, colours_of

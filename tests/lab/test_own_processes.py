@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from csl_agents.trained import SHIPPED
+from csl_agents.builtin.trained import SHIPPED
 from support import CSL, PATIENCE, csl, execute
 
 GRID = "runs = 2\n[grid]\ngame = 'graphical'\ncoalitions = '0,1/2,3'\npopulation = '{}'"

@@ -14,7 +14,7 @@ from importlib.metadata import version
 import psutil
 import pytest
 
-from csl_agents.trained import SHIPPED
+from csl_agents.builtin.trained import SHIPPED
 from csl_env import InputError
 from csl_lab import run_study, write_report
 from csl_lab.study import runner

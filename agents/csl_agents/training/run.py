@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from tensorboardX import SummaryWriter
 
+from csl_agents.builtin.ppo.rollout import sums_ahead
 from csl_agents.plumbing.policy_files import SeatNetwork, save_policy, stage_folder
-from csl_agents.ppo.rollout import sums_ahead
 from csl_agents.training.sampling import Samples, Share, play
 from csl_agents.training.settings import TrainingSettings
 from csl_agents.training.workers import playing

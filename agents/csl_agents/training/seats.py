@@ -8,9 +8,9 @@ from gymnasium import spaces
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
+from csl_agents.builtin.ppo.learner import Learner
+from csl_agents.builtin.ppo.module import ActorCritic, Batch
 from csl_agents.plumbing.policy_files import SeatNetwork
-from csl_agents.ppo.learner import Learner
-from csl_agents.ppo.module import ActorCritic, Batch
 from csl_agents.training.sampling import spaces_of
 from csl_agents.training.settings import TrainingSettings
 from csl_env.games.history import Tactic

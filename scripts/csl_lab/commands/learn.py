@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
 from pathlib import Path
 
-from csl_agents.rounds import Progress, no_progress
+from csl_agents.playing.rounds import Progress, no_progress
 from csl_env.support.checks import InputError, whole_number
 from csl_lab.commands.describe import print_comparison, print_run, print_summary
 from csl_lab.commands.terminal import json_output, progress_bar, say, status_line

@@ -1,9 +1,9 @@
 """`csl prompt`."""
 
 from csl_agents.catalogue import POPULATIONS
-from csl_agents.llm.controls import sample_questions
-from csl_agents.llm.population import LanguageModel
-from csl_agents.llm.questions import require_letters
+from csl_agents.own.llm.controls import sample_questions
+from csl_agents.own.llm.population import LanguageModel
+from csl_agents.own.llm.questions import require_letters
 from csl_env.envs.layouts import make_layout
 from csl_env.games.rules import Rules
 from csl_env.model.structure import StructureSampler

@@ -4,8 +4,8 @@ import json
 from dataclasses import asdict
 
 from csl_agents.catalogue import PopulationLike, population_without_secrets
-from csl_agents.llm.controls import Controls
-from csl_agents.rationality import WidthTally, measure_rationality
+from csl_agents.own.llm.controls import Controls
+from csl_agents.playing.rationality import WidthTally, measure_rationality
 from csl_env.games.rules import Rules
 from csl_env.model.structure import StructureSampler
 from csl_lab.commands.terminal import json_output, print_table, say

@@ -3,8 +3,8 @@
 import shlex
 from pathlib import Path
 
+from csl_agents.builtin.trained import Trained
 from csl_agents.plumbing.extras import require_extra, require_tested_ray
-from csl_agents.trained import Trained
 from csl_agents.training.settings import TrainingSettings, claim_folder
 from csl_env.support.checks import whole_number
 from csl_lab.commands.terminal import as_text, complain, progress_bar, say

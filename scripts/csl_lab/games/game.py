@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import ClassVar
 
+from csl_agents.playing.rounds import Progress, no_progress
 from csl_agents.population import Population
-from csl_agents.rounds import Progress, no_progress
 from csl_env.designers import Designer
 from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.designers.trials.base import Standing

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from csl_agents.catalogue import population_for
-from csl_agents.curve import Curve
-from csl_agents.doubts import warn_of_doubts
+from csl_agents.playing.curve import Curve
+from csl_agents.playing.doubts import warn_of_doubts
+from csl_agents.playing.rounds import UNSETTLED, Settling, play_rounds
+from csl_agents.playing.warm_up import checked_rounds, warm_up
+from csl_agents.playing.wrapped import make_wrapped
 from csl_agents.population import ArrayPopulation
-from csl_agents.rounds import UNSETTLED, Settling, play_rounds
-from csl_agents.warm_up import checked_rounds, warm_up
-from csl_agents.wrapped import make_wrapped
 from csl_env.designers import Designer
 from csl_env.designers.machinery.dialogue import Dialogue
 from csl_env.designers.machinery.findings import findings_of

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 from pettingzoo import ParallelEnv
 
-from csl_agents.outside import InOutsideEnv
-from csl_agents.rounds import Progress, no_progress
-from csl_agents.wrapped import blaming_the_wrapper, wrapper_function
+from csl_agents.playing.outside import InOutsideEnv
+from csl_agents.playing.rounds import Progress, no_progress
+from csl_agents.playing.wrapped import blaming_the_wrapper, wrapper_function
 from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.designers.trials.base import Trials
 from csl_env.games.kinds import KINDS

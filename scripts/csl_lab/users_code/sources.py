@@ -15,9 +15,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from csl_agents.builtin.trained import SavedPolicy
 from csl_agents.catalogue import POPULATIONS, players, with_players
-from csl_agents.networks.network import located
-from csl_agents.trained import SavedPolicy
+from csl_agents.own.networks.network import located
 from csl_env.support.specs import as_plugin, look_in_working_directory, look_up, read_options
 from csl_env.support.storage import write_atomically
 from csl_lab.config import RunConfig

@@ -1,0 +1,1 @@
+"""What users bring: their own agents, saved networks and language models."""
