@@ -12,8 +12,8 @@ import csl_env
 from csl_env import CoalitionStructure
 from csl_env.designers import DESIGNERS
 from csl_env.games.kinds import KINDS
+from csl_lab.arenas.arena import Audience
 from csl_lab.config import RunConfig
-from csl_lab.games.game import Audience
 from csl_lab.runs import open_game, play, run_once
 
 ROOT = Path(__file__).parent.parent

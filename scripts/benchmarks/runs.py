@@ -16,8 +16,8 @@ import pandas as pd
 from benchmarks.measure import ROOT, ROUNDS, seconds_per_game, show, show_ratios
 from benchmarks.releases import PEAK, python_of
 from csl_lab import learn, run_study
+from csl_lab.arenas.arena import Audience
 from csl_lab.config import RunConfig
-from csl_lab.games.game import Audience
 from csl_lab.runs import open_game, play
 
 STUDY_SECONDS = 140  # on one worker, so that even two take over a minute

@@ -12,11 +12,11 @@ from csl_agents.plumbing.threads import one_thread
 from csl_agents.population import CannotMove
 from csl_env.support.arrays import any_true
 from csl_env.support.checks import keep_doubt, keeping_doubts
+from csl_lab.arenas.arena import Audience, Game
+from csl_lab.arenas.ours import OurGame
+from csl_lab.arenas.outside import OutsideGame
 from csl_lab.config import RunConfig
 from csl_lab.files.inputs import Files, Inputs, read_inputs
-from csl_lab.games.game import Audience, Game
-from csl_lab.games.ours import OurGame
-from csl_lab.games.outside import OutsideGame
 from csl_lab.records import Interrupted, Record, make_record
 from csl_lab.users_code.guard import guarding
 

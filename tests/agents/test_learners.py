@@ -21,8 +21,8 @@ from csl_env.games.kinds import KINDS
 from csl_env.games.rules import Rules
 from csl_env.model.config import Config
 from csl_env.model.structure import accused
+from csl_lab.arenas.arena import Audience
 from csl_lab.config import RunConfig
-from csl_lab.games.game import Audience
 from csl_lab.runs import open_game, run_once
 from support import GADGET_GAMES, GAMES, csl, execute, runs
 

@@ -13,8 +13,8 @@ from csl_agents.population import ArrayPopulation
 from csl_env import Designer, InputError
 from csl_env.designers import DESIGNERS
 from csl_env.games.gadget import BERTRAND
+from csl_lab.arenas.arena import Audience
 from csl_lab.config import RunConfig
-from csl_lab.games.game import Audience
 from csl_lab.runs import open_game
 from support import FITTING, GADGET_GAMES, csl, play_episode, run
 

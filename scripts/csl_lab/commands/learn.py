@@ -9,12 +9,12 @@ from pathlib import Path
 
 from csl_agents.playing.rounds import Progress, no_progress
 from csl_env.support.checks import InputError, whole_number
+from csl_lab.arenas.arena import Audience
 from csl_lab.commands.describe import print_comparison, print_run, print_summary
 from csl_lab.commands.terminal import json_output, progress_bar, say, status_line
 from csl_lab.commands.watch import Spectator
 from csl_lab.config import DRAWN, RunConfig
 from csl_lab.files.inputs import Files, Inputs, read_inputs
-from csl_lab.games.game import Audience
 from csl_lab.notes import note
 from csl_lab.records import Interrupted, Record
 from csl_lab.runs import game_type, open_game, run_once

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from csl_env.support.checks import InputError, MisfitError
-from csl_lab.games.game import Game
+from csl_lab.arenas.arena import Game
 from csl_lab.runs import open_game, play
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from csl_env.support.checks import MisfitError
-from csl_lab.games.game import Game
+from csl_lab.arenas.arena import Game
 from csl_lab.study.additions import Additions
 from csl_lab.study.plan import BUILT_IN, Study, plan
 from csl_lab.study.schema import read_study_file

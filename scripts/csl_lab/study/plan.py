@@ -17,9 +17,9 @@ from csl_agents.plumbing.extras import MissingExtra
 from csl_env.designers import Designer
 from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.support.checks import InputError, MisfitError, SettingWarning, whole_number
+from csl_lab.arenas.arena import Game
 from csl_lab.config import DRAWN, USUAL, RunConfig, told_apart
 from csl_lab.files.inputs import Files, Inputs, read_inputs
-from csl_lab.games.game import Game
 from csl_lab.notes import TableWarning, note
 from csl_lab.records import Record
 from csl_lab.runs import open_game

@@ -23,10 +23,10 @@ from csl_env.outside.wrapper import CoalitionWrapper
 from csl_env.support.checks import InputError, MisfitError, one_of
 from csl_env.support.seeding import Stream, generator
 from csl_env.support.specs import as_plugin, look_up, read_options, split_spec
+from csl_lab.arenas.arena import Audience, Game
+from csl_lab.arenas.curves import Curves
 from csl_lab.config import OUTSIDE_GAMES, File, RunConfig, parse_coalitions
 from csl_lab.files.inputs import Inputs
-from csl_lab.games.curves import Curves
-from csl_lab.games.game import Audience, Game
 from csl_lab.records import Record
 
 DESIGNER = "follow-the-money"  # by default

@@ -22,9 +22,9 @@ from csl_env.games.game import Outcome
 from csl_env.games.rules import Rules
 from csl_env.games.series import PlayedSeries
 from csl_env.support.checks import MisfitError, SettingWarning, doubt
+from csl_lab.arenas.arena import Audience, Game
 from csl_lab.config import RunConfig, parse_coalitions
 from csl_lab.files.inputs import Inputs
-from csl_lab.games.game import Audience, Game
 from csl_lab.records import Record
 
 NO_LIMIT = 2**62
