@@ -22,7 +22,7 @@ from csl_env.model.config import VectorConfig
 from csl_env.support.declaring import settings_of
 from csl_lab.cli import app
 from csl_lab.config import RunConfig
-from record_fields import FIELDS
+from result_fields import FIELDS
 
 INTERNAL = {
     "attach_to",
@@ -158,7 +158,7 @@ def paragraphs() -> Iterator[str]:
                 games = "all five games" if set(kind.fits) == set(KINDS) else ", ".join(kind.fits)
                 sees = "who deviated" if kind.per_agent else "one bit"
                 yield f"It sees {sees}, and fits {games}."
-    yield "## Record fields"
+    yield "## Result fields"
     yield "A record has the settings of its run, as `csl_lab.learn` names them, and these fields."
     yield "\n".join(f"- `{name}`: {meaning}." for name, meaning in FIELDS.items())
     yield "## Commands"

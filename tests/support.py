@@ -5,7 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pettingzoo
+import pytest
 from hypothesis import strategies as st
 
 import csl_env
@@ -14,7 +16,7 @@ from csl_env.designers import DESIGNERS
 from csl_env.games.kinds import KINDS
 from csl_lab.arenas.arena import Audience
 from csl_lab.config import RunConfig
-from csl_lab.runs import open_game, play, run_once
+from csl_lab.runs import open_arena, play, run_once
 
 ROOT = Path(__file__).parent.parent
 GAMES = list(KINDS)
@@ -57,7 +59,7 @@ def run(seed=0, watcher=None, **settings):
 
 
 def runs(count, **settings):
-    game = open_game(RunConfig(**settings))
+    game = open_arena(RunConfig(**settings))
     return [play(game, seed) for seed in range(count)]
 
 
@@ -70,6 +72,25 @@ def play_episode(env, population, seed):
         observations, rewards, _, _, infos = env.step(actions)
         steps.append((actions, rewards, infos))
     return steps
+
+
+def assert_same_play(game, settings, steps=25):
+    """Of the last of three tables and the parallel form, across resets."""
+    envs, env = (
+        csl_env.vector_env(game, tables=3, **settings),
+        csl_env.parallel_env(game, **settings),
+    )
+    n, (rows, _), (seen, _) = env.max_num_agents, envs.reset(seed=[1, 2, 3]), env.reset(seed=3)
+    envs.action_space.seed(0)
+    for _ in range(steps):
+        assert rows in envs.observation_space
+        assert np.array_equal(rows[-n:], [*seen.values()])
+        rows, rewards, *_ = envs.step(actions := envs.action_space.sample())
+        if env.agents:
+            seen, paid, *_ = env.step(dict(zip(env.agents, actions[-n:], strict=True)))
+            assert rewards[-n:] == pytest.approx([*paid.values()])
+        else:
+            seen, _ = env.reset()
 
 
 def execute(command, expect=0, timeout=PATIENCE, **options):

@@ -4,7 +4,7 @@ import numpy as np
 
 from csl_env.designers.paper.ig import IterativeGrouping
 from csl_env.engine.setup import Setup
-from csl_env.engine.tables import Batch, SeededTables, Seeds
+from csl_env.engine.tables import JointGames, SeededTables, Seeds
 from csl_env.games.gadget_kinds import ProductKind
 from csl_env.games.product import GadgetGame
 from csl_env.model.structure import Coalitions, CoalitionStructure, exposure
@@ -42,7 +42,7 @@ class GroupingTables(SeededTables):
         self._estimate[tables] = np.arange(self._setup.n_agents)
         self._suspects[tables] = self.over[tables] = False
 
-    def batch(self) -> Batch:
+    def batch(self) -> JointGames:
         n, suspects = self._setup.n_agents, self._suspects
         counts = suspects.cumsum(axis=1)
         first_half = suspects & (counts <= counts[:, -1:] // 2)
@@ -51,7 +51,7 @@ class GroupingTables(SeededTables):
         tables, others = self._faced.nonzero()
         pairs = np.column_stack([self._agent[tables], others]) + n * tables[:, None]
         game = GadgetGame(self._stage, pairs, suspects.size)
-        return Batch(self._preferences(), [game], None, len(suspects))
+        return JointGames(self._preferences(), [game], None, len(suspects))
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
         playing = playing & ~self.over

@@ -21,7 +21,7 @@ from csl_env.support.seeding import EpisodeSeeds, Stream, generator
 Seeds = Sequence[int | None]
 
 
-class Batch:
+class JointGames:
     """The next game of every table: one joint game for each gadget in use, or joint auctions."""
 
     def __init__(
@@ -73,7 +73,7 @@ class SeededTables(ABC):
     def start(self, tables: Ints, seeds: Seeds, coalitions: Coalitions | None) -> None: ...
 
     @abstractmethod
-    def batch(self) -> Batch: ...
+    def batch(self) -> JointGames: ...
 
     @abstractmethod
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
@@ -129,9 +129,9 @@ class RunTables(SeededTables):
         )
         self._labels, self.over = self._labels[tables], self.over[tables]
 
-    def batch(self) -> Batch:
+    def batch(self) -> JointGames:
         games = self._games[0].join(self._games)
-        return Batch(
+        return JointGames(
             self._preferences(), games, lambda table: self.runs[table].ties, len(self.runs)
         )
 
@@ -172,7 +172,7 @@ class RandomTables:
         self._rng, self._ties = generator(episode, Stream.GAMES), generator(episode, Stream.TIES)
         self._items = ItemStream(n, self._rng, setup.values)
 
-    def batch(self) -> Batch:
+    def batch(self) -> JointGames:
         setup, values = self._setup, None
         if setup.values is not None:
             values = self._items.draw(self._count).ravel()
@@ -188,7 +188,7 @@ class RandomTables:
             games = [new.splice(old, due) for new, old in zip(games, self._games, strict=True)]
         self._games, self._due[:] = games, False
         preferences = setup.rules.preferences(self._structure, self._matrix)
-        return Batch(preferences, games, self._ties, self._count)
+        return JointGames(preferences, games, self._ties, self._count)
 
     def advance(self, deviated: Bools, playing: Bools) -> dict[int, Floats]:
         self._due |= playing

@@ -20,7 +20,7 @@ MOST_KEPT = 100_000  # features, after which a block is reported early
 RAREST = 0.05  # the least share of a chooser's steps for which gifts to an absentee are made up
 
 
-class Step(NamedTuple):
+class BilledStep(NamedTuple):
     """One step of some copies. Each array is by copy, and a mask of None stands for everyone."""
 
     actions: Floats | None  # their features, if there is a designer
@@ -102,7 +102,7 @@ class Billing:
                 f"games. This wrapper shows that answer and tests nobody; for a new run, {remedy}"
             )
 
-    def bill(self, step: Step) -> Bill | None:
+    def bill(self, step: BilledStep) -> Bill | None:
         """Other processes are heard once a block, as a block keeps its offer anyway."""
         if self._turn is None or self._pool.process != os.getpid():
             if not self._pool.running and not self._is_new:

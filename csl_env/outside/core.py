@@ -9,7 +9,7 @@ from gymnasium import spaces
 from csl_env.designers import DesignerLike
 from csl_env.model.structure import CoalitionStructure
 from csl_env.outside.batch import Batch, ByAgent
-from csl_env.outside.billing import Billing, Step
+from csl_env.outside.billing import BilledStep, Billing
 from csl_env.outside.planting import NamedCoalitions, Weights, planted
 from csl_env.outside.play_log import PlayLog, cell_of
 from csl_env.outside.settings import checked_numbers, terms_of
@@ -168,7 +168,7 @@ class CoalitionRewards:
         if billing:
             numbers = np.concatenate([own.reshape(batch.copies, -1) for own in moves], axis=1)
             features = billing.features.of(numbers.astype(float), live)
-        rewards, _ = self.play(Step(features, live, batch.payoffs, live, seen))
+        rewards, _ = self.play(BilledStep(features, live, batch.payoffs, live, seen))
         if self.log:
             there = np.argwhere(np.ones(rewards.shape) if live is None else live).tolist()
             self.log.write(
@@ -177,7 +177,7 @@ class CoalitionRewards:
             )
         return rewards
 
-    def play(self, step: Step) -> tuple[Floats, Floats | None]:
+    def play(self, step: BilledStep) -> tuple[Floats, Floats | None]:
         """The rewards of a checked step, and the designer's payments among them, if any."""
         billing = self.billing
         if billing is None:
@@ -187,7 +187,7 @@ class CoalitionRewards:
         # A copy in which nobody is present plays no game.
         rewards, paid = step.payoffs.copy(), np.zeros(step.payoffs.shape)
         if is_played.any():
-            rest = Step._make(None if each is None else each[is_played] for each in step)
+            rest = BilledStep._make(None if each is None else each[is_played] for each in step)
             rewards[is_played], own = self.play(rest)
             paid[is_played] = 0 if own is None else own
         return rewards, paid

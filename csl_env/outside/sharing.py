@@ -17,7 +17,7 @@ from csl_env.designers.trials.base import Offer
 from csl_env.designers.trials.features import Features
 from csl_env.model.preferences import Preferences, WeightMatrix
 from csl_env.model.structure import CoalitionStructure
-from csl_env.outside.billing import Bill, Step
+from csl_env.outside.billing import Bill, BilledStep
 from csl_env.support.arrays import Floats
 from csl_env.support.checks import InputError
 from csl_env.support.storage import JsonObject
@@ -59,7 +59,7 @@ class Sharing:
         }
 
     def rewards(
-        self, step: Step, bill: Bill | None, features: Features | None
+        self, step: BilledStep, bill: Bill | None, features: Features | None
     ) -> tuple[Floats, Floats | None]:
         """By copy and agent: the rewards, and the designer's payments among them, if any."""
         if self.utility:
@@ -75,7 +75,7 @@ class Sharing:
             step.live, rewards, step.payoffs
         ), None if paid is None else paid * step.live
 
-    def _by_weights(self, step: Step, bill: Bill, features: Features) -> Floats:
+    def _by_weights(self, step: BilledStep, bill: Bill, features: Features) -> Floats:
         if bill.pays_gifts:
             return self.preferences.rewards_of_copies(_received(step, bill))
         if self._felt is None or self._felt[0] is not bill.offer:
@@ -87,7 +87,7 @@ class Sharing:
         return (prices - bill.charges) * bill.payment
 
     def _by_utility(
-        self, utility: Utility, step: Step, bill: Bill | None, features: Features | None
+        self, utility: Utility, step: BilledStep, bill: Bill | None, features: Features | None
     ) -> tuple[Floats, Floats]:
         copies, n = step.payoffs.shape
         added: Floats = np.zeros((copies, 1, n))  # by copy, the agent who is rewarded, and receiver
@@ -127,7 +127,7 @@ def _samples(utility: Utility, names: Sequence[Hashable]) -> list[str]:
     return samples
 
 
-def _received(step: Step, bill: Bill) -> Floats:
+def _received(step: BilledStep, bill: Bill) -> Floats:
     """What the designer adds to each agent's payoff, if it pays the gifts."""
     prices, priced = bill.offer.prices, bill.priced
     added = priced.reshape(len(priced), -1) @ prices.reshape(len(prices), -1).T - bill.charges

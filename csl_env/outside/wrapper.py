@@ -12,7 +12,7 @@ from csl_env.designers import DesignerLike
 from csl_env.games.kinds import KINDS
 from csl_env.model.structure import CoalitionStructure
 from csl_env.outside import release_0_6
-from csl_env.outside.billing import Step
+from csl_env.outside.billing import BilledStep
 from csl_env.outside.core import WARM_UP, CoalitionRewards
 from csl_env.outside.fit import (
     as_parallel,
@@ -183,7 +183,9 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         payoffs = [0.0] * len(self._numbers)
         for name, reward in earned.items():
             payoffs[numbers[name]] = checked_reward(name, reward)
-        shared, paid = core.play(Step(features, acting, np.array([payoffs]), live, self._seen))
+        shared, paid = core.play(
+            BilledStep(features, acting, np.array([payoffs]), live, self._seen)
+        )
         [row], [payments] = (
             shared.tolist(),
             [[0.0] * len(payoffs)] if paid is None else paid.tolist(),

@@ -18,7 +18,7 @@ from benchmarks.releases import PEAK, python_of
 from csl_lab import learn, run_study
 from csl_lab.arenas.arena import Audience
 from csl_lab.config import RunConfig
-from csl_lab.runs import open_game, play
+from csl_lab.runs import open_arena, play
 
 STUDY_SECONDS = 140  # on one worker, so that even two take over a minute
 STUDY = """
@@ -61,7 +61,7 @@ JOBS = {
 
 def auction() -> None:
     settings = RunConfig(game="auction", designer="auction-ig-pruned", agents=1000, coalitions=500)
-    game, rng = open_game(settings), np.random.default_rng(0)
+    game, rng = open_arena(settings), np.random.default_rng(0)
     times = np.array(
         [
             (
@@ -104,7 +104,7 @@ def learners() -> None:
     for name in ("q-learning", "repeated-q", "exp3", "regret-matching", "tit-for-tat"):
         settings, ratios = RunConfig(population=name, agents=8, coalitions=3, warm_up=1000), []
         for seed in range(3 * ROUNDS):
-            game = open_game(settings)
+            game = open_arena(settings)
             game.start(seed)
             seconds = timeit.timeit(partial(game.warm_up, Audience()), number=1) / 1000
             ratios.append(seconds / seconds_per_game(play(game, seed)))

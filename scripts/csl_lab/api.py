@@ -14,7 +14,7 @@ from csl_env.support.declaring import About, takes
 from csl_env.support.seeding import settle_seed
 from csl_lab.config import DRAWN, RunConfig
 from csl_lab.notes import note
-from csl_lab.records import Record
+from csl_lab.run_result import RunResult
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,25 +28,25 @@ class _OneRun(RunConfig):
 
 
 @takes(_OneRun)
-def learn(given: _OneRun) -> Record:
-    """Play one run and return its record. The options are those of `csl learn`, with `_` for `-`.
+def learn(given: _OneRun) -> RunResult:
+    """Play one run and return its result. The options are those of `csl learn`, with `_` for `-`.
 
     A designer, population, gadget or wrapper may be the object itself, and `coalitions` a list of
     groups. `game` may be a function that makes a PettingZoo environment. Any other option
     raises `InputError`.
 
     Example:
-        >>> record = learn(designer="thrifty", coalitions=[[0, 2], [1]])
-        >>> record["outcome"], record["estimate"]
+        >>> result = learn(designer="thrifty", coalitions=[[0, 2], [1]])
+        >>> result["outcome"], result["estimate"]
         ('right', [[0, 2], [1]])
     """
     options = given.as_dict()
     seed = settle_seed(options.pop("seed"))
     options["agents"] = agent_count(options.pop("n_agents"), given.agents)
-    record = run_once(RunConfig(**options), seed)
+    result = run_once(RunConfig(**options), seed)
     if given.draws_among_real_names:
         note(DRAWN)
-    return record
+    return result
 
 
 def screen(
@@ -85,8 +85,8 @@ def run_study(
     *,
     workers: int | None = None,
     ray: str | None = None,
-) -> list[Record]:
-    """Run or resume a study, and return the records of all its runs.
+) -> list[RunResult]:
+    """Run or resume a study, and return the results of all its runs.
 
     Args:
         study: A study file, or the name of a built-in study.
@@ -111,7 +111,7 @@ def write_report(folder: str | PathLike[str]) -> Path:
     return (record_page if is_record(Path(folder)) else page).write(Path(folder))
 
 
-def load_results(folder: str | PathLike[str]) -> list[Record]:
+def load_results(folder: str | PathLike[str]) -> list[RunResult]:
     """Return a study's runs as flat rows with the same keys, ready for `pandas.DataFrame(rows)`.
 
     Each option of a spec has a column, such as `population.rationality`. Lists are JSON text.
@@ -119,6 +119,6 @@ def load_results(folder: str | PathLike[str]) -> list[Record]:
     Args:
         folder: The study's folder.
     """
-    from csl_lab.results import flat_rows
+    from csl_lab.loading import flat_rows
 
     return flat_rows(Path(folder))

@@ -32,7 +32,7 @@ DRAWN = (
     "The coalitions were drawn at random for this simulation. They say nothing about the real "
     "bidders. To set them, give a structure file."
 )
-LONGEST_TABLE = 10_000  # characters of weights that a record repeats
+LONGEST_TABLE = 10_000  # characters of weights that a result repeats
 SPECS = "game", "designer", "population", "gadget", "wrapper"  # the settings that take options
 
 File = str | PathLike[str]
@@ -169,8 +169,8 @@ class RunConfig(Config):
     def as_dict(self) -> JsonObject:
         return dict(vars(self))
 
-    def as_record(self) -> JsonObject:
-        """The settings as a record has them: objects by their names, and no large table."""
+    def as_stored(self) -> JsonObject:
+        """The settings as a result has them: objects by their names, and no large table."""
         plain = with_secrets_hidden({key: _as_text(value) for key, value in vars(self).items()})
         if isinstance(self.weights, str) and len(self.weights) > LONGEST_TABLE:
             digest = hashlib.sha256(self.weights.encode()).hexdigest()[:16]
@@ -257,7 +257,7 @@ def parse_coalitions(given: Any) -> Coalitions:
 
 
 def _as_text(setting: Any) -> object:
-    """Objects given in Python go into a record by name, as the command would have them."""
+    """Objects given in Python go into a result by name, as the command would have them."""
     if setting is None or isinstance(setting, str | int | float):
         return setting
     if isinstance(setting, list | tuple) and all(isinstance(part, str) for part in setting):

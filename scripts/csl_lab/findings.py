@@ -3,21 +3,21 @@
 from csl_env.designers import IN_OUTSIDE_ENVIRONMENTS
 from csl_env.support.checks import brief_list, printable
 from csl_env.support.specs import split_spec
-from csl_lab.records import Record, WeightRows
+from csl_lab.run_result import RunResult, WeightRows
 
-SHOWN = 8  # entries of a list; the record has them all
+SHOWN = 8  # entries of a list; the result has them all
 
 
-def finding_lines(record: Record) -> list[tuple[str, str]]:
+def finding_lines(result: RunResult) -> list[tuple[str, str]]:
     """A label and a text for each finding. The sentences under `claims` count one by one."""
-    found = dict(record.get("findings") or {})
+    found = dict(result.get("findings") or {})
     for key in ("weights_found", "responses"):  # they get a table or a figure
         found.pop(key, None)
-    if weight_intervals(record) is not None:
+    if weight_intervals(result) is not None:
         del found["weights"]
     if isinstance(found.get("claims"), dict):
         found = found.pop("claims") | found
-    false = record["outcome"] == "wrong" if "certificate" in found else record.get("accused")
+    false = result["outcome"] == "wrong" if "certificate" in found else result.get("accused")
     if false and found.keys() & {"proved", "assumed"}:
         found["contradicted"] = (
             "The true coalitions contradict that. Either the assumption does not hold for these "
@@ -27,10 +27,10 @@ def finding_lines(record: Record) -> list[tuple[str, str]]:
     return [(label, text) for label, text in lines if text]
 
 
-def weight_intervals(record: Record) -> WeightRows | None:
+def weight_intervals(result: RunResult) -> WeightRows | None:
     """The rows of agent, other, weight, low and high that a designer with price lists has found."""
-    uses_lists = split_spec(record["designer"])[0] in IN_OUTSIDE_ENVIRONMENTS
-    return (record.get("findings") or {}).get("weights") if uses_lists else None
+    uses_lists = split_spec(result["designer"])[0] in IN_OUTSIDE_ENVIRONMENTS
+    return (result.get("findings") or {}).get("weights") if uses_lists else None
 
 
 def _text(value: object, inside: bool = False) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from csl_lab.records import Record, all_games
+from csl_lab.run_result import RunResult, all_games
 
 OUTCOMES = ("right", "wrong", "undetermined")
 BRIEF = (*OUTCOMES, "accused", "games")
@@ -77,22 +77,22 @@ def percent(part: float) -> str:
 class Summary:
     """Runs that failed are counted, and left out of everything else."""
 
-    def __init__(self, records: Sequence[Record]) -> None:
-        self._ran = ran = [record for record in records if record["status"] != "failed"]
-        self.runs, self.failed = len(ran), len(records) - len(ran)
+    def __init__(self, results: Sequence[RunResult]) -> None:
+        self._ran = ran = [result for result in results if result["status"] != "failed"]
+        self.runs, self.failed = len(ran), len(results) - len(ran)
         self.counts = {name: sum(r["outcome"] == name for r in ran) for name in OUTCOMES}
-        self.game_counts = [all_games(record) for record in ran]
-        self.doubts = Counter(text for record in ran for text in record.get("doubts") or ())
-        self.doubted = sum(bool(record.get("doubts")) for record in ran)
+        self.game_counts = [all_games(result) for result in ran]
+        self.doubts = Counter(text for result in ran for text in result.get("doubts") or ())
+        self.doubted = sum(bool(result.get("doubts")) for result in ran)
 
     def share(self, outcome: str) -> Estimate:
         return share(self.counts[outcome], self.runs)
 
     def mean(self, field: str) -> Estimate:
-        """The mean over the runs that have the field. Old records lack some."""
+        """The mean over the runs that have the field. Old results lack some."""
         if field == "games":
             return mean(self.game_counts)
-        samples = [record[field] for record in self._ran if record.get(field) is not None]
+        samples = [result[field] for result in self._ran if result.get(field) is not None]
         if field == "accused" or (field not in _RANGES and set(samples) in ({0}, {1})):
             return share(sum(samples), len(samples))  # a few quiet runs do not rule out rare ones
         return mean(samples, *_RANGES.get(field, (0, 1)))

@@ -23,7 +23,7 @@ from csl_env.model.config import Config
 from csl_env.model.structure import accused
 from csl_lab.arenas.arena import Audience
 from csl_lab.config import RunConfig
-from csl_lab.runs import open_game, run_once
+from csl_lab.runs import open_arena, run_once
 from support import GADGET_GAMES, GAMES, csl, execute, runs
 
 BOTH = np.array([True, True])
@@ -206,7 +206,7 @@ def test_repeated_q_explores_as_often_as_it_should_and_evenly():
 
 def test_the_kept_best_action_is_the_first_with_the_highest_value():
     settings = RunConfig(population="repeated-q:decay=0.01", gadget="bertrand", warm_up=3000)
-    game = open_game(settings)
+    game = open_arena(settings)
     game.start(0)
     game.warm_up(Audience())
     tables = game.agents.tables

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import csl_lab
 from chat_server import best_letter, completion, rational, serving
-from csl_agents.own.llm.log import Log
+from csl_agents.own.llm.log import RequestLog
 from csl_agents.own.llm.migration import migrated
 from csl_agents.own.llm.questions import MultipleChoice
 from csl_agents.own.llm.replies import read_reply
@@ -330,8 +330,10 @@ def test_ctrl_c_sends_no_more_requests():
 
 
 def test_a_log_is_read_once_for_many_runs_and_again_if_it_is_replaced(tmp_path, monkeypatch):
-    lines, take = [], Log._take
-    monkeypatch.setattr(Log, "_take", lambda log, line: lines.append(line) or take(log, line))
+    lines, take = [], RequestLog._take
+    monkeypatch.setattr(
+        RequestLog, "_take", lambda log, line: lines.append(line) or take(log, line)
+    )
     with serving() as (spec, prompts):
         for seed in range(3):
             learn(f"{spec},log={tmp_path}/log", seed=seed)

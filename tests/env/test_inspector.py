@@ -14,10 +14,10 @@ import csl_lab
 import oracles
 from csl_env import CoalitionStructure, InputError
 from csl_env.designers.inspector import proof
-from csl_env.designers.inspector.proof import Ledger, Offers, Pools, toss
+from csl_env.designers.inspector.proof import InspectorBets, OfferedPools, Offers, toss
 from csl_env.model.preferences import Preferences
 from csl_lab.config import RunConfig
-from csl_lab.runs import open_game
+from csl_lab.runs import open_arena
 from support import csl
 
 GROUPS = [[0, 1, 3], [2, 5], [4]]
@@ -38,13 +38,13 @@ def test_it_finds_rational_coalitions_and_records_each_favour(designer, game):
 @pytest.mark.parametrize(("designer", "game"), oracles.CASES)
 def test_the_guarantee_holds_and_a_weaker_threshold_breaks_it(designer, game, monkeypatch):
     assert oracles.merging_runs(designer, game, 20) <= 4
-    start = Ledger.__init__
+    start = InspectorBets.__init__
 
     def weakened(self, *arguments):
         start(self, *arguments)
         self.threshold = 1.2
 
-    monkeypatch.setattr(Ledger, "__init__", weakened)
+    monkeypatch.setattr(InspectorBets, "__init__", weakened)
     assert oracles.merging_runs(designer, game, 20) > 4
 
 
@@ -61,7 +61,7 @@ def test_neither_false_bet_gains_on_average_over_all_offers(size, data):
     effect, favour, bound = np.mean(inside) - np.mean(outside), 0, 0
     for offer, rate in rates.items():
         for deviated, weight in ((True, rate), (False, 1 - rate)):
-            ledger, bits = Ledger(n, effect, 0.95), np.full(n, deviated)
+            ledger, bits = InspectorBets(n, effect, 0.95), np.full(n, deviated)
             made = Offers(
                 0 * members, members, np.isin(members, offer), np.full(size, count / size)
             )
@@ -76,7 +76,9 @@ def test_neither_false_bet_gains_on_average_over_all_offers(size, data):
 
 def test_every_offer_is_equally_likely():
     rows = 6000
-    pools = Pools(np.arange(rows), np.tile(np.arange(6), (rows, 1)), *np.full((rows, 2), (5, 2)).T)
+    pools = OfferedPools(
+        np.arange(rows), np.tile(np.arange(6), (rows, 1)), *np.full((rows, 2), (5, 2)).T
+    )
     offers = toss(pools, np.random.default_rng(0))
     subsets, counts = np.unique(offers.offered.reshape(rows, 5), axis=0, return_counts=True)
     assert (len(subsets), set(offers.probability)) == (10, {0.4})
@@ -132,7 +134,7 @@ def test_without_a_stranger_to_compare_with_it_gives_no_answer(groups, reason):
 
 def test_too_many_agents_are_refused_at_once():
     with pytest.raises(InputError, match="above the limit of 2,000"):
-        open_game(RunConfig(designer="inspector", agents=2001))
+        open_arena(RunConfig(designer="inspector", agents=2001))
 
 
 def test_a_chosen_contract_is_an_assumption_and_the_inspector_needs_none():
@@ -162,7 +164,7 @@ def test_certified_does_not_blame_the_contract_for_slips_in_wide_games():
 
 def test_a_known_sequence_crosses_each_threshold_in_the_game_worked_out_by_hand():
     offer = Offers(np.array([0]), np.array([1]), np.array([True]), np.array([0.5]))
-    ledger, gave = Ledger(5, 0.1, 0.95), np.ones(5, dtype=bool)
+    ledger, gave = InspectorBets(5, 0.1, 0.95), np.ones(5, dtype=bool)
     proved = next(game for game in range(1, 999) if ledger.bet_on_favours(offer, gave))
     cleared = next(g for g in range(1, 999) if ledger.bet_on_bounds(offer, ~gave, np.zeros(5)))
     # The threshold is 400. A gift multiplies a wealth by 1 + bet, and silence by exp(bet / 20).

@@ -8,7 +8,7 @@ import csl_env
 import csl_lab
 from csl_agents import Agent
 from csl_env import InputError
-from support import GADGET_GAMES, csl
+from support import GADGET_GAMES, assert_same_play, csl
 
 WORDS = ["partner", "last", "stakes", "allies,weight", "allies,partner,last,stakes,weight"]
 
@@ -29,25 +29,6 @@ def test_each_word_conforms_and_vectors_match_the_parallel_form(game, observe):
     api_test(csl_env.env(game, **settings), 20)
     seed_test(lambda: csl_env.env(game, **settings), 20)
     assert_same_play(game, settings)
-
-
-def assert_same_play(game, settings, steps=25):
-    """Of the last of three tables and the parallel form, across resets."""
-    envs, env = (
-        csl_env.vector_env(game, tables=3, **settings),
-        csl_env.parallel_env(game, **settings),
-    )
-    n, (rows, _), (seen, _) = env.max_num_agents, envs.reset(seed=[1, 2, 3]), env.reset(seed=3)
-    envs.action_space.seed(0)
-    for _ in range(steps):
-        assert rows in envs.observation_space
-        assert np.array_equal(rows[-n:], [*seen.values()])
-        rows, rewards, *_ = envs.step(actions := envs.action_space.sample())
-        if env.agents:
-            seen, paid, *_ = env.step(dict(zip(env.agents, actions[-n:], strict=True)))
-            assert rewards[-n:] == pytest.approx([*paid.values()])
-        else:
-            seen, _ = env.reset()
 
 
 @pytest.mark.parametrize("game", GADGET_GAMES)

@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_observe import assert_same_play
 
 import csl_env
 import csl_lab
 import placebo_oracles
 from csl_agents import make_population
 from csl_env import Designer, InputError
-from csl_env.designers.placebo.bets import Bets
-from support import GADGET_GAMES, ROOT, csl, structures
+from csl_env.designers.placebo.bets import PlaceboBets
+from support import GADGET_GAMES, ROOT, assert_same_play, csl, structures
 
 sys.path.append(str(ROOT / "scripts/examples"))
 ALL = "placebo-simultaneous"
@@ -104,7 +103,7 @@ def test_placebos_that_cannot_be_seated_are_refused():
 
 
 def test_a_proof_crosses_its_threshold_in_the_game_worked_out_by_hand():
-    bets, one = Bets(5, 0.1, 0.95), np.array([0])
+    bets, one = PlaceboBets(5, 0.1, 0.95), np.array([0])
     wealths = [
         bets.bet_on_pairs(one, one + 1, np.array([-0.25]), np.array([0.25])).item()
         for _ in range(32)
@@ -120,7 +119,7 @@ def test_a_proof_crosses_its_threshold_in_the_game_worked_out_by_hand():
 
 @pytest.mark.parametrize(("score", "cleared"), [(0, True), (0.05, False), (-0.05, False)])
 def test_a_bound_is_won_on_silence_and_never_on_an_effect_of_allies(score, cleared):
-    bets, games = Bets(5, 0.1, 0.95), 1
+    bets, games = PlaceboBets(5, 0.1, 0.95), 1
     while (
         not bets.bet_on_bounds(np.array([0, 3]), np.array([3, 0]), np.array([2.0 * score, 0]))
         and games < 600
@@ -134,8 +133,10 @@ def test_a_bound_is_won_on_silence_and_never_on_an_effect_of_allies(score, clear
 
 
 def test_a_merge_restarts_every_bound(monkeypatch):
-    restarts, restart = [], Bets.restart_bounds
-    monkeypatch.setattr(Bets, "restart_bounds", lambda bets: restarts.append(1) or restart(bets))
+    restarts, restart = [], PlaceboBets.restart_bounds
+    monkeypatch.setattr(
+        PlaceboBets, "restart_bounds", lambda bets: restarts.append(1) or restart(bets)
+    )
     csl_lab.learn(designer=ALL, coalitions=[[0, 1, 2], [3]])
     assert len(restarts) == 1 + 2
 
@@ -219,7 +220,7 @@ def test_a_proof_that_the_truth_contradicts_is_said_to_be():
 def test_a_bet_on_a_stranger_is_fair_and_never_runs_into_debt(forecast, deviated):
     wealths, one = [], np.array([0])
     for coin in (1, -1):
-        bets, score = Bets(2, 0.1, 0.95), np.array([(deviated - forecast) * coin])
+        bets, score = PlaceboBets(2, 0.1, 0.95), np.array([(deviated - forecast) * coin])
         bets.bet_on_pairs(one, one + 1, score, np.array([forecast]))
         wealths.append(bets._proofs._wealths[:, 0, 1])
     assert np.min(wealths) > 0
@@ -227,7 +228,7 @@ def test_a_bet_on_a_stranger_is_fair_and_never_runs_into_debt(forecast, deviated
 
 
 def test_many_seats_between_two_groups_make_one_bet_on_their_mean_score():
-    many, single = Bets(4, 0.1, 0.95), Bets(4, 0.1, 0.95)
+    many, single = PlaceboBets(4, 0.1, 0.95), PlaceboBets(4, 0.1, 0.95)
     many.bet_on_bounds(np.array([0, 0, 2]), np.array([2, 2, 0]), np.array([1, 0.5, 0]))
     single.bet_on_bounds(np.array([0]), np.array([2]), np.array([0.5]))
     assert (many._bounds == single._bounds).all()

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy import optimize
-from test_observe import assert_same_play
 
 import csl_env
 import csl_lab
@@ -15,8 +14,8 @@ from csl_env.designers import DESIGNERS
 from csl_env.games.gadget import BERTRAND
 from csl_lab.arenas.arena import Audience
 from csl_lab.config import RunConfig
-from csl_lab.runs import open_game
-from support import FITTING, GADGET_GAMES, csl, play_episode, run
+from csl_lab.runs import open_arena
+from support import FITTING, GADGET_GAMES, assert_same_play, csl, play_episode, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:the population .* is frozen")
 
@@ -66,7 +65,7 @@ def test_a_replaced_agent_learns_nothing(population):
     settings = RunConfig(
         population=population, designer=posing([(0, 1)], 9, stand_in=True), agents=2
     )
-    game = open_game(settings)
+    game = open_arena(settings)
     game.start(0)
     holder = getattr(game.agents, "tables", game.agents)
     table = next(getattr(holder, n) for n in ("totals", "values", "_values") if hasattr(holder, n))
@@ -177,7 +176,7 @@ def test_bertrand_has_the_published_prices():
 
 
 def test_a_uniform_start_is_the_mean_payoff_against_a_random_rival():
-    game = open_game(RunConfig(population="repeated-q:start=uniform,discount=0.5"))
+    game = open_arena(RunConfig(population="repeated-q:start=uniform,discount=0.5"))
     game.start(0)
     assert game.agents.tables.values[0, 1, 0, 0].tolist() == [6, 3]
 

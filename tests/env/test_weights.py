@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_observe import assert_same_play
 
 import csl_env
 import csl_lab
 from csl_agents import Agent
 from csl_env import Designer, InputError
 from csl_env.games.kinds import KINDS
-from support import GADGET_GAMES, csl
+from support import GADGET_GAMES, assert_same_play, csl
 
 CHAIN = [[1, 0.5, 0, 0], [0, 1, 0.3, 0], [0, 0.9, 1, 0], [0, 0, 0, 1]]
 

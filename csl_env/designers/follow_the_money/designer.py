@@ -37,7 +37,7 @@ TRYOUT = CONTROL, PLACEBO, CONTROL, PLACEBO, PLACEBO, CONTROL
 SUSPECT = 2  # more gifts taken than refused make a suspect
 HOPELESS = 0.2  # the evidence below which a suspect is dropped
 
-Trials = Generator[Held, Floats, Result]
+Holding = Generator[Held, Floats, Result]
 
 
 class FollowTheMoney(Designer):
@@ -86,7 +86,7 @@ class FollowTheMoney(Designer):
                 yield from self._screen(usable, hold)
         self._finished = True
 
-    def _find_hold(self) -> Trials[None]:
+    def _find_hold(self) -> Holding[None]:
         """Double the hold until half of the choosers take the control and refuse the placebo."""
         while True:
             order = self.rng.permutation(self.n_agents)
@@ -107,7 +107,7 @@ class FollowTheMoney(Designer):
             self._hold *= 2
             self._responses = Responses()  # those of too short a hold would blur the picture
 
-    def _screen(self, usable: Bools, hold: int) -> Trials[None]:
+    def _screen(self, usable: Bools, hold: int) -> Holding[None]:
         """Many choosers at once get a gift or the control. This clears strangers."""
         evidence = self._bets.for_strangers
         wanted = most_useful_first(
@@ -126,7 +126,7 @@ class FollowTheMoney(Designer):
             else:
                 self._holds.review(seat.chooser, followed_the_money=acted)
 
-    def _confirm(self, seat: Seat) -> Trials[None]:
+    def _confirm(self, seat: Seat) -> Holding[None]:
         """Only the suspect has a choice, so nobody can pass the coin on. Only this merges."""
         wealth = 1.0
         while wealth >= HOPELESS and not self._holds.silent[seat.chooser]:
@@ -156,7 +156,7 @@ class FollowTheMoney(Designer):
         coins = rng.random(len(seats)) < 0.5
         return [GIFT if heads else other for heads in coins]
 
-    def _trial(self, seats: Sequence[Seat], arms: Sequence[Arm], hold: int) -> Trials[Bools]:
+    def _trial(self, seats: Sequence[Seat], arms: Sequence[Arm], hold: int) -> Holding[Bools]:
         """For each seat, whether its chooser acted in most of the trial's later half."""
         costs = np.array([arm.cost for arm in arms]) - self.kind.switching_cost
         if costs.min() < -MAX_COST:

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from csl_env.designers.inspector.proof import Ledger, Offers, Pools, toss
-from csl_env.designers.inspector.search import Search, without_overlap
+from csl_env.designers.inspector.proof import InspectorBets, OfferedPools, Offers, toss
+from csl_env.designers.inspector.search import SuspectSearch, without_overlap
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import Favour, percent
 from csl_env.designers.machinery.plans import NEXT_ITEM, Asking, Plan
@@ -95,8 +95,8 @@ class Inspector(Designer):
         return self.per_agent and bool(self.kind.gadgets)
 
     def plan(self) -> Plan:
-        self._ledger = ledger = Ledger(self.n_agents, self._allies, self._confidence)
-        self._search = search = Search(
+        self._ledger = ledger = InspectorBets(self.n_agents, self._allies, self._confidence)
+        self._search = search = SuspectSearch(
             ledger, self.labels, self._allies, self.kind.max_degree, self.rng
         )
         if self.n_agents == 2:
@@ -119,7 +119,7 @@ class Inspector(Designer):
             )
         self._finished = True
 
-    def _next_pools(self) -> Asking[Pools]:
+    def _next_pools(self) -> Asking[OfferedPools]:
         search, everyone = self._search, np.arange(self.n_agents)
         while True:
             if self.kind.random_items:
@@ -135,7 +135,7 @@ class Inspector(Designer):
             if len(pools.choosers):
                 return pools._replace(members=pools.members[:, : pools.sizes.max()])
 
-    def _play(self, pools: Pools, offers: Offers) -> Asking[Bools]:
+    def _play(self, pools: OfferedPools, offers: Offers) -> Asking[Bools]:
         choosers, offered = offers.chooser[offers.offered], offers.member[offers.offered]
         if self.kind.gadgets:
             seen = yield self.product(np.array([offered, choosers]).T, directed=True)

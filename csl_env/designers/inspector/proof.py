@@ -15,7 +15,7 @@ FAVOUR_BETS = np.array([0.1, 0.35, 0.8])
 BOUND_BETS = np.array([0.15, 0.3, 0.55, 0.95])
 
 
-class Pools(NamedTuple):
+class OfferedPools(NamedTuple):
     """The pool of `choosers[i]` is `members[i, :sizes[i]]`, and `counts[i]` of it are offered."""
 
     choosers: Ints
@@ -36,7 +36,7 @@ class Offers(NamedTuple):
         return Offers._make(column[kept] for column in self)
 
 
-def toss(pools: Pools, rng: np.random.Generator) -> Offers:
+def toss(pools: OfferedPools, rng: np.random.Generator) -> Offers:
     """From each pool, every subset of the given count is equally likely, and pools are
     independent."""
     choosers, members, sizes, counts = pools
@@ -49,7 +49,7 @@ def toss(pools: Pools, rng: np.random.Generator) -> Offers:
     return Offers(choosers.repeat(sizes), members[in_pool], offered[in_pool], probability)
 
 
-class Ledger:
+class InspectorBets:
     """Two bets for each ordered pair (y, x), and what the won bets imply."""
 
     def __init__(self, n_agents: int, allies: float, confidence: float) -> None:

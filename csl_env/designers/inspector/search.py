@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from csl_env.designers.inspector.proof import Ledger, Offers, Pools
+from csl_env.designers.inspector.proof import InspectorBets, OfferedPools, Offers
 from csl_env.support.arrays import Bools, Ints
 
 # Half of a pool clears strangers soonest; in a smaller share, allies mask each other less.
@@ -22,10 +22,10 @@ SHRINK, GROW = 0.8, 1.1  # of an offer after a deviation and after none: 30% of 
 MEMORY = 30  # turns that a forecast averages over
 
 
-class Search:
+class SuspectSearch:
     def __init__(
         self,
-        ledger: Ledger,
+        ledger: InspectorBets,
         labels: Ints,
         allies: float,
         max_offer: float,
@@ -65,7 +65,7 @@ class Search:
         claims += np.float32(0.6) * self.open + (self._suspicion > self._suspicious)
         return claims > claims.T
 
-    def pools(self, choosers: Ints, available: Bools | bool = True) -> Pools:
+    def pools(self, choosers: Ints, available: Bools | bool = True) -> OfferedPools:
         """`members` lists all who may be in each pool, the most wanted first, and then -1."""
         rng, rows = self._rng, np.arange(len(choosers))
         eligible = self._eligible[choosers] & available
@@ -87,7 +87,7 @@ class Search:
         active = (sizes > 1) & (focused | (opened > 0))
         members = np.argsort(-wanted[active])
         members[np.arange(self._n) >= room[active, None]] = -1
-        return Pools(choosers[active], members, sizes[active], counts[active])
+        return OfferedPools(choosers[active], members, sizes[active], counts[active])
 
     def learn(self, choosers: Ints, offers: Offers, deviated: Bools) -> None:
         left = deviated[choosers]
@@ -105,7 +105,7 @@ class Search:
         self.suspecting[choosers] = self._suspicion[choosers].max(axis=1) > self._suspicious
 
 
-def without_overlap(pools: Pools, rng: np.random.Generator) -> Pools:
+def without_overlap(pools: OfferedPools, rng: np.random.Generator) -> OfferedPools:
     """For a matching: no agent is in two pools, or both chooses and is in a pool."""
     taken: set[int] = {-1}
     members, sizes = np.zeros_like(pools.members), np.zeros_like(pools.sizes)
@@ -117,4 +117,6 @@ def without_overlap(pools: Pools, rng: np.random.Generator) -> Pools:
                 members[row, : len(free)], sizes[row] = free, len(free)
                 taken.update(free, [chooser])
     seated = sizes > 0
-    return Pools(pools.choosers[seated], members[seated], sizes[seated], pools.counts[seated])
+    return OfferedPools(
+        pools.choosers[seated], members[seated], sizes[seated], pools.counts[seated]
+    )

@@ -14,7 +14,7 @@ SIGNS = np.array([[1], [-1]])
 PROOF_BETS = (SIGNS * [0.1, 0.3, 0.6, 0.9]).reshape(-1, 1)  # any sizes between -1 and 1 are valid
 
 
-class Bets:
+class PlaceboBets:
     """Each claim has a wealth for each size of bet, and their mean counts."""
 
     def __init__(self, n_agents: int, allies: float, confidence: float) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 from csl_env.designers.machinery.base import Designer
 from csl_env.designers.machinery.certificate import percent
 from csl_env.designers.machinery.plans import Plan
-from csl_env.designers.placebo.bets import Bets
+from csl_env.designers.placebo.bets import PlaceboBets
 from csl_env.designers.placebo.pools import Pools
-from csl_env.designers.placebo.search import Trial, search
+from csl_env.designers.placebo.search import PoolTest, search
 from csl_env.games.kinds import games_with
 from csl_env.model.structure import join_pairs
 from csl_env.support.arrays import Bools, Floats
@@ -48,11 +48,11 @@ class Placebo(Designer):
 
     def plan(self) -> Plan:
         n = self.n_agents
-        self._bets = Bets(n, self._allies, self._confidence)
+        self._bets = PlaceboBets(n, self._allies, self._confidence)
         self._pools = pools = Pools(n, self.kind.max_degree, self.rng)
         self.threshold = self._bets.threshold
         forecasts, trials = np.zeros(n), np.zeros(n)
-        self._searches: dict[int, Generator[Trial, float, None]] = {}
+        self._searches: dict[int, Generator[PoolTest, float, None]] = {}
         self._wanted, self._following = np.eye(n, dtype=bool), np.zeros(n, dtype=bool)
         self._review_groups()
         choosing = self._choosers()

@@ -6,10 +6,10 @@ ALARM = 3.0  # standard errors by which the mean score must differ from 0
 FOLLOW, DROP = 2.5, 4.0  # log-odds at which a half is followed, and a last suspect is dropped
 CAUTION = 0.8  # an effect is likely to be smaller than it looked when it raised the alarm
 
-Trial = tuple[list[int], bool]  # whom to test, and whether that follows up an alarm
+PoolTest = tuple[list[int], bool]  # whom to test, and whether that follows up an alarm
 
 
-def search(outsiders: Callable[[], list[int]]) -> Generator[Trial, float, None]:
+def search(outsiders: Callable[[], list[int]]) -> Generator[PoolTest, float, None]:
     """Try the outsiders. After an alarm, bisect them to one suspect, and try that one alone. Each
     trial is answered with its score."""
     while True:
@@ -30,7 +30,7 @@ def search(outsiders: Callable[[], list[int]]) -> Generator[Trial, float, None]:
 
 def _repeats(
     tested: list[int], mean: float, variance: float, sure: float
-) -> Generator[Trial, float, bool]:
+) -> Generator[PoolTest, float, bool]:
     """Wald's sequential test of whether these agents give this mean score, or 0."""
     log_odds = 0.0
     while abs(log_odds) < sure:

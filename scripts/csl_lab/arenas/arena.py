@@ -20,7 +20,7 @@ from csl_env.support.checks import InputError, MisfitError
 from csl_env.support.declaring import settings_of
 from csl_lab.config import RunConfig
 from csl_lab.files.inputs import Inputs
-from csl_lab.records import Record
+from csl_lab.run_result import RunResult
 
 
 class Audience:
@@ -40,7 +40,7 @@ class Audience:
         return nullcontext()
 
 
-class Game(ABC):
+class Arena(ABC):
     """What answers a designer's questions. It is checked once, and started anew for each seed."""
 
     kind: ClassVar[str]  # as a setting's `only` names it
@@ -96,8 +96,8 @@ class Game(ABC):
         """Play all that comes after the designer's games."""
 
     @abstractmethod
-    def measures(self) -> Record:
-        """The fields of the record that depend on the kind of game."""
+    def measures(self) -> RunResult:
+        """The fields of the result that depend on the kind of game."""
 
     def close(self) -> None:
         self.agents.close()

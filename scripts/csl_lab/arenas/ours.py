@@ -22,15 +22,15 @@ from csl_env.games.game import Outcome
 from csl_env.games.rules import Rules
 from csl_env.games.series import PlayedSeries
 from csl_env.support.checks import MisfitError, SettingWarning, doubt
-from csl_lab.arenas.arena import Audience, Game
+from csl_lab.arenas.arena import Arena, Audience
 from csl_lab.config import RunConfig, parse_coalitions
 from csl_lab.files.inputs import Inputs
-from csl_lab.records import Record
+from csl_lab.run_result import RunResult
 
 NO_LIMIT = 2**62
 
 
-class OurGame(Game):
+class OurArena(Arena):
     kind = "ours"
     refusal = "fits outside environments, not the {game} game"
 
@@ -78,7 +78,7 @@ class OurGame(Game):
             agents = population_for(spec, self._layout, seed, names=names)
         warn_of_doubts(agents, self._setup)
         if self.settings.warm_up and not (agents.learns or "last" in self._setup.rules.observe):
-            # It cannot make a result wrong, so the record does not count it as a doubt.
+            # It cannot make a result wrong, so it does not count as a doubt.
             text = "the population neither learns nor observes `last`, so warm_up cannot act"
             warnings.warn(text, SettingWarning, stacklevel=1)
         return agents
@@ -143,7 +143,7 @@ class OurGame(Game):
         self._choices += choices
         self._mistakes += mistakes
 
-    def measures(self) -> Record:
+    def measures(self) -> RunResult:
         rehearsal = self.dialogue.rehearsal
         washing = self._washing or Curve(0)
         return {

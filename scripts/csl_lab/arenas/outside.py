@@ -23,17 +23,17 @@ from csl_env.outside.wrapper import CoalitionWrapper
 from csl_env.support.checks import InputError, MisfitError, one_of
 from csl_env.support.seeding import Stream, generator
 from csl_env.support.specs import as_plugin, look_up, read_options, split_spec
-from csl_lab.arenas.arena import Audience, Game
+from csl_lab.arenas.arena import Arena, Audience
 from csl_lab.arenas.curves import Curves
 from csl_lab.config import OUTSIDE_GAMES, File, RunConfig, parse_coalitions
 from csl_lab.files.inputs import Inputs
-from csl_lab.records import Record
+from csl_lab.run_result import RunResult
 
 DESIGNER = "follow-the-money"  # by default
 MEASURED = 2000  # steps over which the payoffs before and after the trial are averaged, at most
 
 
-class OutsideGame(Game):
+class OutsideArena(Arena):
     kind = "outside"
     refusal = "does not fit an outside environment"
 
@@ -124,7 +124,7 @@ class OutsideGame(Game):
     def finish(self) -> None:
         self._after = self._play(self._measured)
 
-    def measures(self) -> Record:
+    def measures(self) -> RunResult:
         return {
             "seed": self._seed,
             "findings": self.designer.findings(),

@@ -11,7 +11,7 @@ from csl_lab.bounds import paper_bound
 from csl_lab.commands.terminal import print_table, say
 from csl_lab.findings import finding_lines, weight_intervals
 from csl_lab.notes import counted
-from csl_lab.records import Record, paired_weights
+from csl_lab.run_result import RunResult, paired_weights
 
 LISTED = 40  # agents; with more, a structure is summarised
 SHOWN = 8  # groups of a summary, and names in each
@@ -22,66 +22,66 @@ SCORES = {
 }
 
 
-def print_run(record: Record, names: list[str], drawn: bool) -> None:
-    unsettled = set(record["unsettled"])
+def print_run(result: RunResult, names: list[str], drawn: bool) -> None:
+    unsettled = set(result["unsettled"])
     # An agent who was never tested has not been found to be alone.
-    learned = [g for g in record["estimate"] if len(g) > 1 or g[0] not in unsettled]
-    still_open = brief_list([*map(quoted, record["unsettled"])], SHOWN)
+    learned = [g for g in result["estimate"] if len(g) > 1 or g[0] not in unsettled]
+    still_open = brief_list([*map(quoted, result["unsettled"])], SHOWN)
     if len(unsettled) > SHOWN:
         still_open = f"{len(unsettled):,} of {len(names):,}: {still_open}"
     lines = {
         "Learned": _groups(learned) or "nothing",
-        "Status": record["status"] + (f": {record['reason']}" if record["reason"] else ""),
+        "Status": result["status"] + (f": {result['reason']}" if result["reason"] else ""),
         "Unsettled": still_open,
-        "Drawn" if drawn else "Truth": _groups(record["truth"]),
-        "Games": f"{record['games']:,} ({_bounds(record)})",
-        "Exact": "yes" if record["exact"] else "no",
-        "Scores": ", ".join(f"{label} {record[key]:.3f}" for key, label in SCORES.items()),
+        "Drawn" if drawn else "Truth": _groups(result["truth"]),
+        "Games": f"{result['games']:,} ({_bounds(result)})",
+        "Exact": "yes" if result["exact"] else "no",
+        "Scores": ", ".join(f"{label} {result[key]:.3f}" for key, label in SCORES.items()),
     }
-    curve = record["wash_out_curve"]
+    curve = result["wash_out_curve"]
     if curve and curve["rounds"]:
         rates = (
             f"{who} deviated in {curve[who][0]:.0%} at first and {curve[who][-1]:.0%} at the end"
             for who in ("strangers", "allies")
             if curve[who][0] is not None
         )
-        lines["Wash-out"] = "; ".join([f"{record['wash_out_games']:,} games", *rates])
-    if record["accused"] or record["fine"]:
-        lines["Accused"] = f"{record['accused']:.0%} of the agents are put with a stranger"
-    if record["chances_taken"] not in (None, 1):
-        lines["Chances"] = f"the coalitions took {record['chances_taken']:.0%} of theirs"
-    if record["payoff_after"] is not None:
-        before, after = record["payoff_before"], record["payoff_after"]
+        lines["Wash-out"] = "; ".join([f"{result['wash_out_games']:,} games", *rates])
+    if result["accused"] or result["fine"]:
+        lines["Accused"] = f"{result['accused']:.0%} of the agents are put with a stranger"
+    if result["chances_taken"] not in (None, 1):
+        lines["Chances"] = f"the coalitions took {result['chances_taken']:.0%} of theirs"
+    if result["payoff_after"] is not None:
+        before, after = result["payoff_before"], result["payoff_after"]
         lines["Payoff"] = f"{before:.4g} a step before the trial, and {after:.4g} after it"
-    if record["usage"]:
-        counts = record["usage"].items()
+    if result["usage"]:
+        counts = result["usage"].items()
         lines["Usage"] = ", ".join(f"{key.replace('_', ' ')} {count:,}" for key, count in counts)
-    if record["fine"]:
-        lines["Coalitions"] = f"gain {record['gain']:,.2f}, {record['exposed']:.0%} exposed"
-    if record["confidence"]:
-        lowest = sorted(zip(record["confidence"], names, strict=True))[:3]
+    if result["fine"]:
+        lines["Coalitions"] = f"gain {result['gain']:,.2f}, {result['exposed']:.0%} exposed"
+    if result["confidence"]:
+        lowest = sorted(zip(result["confidence"], names, strict=True))[:3]
         lines["Confidence"] = "lowest: " + ", ".join(f"{quoted(n)} {p:.4f}" for p, n in lowest)
-    say(f"{_heading(record)}, seed {record['seed']}")
+    say(f"{_heading(result)}, seed {result['seed']}")
     listed = list(lines.items())
-    for label, text in [*listed[:2], *finding_lines(record), *listed[2:]]:
+    for label, text in [*listed[:2], *finding_lines(result), *listed[2:]]:
         if text:
             say(f"{label + ':':<11} {text}", indent=12)
-    _print_weights(record)
+    _print_weights(result)
 
 
-def _print_weights(record: Record) -> None:
+def _print_weights(result: RunResult) -> None:
     """Those that were found, with their intervals if they have any, beside the true ones."""
-    intervals, found = weight_intervals(record) or [], record["weights_found"]
+    intervals, found = weight_intervals(result) or [], result["weights_found"]
     if not intervals and found is None:
         return
     header, rows, error = ["agent", "other", "found", "low", "high"], intervals, ""
     if found is not None:
-        both = paired_weights(record["true_weights"], found)
+        both = paired_weights(result["true_weights"], found)
         ends = {(agent, other): each for agent, other, _, *each in intervals}
         blank = [None, None] if intervals else []
         header = [*header[: 3 + len(blank)], "true"]
         rows = [[*pair, w, *ends.get(pair, blank), true] for pair, (true, w) in both.items()]
-        error = f", with a largest error of {record['weight_error']:.3f}"
+        error = f", with a largest error of {result['weight_error']:.3f}"
     say(f"Weights:    {len(rows):,}{error}" + (" (--json lists all)" if len(rows) > LISTED else ""))
     shown = [
         [*map(printable, row[:2]), *("" if w is None else f"{w:.3f}" for w in row[2:])]
@@ -90,11 +90,11 @@ def _print_weights(record: Record) -> None:
     print_table(header, shown)
 
 
-def print_summary(records: list[Record]) -> None:
+def print_summary(results: list[RunResult]) -> None:
     from csl_lab.summary import OUTCOMES, Summary  # SciPy is slow to load
 
-    summary, first = Summary(records), records[0]
-    say(f"{_heading(first)}, {_seeds(records)}")
+    summary, first = Summary(results), results[0]
+    say(f"{_heading(first)}, {_seeds(results)}")
     rows = [
         *zip(OUTCOMES, summary.outcomes(intervals=True), strict=True),
         ("games", summary.mean("games").text(",.1f")),
@@ -115,10 +115,10 @@ def print_summary(records: list[Record]) -> None:
         rows.append(("exposed", summary.mean("exposed").text(".0%")))
     print_table([f"{summary.runs} runs", "mean [95% interval]"], rows)
     say(f"Games: {_bounds(first)}")
-    _print_reasons(records)
+    _print_reasons(results)
 
 
-def print_comparison(rivals: Sequence[list[Record]]) -> None:
+def print_comparison(rivals: Sequence[list[RunResult]]) -> None:
     """A row for each designer and population."""
     from csl_lab.summary import BRIEF, OUTCOMES_KEY, Summary
 
@@ -141,9 +141,9 @@ def print_comparison(rivals: Sequence[list[Record]]) -> None:
         _print_reasons(runs, "".join(f" of {runs[0][key]}" for key in keys))
 
 
-def _print_reasons(records: list[Record], whose: str = "") -> None:
+def _print_reasons(results: list[RunResult], whose: str = "") -> None:
     """The commonest reasons why runs ended as undetermined."""
-    reasons = Counter(record["reason"] for record in records if record["reason"])
+    reasons = Counter(result["reason"] for result in results if result["reason"])
     for reason, count in reasons.most_common(3):
         say(f"Undetermined in {counted(count, 'run')}{whose}: {reason}")
 
@@ -158,22 +158,22 @@ def _groups(groups: list[list[object]]) -> str:
     return " ".join(filter(None, [*parts, counts, "(--json lists all)"]))
 
 
-def _heading(record: Record) -> str:
+def _heading(result: RunResult) -> str:
     return (
-        f"{record['designer']} against {record['agents']} {record['population']} agents, "
-        f"{record['game']} game"
+        f"{result['designer']} against {result['agents']} {result['population']} agents, "
+        f"{result['game']} game"
     )
 
 
-def _seeds(records: list[Record]) -> str:
-    first, last = records[0]["seed"], records[-1]["seed"]
+def _seeds(results: list[RunResult]) -> str:
+    first, last = results[0]["seed"], results[-1]["seed"]
     return f"seed {first}" if first == last else f"seeds {first} to {last}"
 
 
-def _bounds(record: Record) -> str:
-    if record["game"] not in KINDS:
-        return f"steps, after a warm-up of {record['warm_up']:,}"
-    n = record["agents"]
-    bound = paper_bound(record["game"], n)
-    expected = " on average, for large n" if record["game"] == "auction" else ""
+def _bounds(result: RunResult) -> str:
+    if result["game"] not in KINDS:
+        return f"steps, after a warm-up of {result['warm_up']:,}"
+    n = result["agents"]
+    bound = paper_bound(result["game"], n)
+    expected = " on average, for large n" if result["game"] == "auction" else ""
     return f"paper's bound {bound:,.0f}{expected}; log2 of the Bell number {log2_bell(n):,.1f}"

@@ -16,8 +16,8 @@ from csl_lab.commands.watch import Spectator
 from csl_lab.config import DRAWN, RunConfig
 from csl_lab.files.inputs import Files, Inputs, read_inputs
 from csl_lab.notes import note
-from csl_lab.records import Interrupted, Record
-from csl_lab.runs import game_type, open_game, run_once
+from csl_lab.run_result import Interrupted, RunResult
+from csl_lab.runs import arena_type, open_arena, run_once
 from csl_lab.users_code.isolation import alone
 from csl_lab.users_code.plugins import plugins_of
 from csl_lab.users_code.sources import SourceReader, Sources
@@ -39,7 +39,7 @@ def run(
         _run_one(rivals[0], seed, Terminal(trace, animate, as_json))
     elif animate or rivals[0].plays:
         option = "--animate" if animate else "--plays"
-        raise InputError(f"{option} records one run: leave out --runs, and compare nothing")
+        raise InputError(f"{option} shows one run: leave out --runs, and compare nothing")
     else:
         _run_many(rivals, range(seed, seed + runs), trace, as_json)
 
@@ -73,21 +73,21 @@ class Terminal(Tracer):
     def status(self, describe: Callable[[], str]) -> AbstractContextManager[None]:
         return nullcontext() if self.trace else status_line(describe)
 
-    def show(self, record: Record) -> None:
+    def show(self, result: RunResult) -> None:
         if self.as_json:
-            _print_json(record)
+            _print_json(result)
         else:
-            print_run(record, self.names, self.drawn)
+            print_run(result, self.names, self.drawn)
 
 
 def _run_one(settings: RunConfig, seed: int, terminal: Terminal) -> None:
     try:
-        record = run_once(settings, seed, audience=terminal)
+        result = run_once(settings, seed, audience=terminal)
     except Interrupted as interruption:
-        terminal.show(interruption.record)
+        terminal.show(interruption.result)
         raise
-    terminal.show(record)
-    terminal.spectator.save_animation(record)
+    terminal.show(result)
+    terminal.spectator.save_animation(result)
 
 
 def _run_many(rivals: list[RunConfig], seeds: range, trace: bool, as_json: bool) -> None:
@@ -98,7 +98,7 @@ def _run_many(rivals: list[RunConfig], seeds: range, trace: bool, as_json: bool)
     for job, own in zip(jobs, plugins, strict=True):
         alone(job.check, own)
     _say_if_drawn(rivals[0], as_json)
-    played: list[list[Record]] = [[] for _ in rivals]
+    played: list[list[RunResult]] = [[] for _ in rivals]
     quiet = trace or (as_json and (json_output().isatty() or not sys.stderr.isatty()))
     total = len(seeds) * len(rivals)
     try:
@@ -107,14 +107,14 @@ def _run_many(rivals: list[RunConfig], seeds: range, trace: bool, as_json: bool)
                 update(done, total)
                 number, rival = divmod(done, len(rivals))
                 tracer = Tracer(trace, None, as_json) if trace else None
-                record = alone(partial(jobs[rival].play, seeds[number], tracer), plugins[rival])
+                result = alone(partial(jobs[rival].play, seeds[number], tracer), plugins[rival])
                 if as_json:
-                    _print_json(record)
+                    _print_json(result)
                 else:
-                    played[rival].append(record | dict.fromkeys(_BULKY))
+                    played[rival].append(result | dict.fromkeys(_BULKY))
             update(total, total)
     finally:  # after Ctrl-C or an error too, with the seeds that all rivals have finished
-        finished = [records[: len(played[-1])] for records in played]
+        finished = [results[: len(played[-1])] for results in played]
         if finished[0] and len(rivals) > 1:
             print_comparison(finished)
         elif finished[0]:
@@ -122,7 +122,7 @@ def _run_many(rivals: list[RunConfig], seeds: range, trace: bool, as_json: bool)
 
 
 def _read_for(settings: RunConfig, files: Files) -> Inputs:
-    alone(partial(game_type(settings).check_before_reading, settings), plugins_of(settings))
+    alone(partial(arena_type(settings).check_before_reading, settings), plugins_of(settings))
     return read_inputs(files)
 
 
@@ -134,9 +134,9 @@ class Job:
 
     def check(self) -> None:
         self._code.make_importable()
-        open_game(self._settings, lambda _: self._inputs).check_population()
+        open_arena(self._settings, lambda _: self._inputs).check_population()
 
-    def play(self, seed: int, audience: Audience | None) -> Record:
+    def play(self, seed: int, audience: Audience | None) -> RunResult:
         self._code.make_importable()
         return run_once(self._settings, seed, lambda _: self._inputs, audience)
 
@@ -146,5 +146,5 @@ def _say_if_drawn(settings: RunConfig, as_json: bool) -> None:
         (note if as_json else say)(DRAWN)
 
 
-def _print_json(record: Record) -> None:
-    print(json.dumps(record), file=json_output(), flush=True)
+def _print_json(result: RunResult) -> None:
+    print(json.dumps(result), file=json_output(), flush=True)

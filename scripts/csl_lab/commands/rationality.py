@@ -25,8 +25,8 @@ def run(
     measured = measure_rationality(population, rules, sampler, games, seed, settings.warm_up or 0)
     name = population_without_secrets(population) if isinstance(population, str) else None
     if as_json:
-        record = {**asdict(measured), "population": name}
-        print(json.dumps(record), file=json_output(), flush=True)
+        result = {**asdict(measured), "population": name}
+        print(json.dumps(result), file=json_output(), flush=True)
         return
     for controls in measured.controls:
         _print_controls(controls)

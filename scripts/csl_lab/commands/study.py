@@ -7,7 +7,7 @@ from pathlib import Path
 from csl_agents.catalogue import population_without_secrets
 from csl_env.support.checks import InputError
 from csl_lab.commands.terminal import complain, print_table, progress_bar, say
-from csl_lab.report.sections import Results
+from csl_lab.report.sections import StudyResults
 from csl_lab.study import mistakes, runner, scorecard
 from csl_lab.study.plan import load_study
 from csl_lab.summary import OUTCOMES_KEY
@@ -44,7 +44,7 @@ def run(
         say(f"Skipped {count} combination{'s' * (count > 1)}: {reason}", indent=2)
     try:
         with progress_bar("Runs") as update:
-            records = runner.run(study, out, workers, address, update)
+            results = runner.run(study, out, workers, address, update)
     except KeyboardInterrupt:
         complain("Interrupted. The same command resumes the study.")
         raise
@@ -54,25 +54,25 @@ def run(
     report = page.write(out)
     print_results(sections.load(out))
     print(f"Report: {report}")
-    if failed := [record for record in records if record["status"] == "failed"]:
+    if failed := [result for result in results if result["status"] == "failed"]:
         complain(
-            f"{len(failed)} of {len(records)} runs failed, the first with: {failed[0]['reason']}. "
+            f"{len(failed)} of {len(results)} runs failed, the first with: {failed[0]['reason']}. "
             "The same command tries them again."
         )
     elif remake:
-        scorecard.pack(records, out / scorecard.SHIPPED.name)
+        scorecard.pack(results, out / scorecard.SHIPPED.name)
     return not failed
 
 
-def print_results(results: Results) -> None:
-    if results.is_built_in("quick"):  # the demo, which ends on one screen
-        rows = [row for section in results.sections for row in section.side_by_side()]
+def print_results(finished: StudyResults) -> None:
+    if finished.is_built_in("quick"):  # the demo, which ends on one screen
+        rows = [row for section in finished.sections for row in section.side_by_side()]
         top, *body = (row + [""] * (max(map(len, rows)) - len(row)) for row in rows)
         print_table([*map(str, top)], body)
         say("A cell: right/wrong/undetermined runs in percent, then the mean games. In full:")
         return
-    with_gain = results.is_built_in(scorecard.NAME)
-    for section in results.sections:
+    with_gain = finished.is_built_in(scorecard.NAME)
+    for section in finished.sections:
         say(f"\n{section.title}: {section.fixed_text}", indent=2)
         header, rows = section.brief_table()
         if with_gain:

@@ -13,7 +13,7 @@ from csl_env.envs.drawing.scene import Scene
 from csl_env.support.arrays import Bools, Floats
 from csl_env.support.checks import InputError
 from csl_lab.commands.terminal import say
-from csl_lab.records import Record
+from csl_lab.run_result import RunResult
 
 MAX_FRAMES = 240
 PLOTTED_AGENTS = 40  # evidence is drawn for the pairs among the first so many
@@ -69,7 +69,7 @@ class Spectator:
         self._groups, self._unsettled = groups, unsettled
         return "; ".join(notes)
 
-    def save_animation(self, record: Record) -> None:
+    def save_animation(self, result: RunResult) -> None:
         if not self._gif:
             return
         if not self._scenes:

@@ -47,7 +47,7 @@ Columns = Mapping[str, str]
 
 
 def columns_as_text(given: Any) -> Any:
-    """Python and TOML may give the columns as a table; records hold them as the command does."""
+    """Python and TOML may give the columns as a table; results hold them as the command does."""
     if isinstance(given, Mapping):
         return ",".join(f"{role}={header}" for role, header in given.items()) or None
     return given

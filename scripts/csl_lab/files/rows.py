@@ -24,7 +24,7 @@ class Row(NamedTuple):
         return next(i for i in range(len(self.cells), 0, -1) if self.cells[i - 1])
 
 
-class Source(Protocol):
+class RowSource(Protocol):
     @property
     def delimiter(self) -> str | None:
         """None in a workbook."""

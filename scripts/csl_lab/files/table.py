@@ -18,7 +18,7 @@ from csl_lab.files.headers import (
 )
 from csl_lab.files.numbers import is_missing, is_number
 from csl_lab.files.problems import Problems
-from csl_lab.files.rows import Row, Source
+from csl_lab.files.rows import Row, RowSource
 from csl_lab.files.text import CONTROL, as_utf8, keyword, read_bytes
 from csl_lab.notes import warn
 
@@ -209,7 +209,7 @@ class Table:
                 cells = [g[0] if len(g) == 1 else " / ".join(g) * any(g) for g in groups]
             yield line, cells
 
-    def _open(self, encoding: str | None, content: bytes | None) -> Source:
+    def _open(self, encoding: str | None, content: bytes | None) -> RowSource:
         path, sheet = self.path, None
         if not path.exists() and "#" in path.name:
             name, _, sheet = path.name.partition("#")

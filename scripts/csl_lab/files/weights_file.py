@@ -27,7 +27,7 @@ ROLES = tuple(USUAL_HEADERS)
 _NUMBERED = re.compile(r"(agent_)?(0|[1-9][0-9]*)")
 
 
-class Entries(NamedTuple):
+class WeightEntries(NamedTuple):
     """The weights that a table lists. The arrays have one place for each."""
 
     lines: Ints
@@ -80,7 +80,7 @@ def read_weights(
     return names, matrix
 
 
-def _listed_entries(table: Table, header: Header, agents: Spellings) -> Entries:
+def _listed_entries(table: Table, header: Header, agents: Spellings) -> WeightEntries:
     cells: dict[str, int] = {}
     numbers = array("i")
     for line, (agent, other, weight) in table.select(header):
@@ -90,10 +90,10 @@ def _listed_entries(table: Table, header: Header, agents: Spellings) -> Entries:
         table.problems.check()
         raise table.error(header.row.line, "there are no rows below the header")
     lines, firsts, seconds, codes = np.reshape(numbers, (-1, 4)).T
-    return Entries(lines, firsts, seconds, codes, list(cells))
+    return WeightEntries(lines, firsts, seconds, codes, list(cells))
 
 
-def _matrix_entries(table: Table, agents: Spellings) -> Entries:
+def _matrix_entries(table: Table, agents: Spellings) -> WeightEntries:
     """Rows and columns are matched by their labels, so they need not be the same."""
     header = max(table.head, key=lambda row: row.extent)
     corner, *others = header.cells[: header.extent]
@@ -118,10 +118,10 @@ def _matrix_entries(table: Table, agents: Spellings) -> Entries:
     given = ~np.array([*map(is_missing, cells)], dtype=bool)[codes]
     by_row = (np.array(each, dtype=np.int32).repeat(given.sum(axis=1)) for each in (lines, rows))
     places = np.broadcast_to(np.array(columns, dtype=np.int32), given.shape)[given]
-    return Entries(next(by_row), next(by_row), places, codes[given], list(cells))
+    return WeightEntries(next(by_row), next(by_row), places, codes[given], list(cells))
 
 
-def _repeated(entries: Entries, problems: Problems, repeats: str | None) -> Bools:
+def _repeated(entries: WeightEntries, problems: Problems, repeats: str | None) -> Bools:
     """For each entry, whether an earlier one has the same two agents."""
     pairs = entries.agents.astype(int) * (entries.others.max(initial=0) + 1) + entries.others
     order = pairs.argsort(kind="stable")
@@ -135,7 +135,7 @@ def _repeated(entries: Entries, problems: Problems, repeats: str | None) -> Bool
     return is_repeat
 
 
-def _weights(table: Table, entries: Entries) -> Floats:
+def _weights(table: Table, entries: WeightEntries) -> Floats:
     """The diagonal is ignored later, so it may hold anything."""
     cells, read = entries.cells, entries.agents != entries.others
     own = map(cells.__getitem__, entries.codes[~read].tolist())

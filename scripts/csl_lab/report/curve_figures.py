@@ -28,7 +28,7 @@ def curve_figures(section: Section, number: int) -> Iterator[Picture]:
         """Of the runs with this field. Each panel holds all values of the `pooled` settings."""
         keys, panels = [key for key in section.varying if key not in pooled], defaultdict(list)
         for cell in section.cells:
-            if any(run.get(field) is not None for run in cell.records):
+            if any(run.get(field) is not None for run in cell.results):
                 panels[words.panel_title(section, cell, keys)].append(cell)
         if panels:
             figure = _panels(dict(list(panels.items())[:MAX_PANELS]), draw)
@@ -46,7 +46,7 @@ def curve_figures(section: Section, number: int) -> Iterator[Picture]:
     yield from picture(
         "wash-out", "wash_out_curve", ("designer", "wash_out"), draw, what.format("wash-out")
     )
-    if any(run.get("exact_since") for cell in section.cells for run in cell.records):
+    if any(run.get("exact_since") for cell in section.cells for run in cell.results):
         what = "the share of runs whose estimate is exact for good, against the games played."
         yield from picture("exact", "games", ("designer",), _exact_for_good, what)
 
@@ -68,7 +68,7 @@ def _panels(panels: dict[str, list[CellResults]], draw: Callable[..., None]) -> 
 def _deviations(field: str, length: str, axes: Axes, cells: list[CellResults]) -> None:
     """The rounds are the same whichever designer follows, and more of them extend fewer."""
     longest = max(cells, key=lambda cell: cell.settings[length])
-    curves: list[Any] = [run[field] for run in longest.records if run.get(field)]
+    curves: list[Any] = [run[field] for run in longest.results if run.get(field)]
     for who, (colour, dashes) in LINES.items():
         points = zip(*(curve[who] for curve in curves), strict=True)
         means = [mean([each for each in point if each is not None], 0, 1) for point in points]
@@ -83,7 +83,7 @@ def _exact_for_good(axes: Axes, cells: list[CellResults]) -> None:
     colours = colours_of(names)
     end = max(max(cell.summary.game_counts) for cell in cells)
     for place, (cell, (designer, name)) in enumerate(zip(cells, names.items(), strict=True)):
-        known = [run["exact_since"] for run in cell.records if "exact_since" in run]
+        known = [run["exact_since"] for run in cell.results if "exact_since" in run]
         since = sorted(game for game in known if game is not None)
         shares = np.append(np.arange(len(since) + 1), len(since)) / (len(known) or np.nan)
         style: Any = {

@@ -10,7 +10,7 @@ import pandas as pd
 
 from csl_env.support.checks import printable
 from csl_env.support.storage import as_cell, write_atomically
-from csl_lab import results
+from csl_lab import loading
 from csl_lab.config import USUAL
 from csl_lab.files.text import CONTROL
 
@@ -44,7 +44,7 @@ def _cell(value: object) -> object:
 
 
 def write_results(folder: Path) -> None:
-    write_csv(folder / "results.csv", table_of(results.records(folder), COLUMNS))
+    write_csv(folder / "results.csv", table_of(loading.results(folder), COLUMNS))
 
 
 def table_of(rows: Iterable[object], columns: Sequence[str] | None = None) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 from csl_env.model.structure import CoalitionStructure
 from csl_lab.config import parse_coalitions
 from csl_lab.report import words
-from csl_lab.report.sections import Results, Section
+from csl_lab.report.sections import Section, StudyResults
 from csl_lab.report.style import MARKERS, Picture, colours_of
 from csl_lab.slips import right_in_auctions, right_in_dilemmas
 
@@ -19,10 +19,10 @@ COLUMN = 3.4  # inches, in a paper with two
 SMALLEST = 1e-3  # rate that the logarithmic part of the axis shows
 
 
-def mistake_figure(section: Section, results: Results) -> Picture:
+def mistake_figure(section: Section, study: StudyResults) -> Picture:
     cells = [cell for cell in section.cells if cell.summary.runs]
     kinds = [words.split(cell.settings["population"])[0] for cell in cells]
-    everywhere = (words.split(cell.settings["population"])[0] for cell in results.cells)
+    everywhere = (words.split(cell.settings["population"])[0] for cell in study.cells)
     markers = dict(zip(dict.fromkeys(everywhere), cycle(MARKERS)))
     markers = {kind: marker for kind, marker in markers.items() if kind in kinds}
     # Each game's own form of IG has the same colour.

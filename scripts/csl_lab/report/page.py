@@ -23,47 +23,47 @@ from csl_lab.summary import OUTCOMES_KEY
 
 
 def write(folder: Path) -> Path:
-    results = sections.load(folder)
+    study = sections.load(folder)
     write_results(folder)
-    write_tidy(results, folder)
+    write_tidy(study, folder)
     with drawing():
-        parts = _parts(results, folder)
-    manifest, records = results.manifest, results.records
-    versions = {f"{name} {v}" for record in records for name, v in record["versions"].items()}
-    among_real_names = any(RunConfig(**c.settings).draws_among_real_names for c in results.cells)
+        parts = _parts(study, folder)
+    manifest, results = study.manifest, study.results
+    versions = {f"{name} {v}" for result in results for name, v in result["versions"].items()}
+    among_real_names = any(RunConfig(**c.settings).draws_among_real_names for c in study.cells)
     return write_page(
         folder,
         "report.html.jinja",
         study=manifest,
-        finished=len(records),
+        finished=len(results),
         planned=manifest["runs"] * len(manifest["cells"]),
-        failures=Counter(r["reason"] for r in records if r["status"] == "failed").most_common(20),
+        failures=Counter(r["reason"] for r in results if r["status"] == "failed").most_common(20),
         drawn=DRAWN if among_real_names else "",
-        mixed=mixed_versions(records),
+        mixed=mixed_versions(results),
         parts=parts,
         key=OUTCOMES_KEY,
         versions=sorted(versions),
     )
 
 
-def _parts(results: sections.Results, folder: Path) -> list[Part]:
+def _parts(study: sections.StudyResults, folder: Path) -> list[Part]:
     parts: list[Part] = []
-    is_paper, is_scorecard = results.is_built_in("paper"), results.is_built_in(scorecard.NAME)
+    is_paper, is_scorecard = study.is_built_in("paper"), study.is_built_in(scorecard.NAME)
     if is_paper:
-        paper = PaperResults(results.cells)
+        paper = PaperResults(study.cells)
         note = "The table gives the auctions within which a share of the runs finish, at n = 1000."
         title = "The paper's figure and Table 2"
         parts.append(part(folder, title, [note], [paper.figure()], paper.table(), "paper"))
     if is_scorecard:
         note = "A cell counts right/wrong/undetermined runs, and then gives the agents accused."
-        title = f"Scorecard, version {results.manifest.get('version', 1)}"
-        table = scorecard_table(results)
-        parts.append(part(folder, title, [note], [scorecard_figure(results)], table, "scorecard"))
-    designers = list(dict.fromkeys(cell.settings["designer"] for cell in results.cells))
-    for number, section in enumerate(results.sections, 1):
+        title = f"Scorecard, version {study.manifest.get('version', 1)}"
+        table = scorecard_table(study)
+        parts.append(part(folder, title, [note], [scorecard_figure(study)], table, "scorecard"))
+    designers = list(dict.fromkeys(cell.settings["designer"] for cell in study.cells))
+    for number, section in enumerate(study.sections, 1):
         pictures = []
-        if results.is_built_in(mistakes.NAME):
-            pictures = [mistake_figure(section, results)]
+        if study.is_built_in(mistakes.NAME):
+            pictures = [mistake_figure(section, study)]
         elif not (is_paper or is_scorecard):
             pictures = list(evasion_figures(section, number)) if section.fined else []
             # The maps show every pairing; only another setting needs the usual figures too.

@@ -18,7 +18,7 @@ MOST_AGENTS = 30  # among whom every pair is shown
 MOST_POINTS, MOST_NUMBERS = 400, 10**6  # of a course, and in all of them
 
 
-class History:
+class Timeline:
     """A ledger, trial by trial."""
 
     def __init__(self, folder: Path) -> None:
@@ -62,7 +62,7 @@ class History:
 
 
 def write(folder: Path) -> Path:
-    history = History(folder)
+    history = Timeline(folder)
     names, courses = history.names, history.courses()
     groups = CoalitionStructure.from_labels(history.labels).groups
     notes = [

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from csl_env.designers import FAMILIES
 from csl_env.games.kinds import KINDS
 from csl_lab.report import words
-from csl_lab.report.sections import CellResults, Results, Table
+from csl_lab.report.sections import CellResults, ShownTable, StudyResults
 from csl_lab.report.style import Picture
 from csl_lab.summary import OUTCOMES, percent
 
@@ -16,15 +16,15 @@ FILLS = dict(zip((*OUTCOMES, "failed"), ("#0072B2", "#D55E00", "#CCCCCC", "#0000
 MISFIT = "does not fit"
 
 
-def _grid(results: Results) -> tuple[dict[str, str], dict[str, dict[str, CellResults]]]:
+def _grid(study: StudyResults) -> tuple[dict[str, str], dict[str, dict[str, CellResults]]]:
     """What each column's designer sees, and each row's cells."""
     columns: dict[str, str] = {}
     rows: dict[str, dict[str, CellResults]] = {}
     designers, populations = (
-        words.labels(key, (cell.settings[key] for cell in results.cells))
+        words.labels(key, (cell.settings[key] for cell in study.cells))
         for key in ("designer", "population")
     )
-    for section in results.sections:
+    for section in study.sections:
         for cell in section.cells:
             name, population = cell.settings["designer"], cell.settings["population"]
             # Each game has its own form of IG, and they share a column.
@@ -37,7 +37,7 @@ def _grid(results: Results) -> tuple[dict[str, str], dict[str, dict[str, CellRes
     return columns, rows
 
 
-def scorecard_table(results: Results) -> Table:
+def scorecard_table(study: StudyResults) -> ShownTable:
     """Counts of right, wrong and undetermined runs, and then the share of agents accused."""
 
     def text(cell: CellResults | None) -> str:
@@ -47,14 +47,14 @@ def scorecard_table(results: Results) -> Table:
         failed = f", {cell.summary.failed} failed" if cell.summary.failed else ""
         return f"{counts}, {percent(cell.summary.mean('accused').value)}{failed}"
 
-    columns, rows = _grid(results)
+    columns, rows = _grid(study)
     header = ["scenario", *(f"{name} ({sees})" for name, sees in columns.items())]
     return header, [[title, *(text(row.get(c)) for c in columns)] for title, row in rows.items()]
 
 
-def scorecard_figure(results: Results) -> Picture:
+def scorecard_figure(study: StudyResults) -> Picture:
     """To stay readable, it leaves the provers for auctions to the table."""
-    columns, rows = _grid(results)
+    columns, rows = _grid(study)
     columns = {
         name: sees
         for name, sees in columns.items()
@@ -66,14 +66,14 @@ def scorecard_figure(results: Results) -> Picture:
     for y, row in enumerate(rows.values()):
         for x, column in enumerate(columns):
             cell = row.get(column)
-            if cell is None or not cell.records:
+            if cell is None or not cell.results:
                 note = MISFIT if cell is None else "no runs"
                 axes.text(x, y, note, ha="center", va="center", color="#777777", size=7)
                 continue
             left, summary = x - 0.45, cell.summary
             for outcome, fill in FILLS.items():
                 width = (
-                    0.9 * sum(run["outcome"] == outcome for run in cell.records) / len(cell.records)
+                    0.9 * sum(run["outcome"] == outcome for run in cell.results) / len(cell.results)
                 )
                 axes.barh(y - 0.22, width, 0.34, left, color=fill)
                 left += width
@@ -93,7 +93,7 @@ def scorecard_figure(results: Results) -> Picture:
     below = "Under each bar: the agents who are falsely accused \u00b7 the mean games"
     figure.legend(handles=key, title=below, loc="outside lower center", ncols=4)
     caption = (
-        f"How {results.manifest['runs']} runs end in each scenario, with the mean share of agents "
+        f"How {study.manifest['runs']} runs end in each scenario, with the mean share of agents "
         "who are put with a stranger, and the mean games. The tables below have the intervals."
     )
     return Picture("scorecard", figure, caption)

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from csl_env.support.specs import split_spec
 from csl_env.support.storage import JsonObject
-from csl_lab import results
+from csl_lab import loading
 from csl_lab.config import USUAL
 from csl_lab.findings import finding_lines
 from csl_lab.notes import counted
-from csl_lab.records import Record
+from csl_lab.run_result import RunResult
 from csl_lab.study import store
 from csl_lab.summary import BRIEF, OUTCOMES, Summary
 
@@ -20,20 +20,20 @@ _BULKY = ("truth", "estimate", "unsettled", "confidence", "favours", "claims", "
 _USUAL = {**USUAL, "game": None, "population": None}  # these two are always named
 RUNS_WITH_FINDINGS = 3  # of a combination, in the report
 
-Table = tuple[list[str], list[list[object]]]  # its header and its rows
+ShownTable = tuple[list[str], list[list[object]]]  # its header and its rows
 
 
 @dataclass
 class CellResults:
     settings: JsonObject
     summary: Summary
-    records: list[Record]
+    results: list[RunResult]
     sees: str
     key: str = ""
 
-    def measured(self) -> list[Record]:
+    def measured(self) -> list[RunResult]:
         """The runs in which weights were found."""
-        return [run for run in self.records if run.get("weights_found") is not None]
+        return [run for run in self.results if run.get("weights_found") is not None]
 
 
 def describe(settings: JsonObject) -> str:
@@ -63,12 +63,12 @@ class Section:
     def fined(self) -> bool:
         return any(cell.settings["fine"] for cell in self.cells)
 
-    def table(self) -> Table:
+    def table(self) -> ShownTable:
         """Means and shares come with their 95% intervals."""
         fields = {"accused": ".0%", "games": ",.0f", "chances_taken": ".0%", "gain": ",.1f"}
         fields |= {"mistake_rate": ".1%"}
         fields |= {"exposed": ".0%"} if self.fined else {}
-        if any(run.get("payoff_after") is not None for c in self.cells for run in c.records):
+        if any(run.get("payoff_after") is not None for c in self.cells for run in c.results):
             fields |= {"payoff_before": ".4g", "payoff_after": ".4g"}
         fields |= {"weight_error": ".3f"} if any(map(CellResults.measured, self.cells)) else {}
 
@@ -83,15 +83,15 @@ class Section:
         listed, keys = [], self.varying or ["designer"]
         for cell in self.cells:
             setting = describe({key: cell.settings[key] for key in keys})
-            for run in [r for r in cell.records if r["finding_lines"]][:RUNS_WITH_FINDINGS]:
+            for run in [r for r in cell.results if r["finding_lines"]][:RUNS_WITH_FINDINGS]:
                 heading = f"{setting}, seed {run['seed']}: {run['outcome']}"
                 listed.append((heading, run["finding_lines"]))
         return listed
 
-    def brief_table(self) -> Table:
+    def brief_table(self) -> ShownTable:
         return self._table([*BRIEF], lambda summary: [*summary.brief()])
 
-    def _table(self, header: list[str], figures: Callable[[Summary], list[object]]) -> Table:
+    def _table(self, header: list[str], figures: Callable[[Summary], list[object]]) -> ShownTable:
         """A row for each combination, so that none averages over a setting."""
         columns: dict[str, list[object]] = {}
         for key in self.varying:
@@ -144,9 +144,9 @@ def _short(key: str, value: str, section: Section) -> str:
 
 
 @dataclass
-class Results:
+class StudyResults:
     manifest: JsonObject
-    records: list[Record]  # without their bulky fields
+    results: list[RunResult]  # without their bulky fields
     cells: list[CellResults]
     sections: list[Section]
 
@@ -154,24 +154,24 @@ class Results:
         return bool(self.manifest["built_in"] and self.manifest["name"] == name)
 
 
-def _to_draw(record: Record) -> Record:
+def _to_draw(result: RunResult) -> RunResult:
     """Only a combination's first run has its responses drawn, beside the truth."""
-    responses = None if record["run"] else (record.get("findings") or {}).get("responses")
-    return {"responses": responses, "truth": record["truth"]} if responses else {}
+    responses = None if result["run"] else (result.get("findings") or {}).get("responses")
+    return {"responses": responses, "truth": result["truth"]} if responses else {}
 
 
-def load(folder: Path) -> Results:
+def load(folder: Path) -> StudyResults:
     """The runs of combinations that the study has dropped are left out."""
     manifest = store.read_manifest(folder)
-    records = [
-        {key: value for key, value in record.items() if key not in _BULKY}
-        | {"finding_lines": finding_lines(record), **_to_draw(record)}
-        for record in results.records(folder)
-        if record["cell"] in manifest["cells"]
+    results = [
+        {key: value for key, value in result.items() if key not in _BULKY}
+        | {"finding_lines": finding_lines(result), **_to_draw(result)}
+        for result in loading.results(folder)
+        if result["cell"] in manifest["cells"]
     ]
     by_cell = defaultdict(list)
-    for record in records:
-        by_cell[record["cell"]].append(record)
+    for result in results:
+        by_cell[result["cell"]].append(result)
     cells = {
         key: CellResults(
             USUAL | settings,
@@ -192,4 +192,4 @@ def load(folder: Path) -> Results:
         )
         for each in manifest["sections"]
     ]
-    return Results(manifest, records, list(cells.values()), sections)
+    return StudyResults(manifest, results, list(cells.values()), sections)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from csl_env.support.storage import JsonObject
 from csl_lab.report.export import table_of, write_csv
-from csl_lab.report.sections import CellResults, Results
+from csl_lab.report.sections import CellResults, StudyResults
 from csl_lab.summary import OUTCOMES
 
 MEANS = (
@@ -15,13 +15,13 @@ MEANS = (
 CURVES = {"learning": "rounds", "wash_out_curve": "rounds", "curves": "steps"}  # with their x
 
 
-def write_tidy(results: Results, folder: Path) -> None:
+def write_tidy(study: StudyResults, folder: Path) -> None:
     """`summary.csv` has a row for each combination, and `curves.csv` one for each point."""
-    cells = [(section.title, cell) for section in results.sections for cell in section.cells]
+    cells = [(section.title, cell) for section in study.sections for cell in section.cells]
     write_csv(folder / "summary.csv", table_of(_summary_row(*each) for each in cells))
-    settings = table_of({"cell": cell.key, **cell.settings} for cell in results.cells)
+    settings = table_of({"cell": cell.key, **cell.settings} for cell in study.cells)
     varying = settings.loc[:, (settings.nunique(dropna=False) > 1) | (settings.columns == "cell")]
-    points = table_of(_points(results), ["cell", "run", "seed", "curve", "series", "x", "value"])
+    points = table_of(_points(study), ["cell", "run", "seed", "curve", "series", "x", "value"])
     write_csv(folder / "curves.csv", varying.merge(points.dropna(subset="value"), on="cell"))
 
 
@@ -37,8 +37,8 @@ def _summary_row(title: str, cell: CellResults) -> JsonObject:
     return row
 
 
-def _points(results: Results) -> Iterator[tuple[object, ...]]:
-    for run in results.records:
+def _points(study: StudyResults) -> Iterator[tuple[object, ...]]:
+    for run in study.results:
         for name, x_axis in CURVES.items():
             curve = dict(run.get(name) or {})
             xs = curve.pop(x_axis, ())

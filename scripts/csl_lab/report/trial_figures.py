@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
-from csl_lab.records import Record
 from csl_lab.report import words
 from csl_lab.report.sections import CellResults, Section
 from csl_lab.report.style import Picture, file_name
+from csl_lab.run_result import RunResult
 
 MOST_FIGURES = 4  # of each kind in one section
 MOST_PAIRS = 45
@@ -34,7 +34,7 @@ def trial_figures(section: Section, number: int) -> Iterator[Picture]:
     def label(cell: CellResults) -> str:
         return words.panel_title(section, cell, section.varying) or section.fixed_text
 
-    first_runs = [(cell, run) for cell in section.cells for run in cell.records if not run["run"]]
+    first_runs = [(cell, run) for cell in section.cells for run in cell.results if not run["run"]]
     tried = [(cell, run) for cell, run in first_runs if has_responses(run.get("responses"))]
     for part, (cell, run) in enumerate(tried[:MOST_FIGURES], 1):
         caption = (
@@ -59,7 +59,7 @@ def has_responses(found: object) -> bool:
     return bool(rows) and all(isinstance(row, dict) and set(row) == keys for row in rows)
 
 
-def response_figure(run: Record) -> Figure:
+def response_figure(run: RunResult) -> Figure:
     rows: list[PairRow] = run["responses"][:MOST_PAIRS]
     group_of = {agent: number for number, group in enumerate(run["truth"]) for agent in group}
     allied = [len({group_of.get(agent) for agent in row["pair"]}) == 1 for row in rows]
@@ -103,7 +103,7 @@ def _evidence(axes: Axes, claim: str, series: list[list[list[float]]], allied: l
 
 
 def _curves(cell: CellResults) -> Figure:
-    curves = [run["curves"] for run in cell.records if run.get("curves")][:MOST_RUNS]
+    curves = [run["curves"] for run in cell.results if run.get("curves")][:MOST_RUNS]
     keys = list(dict.fromkeys(["payoff", *(key for c in curves for key in c if key != "steps")]))
     columns = min(3, len(keys))
     rows = -(-len(keys) // columns)

@@ -6,10 +6,10 @@ from itertools import chain
 import numpy as np
 from matplotlib.figure import Figure
 
-from csl_lab.records import paired_weights
 from csl_lab.report import words
 from csl_lab.report.sections import Section
 from csl_lab.report.style import Picture, file_name
+from csl_lab.run_result import paired_weights
 
 MAX_FIGURES, MAX_TICKS = 12, 30
 

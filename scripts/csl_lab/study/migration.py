@@ -9,7 +9,7 @@ from types import CodeType
 from csl_agents.catalogue import population_without_secrets
 from csl_env.support.storage import JsonObject
 from csl_lab.config import with_secrets_hidden
-from csl_lab.runs import open_game
+from csl_lab.runs import open_arena
 from csl_lab.study.plan import Cell, Study
 from csl_lab.users_code.fileless import Description
 from csl_lab.users_code.isolation import alone
@@ -88,7 +88,7 @@ def _old_digests(cell: Cell, description: type[Description] = _PoolsByName) -> s
 def _digests_after_checking(cell: Cell) -> set[tuple[str, str]]:
     """Release 0.4 took them after it had made the agents."""
     cell.sources.make_importable()
-    open_game(cell.settings, cell.read).check_population()
+    open_arena(cell.settings, cell.read).check_population()
     return _old_digests(cell, _SpelledOut)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from csl_env.support.checks import MisfitError
-from csl_lab.arenas.arena import Game
+from csl_lab.arenas.arena import Arena
 from csl_lab.study.additions import Additions
 from csl_lab.study.plan import BUILT_IN, Study, plan
 from csl_lab.study.schema import read_study_file
@@ -22,9 +22,9 @@ def load_mistakes(populations: Sequence[str]) -> Study:
 
 
 class _Additions(Additions):
-    def __call__(self, game: Game) -> None:
-        super().__call__(game)
-        game.start(0)
-        game.close()
-        if game.settings.warm_up and not game.agents.learns:
-            raise MisfitError(f"{game.agents.label} does not learn, so it needs no warm-up")
+    def __call__(self, arena: Arena) -> None:
+        super().__call__(arena)
+        arena.start(0)
+        arena.close()
+        if arena.settings.warm_up and not arena.agents.learns:
+            raise MisfitError(f"{arena.agents.label} does not learn, so it needs no warm-up")

@@ -17,12 +17,12 @@ from csl_agents.plumbing.extras import MissingExtra
 from csl_env.designers import Designer
 from csl_env.designers.price_lists.experiment import PriceLists
 from csl_env.support.checks import InputError, MisfitError, SettingWarning, whole_number
-from csl_lab.arenas.arena import Game
+from csl_lab.arenas.arena import Arena
 from csl_lab.config import DRAWN, USUAL, RunConfig, told_apart
 from csl_lab.files.inputs import Files, Inputs, read_inputs
 from csl_lab.notes import TableWarning, note
-from csl_lab.records import Record
-from csl_lab.runs import open_game
+from csl_lab.run_result import RunResult
+from csl_lab.runs import open_arena
 from csl_lab.study.schema import StudyFile, read_study_file
 from csl_lab.users_code.isolation import ProcessDied, alone
 from csl_lab.users_code.plugins import Plugin, plugins_of
@@ -79,7 +79,7 @@ class Study:
     sections: list[dict[str, object]] = field(default_factory=list)  # a title and its cells' keys
     skipped: Counter[str] = field(default_factory=Counter)  # combinations, by reason
     warnings: list[str] = field(default_factory=list)  # the doubts about its files
-    shipped: list[Record] = field(default_factory=list)  # runs that need not be played
+    shipped: list[RunResult] = field(default_factory=list)  # runs that need not be played
 
 
 @contextmanager
@@ -109,7 +109,7 @@ def plan(
     file: StudyFile,
     path: Path,
     built_in: bool,
-    check: Callable[[Game], None] = methodcaller("check_population"),
+    check: Callable[[Arena], None] = methodcaller("check_population"),
 ) -> Study:
     size = sum(math.prod(map(len, grid.axes.values())) for grid in file.grid)
     whole_number(f"the number of combinations in the grid of {path}", size, 1, MAX_COMBINATIONS)
@@ -176,7 +176,7 @@ def _check_all(
     combinations: list[RunConfig],
     code: Sources,
     folder: Path,
-    check: Callable[[Game], None],
+    check: Callable[[Arena], None],
     skipped: tuple[type[InputError], ...],
 ) -> list[Cell | str]:
     """For each combination, its cell without the sources, or why it does not fit."""
@@ -185,13 +185,13 @@ def _check_all(
     checked: list[Cell | str] = []
     for settings in combinations:
         try:
-            game = open_game(settings, read)
-            check(game)
+            arena = open_arena(settings, read)
+            check(arena)
         except skipped as misfit:
             checked.append(str(misfit).partition("; these do")[0])
             continue
-        sees = _sees(game.algorithm)
-        checked.append(Cell(game.settings, game.inputs, game.fingerprint, Sources(), sees))
+        sees = _sees(arena.algorithm)
+        checked.append(Cell(arena.settings, arena.inputs, arena.fingerprint, Sources(), sees))
     return checked
 
 

@@ -15,8 +15,8 @@ from csl_env.support.checks import SettingWarning
 from csl_env.support.hiding import without_secrets
 from csl_lab.config import RunConfig
 from csl_lab.notes import counted
-from csl_lab.records import FORMAT_VERSION, Record
-from csl_lab.runs import open_game, run_once
+from csl_lab.run_result import FORMAT_VERSION, RunResult
+from csl_lab.runs import open_arena, run_once
 from csl_lab.study.plan import Cell
 from csl_lab.users_code.isolation import alone
 from csl_lab.users_code.sources import folder_until_exit, loaded_modules
@@ -37,21 +37,21 @@ class Place(NamedTuple):
     scratch: Path  # for copies of users' files
 
 
-def play(cell: Cell, task: Task, place: Place) -> Record:
-    """The task's record. Its `loaded` has the digests of the users' modules that it imported."""
+def play(cell: Cell, task: Task, place: Place) -> RunResult:
+    """The task's result. Its `loaded` has the digests of the users' modules that it imported."""
     try:
         with _moved_in(cell, place) as (settings, known, copies):
-            record = run_once(settings, task.seed, cell.read)
+            result = run_once(settings, task.seed, cell.read)
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # such as SystemExit, or asyncio's CancelledError
         return failure(cell, task, f"{type(error).__name__}: {error}")
     own = {
-        "population": cell.settings.as_record()["population"],
-        "doubts": [text.replace(copies, "") for text in record["doubts"]],
+        "population": cell.settings.as_stored()["population"],
+        "doubts": [text.replace(copies, "") for text in result["doubts"]],
         "loaded": loaded_modules(known, cell.plugins),
     }
-    return _stamped(task, record | own)
+    return _stamped(task, result | own)
 
 
 def why_unfit(cells: list[Cell], place: Place) -> str | None:
@@ -66,7 +66,7 @@ def why_unfit(cells: list[Cell], place: Place) -> str | None:
 
 def _check(cell: Cell, place: Place) -> None:
     with _moved_in(cell, place) as (settings, *_):
-        open_game(settings, cell.read).check_population()
+        open_arena(settings, cell.read).check_population()
 
 
 @contextmanager
@@ -77,7 +77,7 @@ def _moved_in(cell: Cell, place: Place) -> Iterator[tuple[RunConfig, set[str], s
     scratch, sources = place.scratch if place.scratch.is_dir() else None, cell.sources
     known = sources.make_importable(scratch)
     copies = _own_folder(scratch, *sources.digests.values()) if sources.files else ""
-    with warnings.catch_warnings(action="ignore", category=SettingWarning):  # the records keep them
+    with warnings.catch_warnings(action="ignore", category=SettingWarning):  # the results keep them
         yield sources.unpacked(cell.settings, Path(copies)), known, copies
 
 
@@ -87,21 +87,21 @@ def _own_folder(scratch: Path | None, *digests: str) -> str:
     return folder_until_exit(scratch)
 
 
-def failure(cell: Cell, task: Task, reason: str) -> Record:
-    record = {
+def failure(cell: Cell, task: Task, reason: str) -> RunResult:
+    result = {
         "format_version": FORMAT_VERSION,
-        **cell.settings.as_record(),
+        **cell.settings.as_stored(),
         "seed": task.seed,
         "status": "failed",
         "reason": without_secrets(reason),
         "outcome": "failed",
         **dict.fromkeys(("games", "exact", "seconds", "truth", "estimate")),
     }
-    return _stamped(task, record)
+    return _stamped(task, result)
 
 
-def _stamped(task: Task, record: Record) -> Record:
-    return {**record, "cell": task.cell, "run": task.run, "versions": _versions()}
+def _stamped(task: Task, result: RunResult) -> RunResult:
+    return {**result, "cell": task.cell, "run": task.run, "versions": _versions()}
 
 
 @cache
@@ -110,9 +110,9 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}
 
 
-def mixed_versions(records: Iterable[Record]) -> str:
+def mixed_versions(results: Iterable[RunResult]) -> str:
     """A warning if the runs were not all made with the same software, or else nothing."""
-    runs = Counter(pair for record in records for pair in record["versions"].items())
+    runs = Counter(pair for result in results for pair in result["versions"].items())
     kinds = Counter(name for name, _ in runs)
     mixed = [
         f"{name} {number} ({counted(count, 'run')})"

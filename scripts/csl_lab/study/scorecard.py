@@ -10,7 +10,7 @@ from csl_env.designers import ALL_DESIGNERS
 from csl_env.support.checks import InputError
 from csl_env.support.specs import look_up
 from csl_lab.config import RunConfig
-from csl_lab.records import Record
+from csl_lab.run_result import RunResult
 from csl_lab.study.additions import Additions
 from csl_lab.study.plan import BUILT_IN, Study, plan
 from csl_lab.study.schema import BY_DESIGNER, Grid, for_designer, read_study_file
@@ -51,7 +51,7 @@ def load_scorecard(designers: Sequence[str] = (), populations: Sequence[str] = (
     check = Additions(designers, populations)
     study = plan(file.model_copy(update={"grid": [*ours, *theirs]}), BUILT_IN[NAME], True, check)
     shipped = map(json.loads, gzip.decompress(SHIPPED.read_bytes()).splitlines())
-    study.shipped = [record for record in shipped if record["cell"] in study.cells]
+    study.shipped = [result for result in shipped if result["cell"] in study.cells]
     if study.skipped and len(study.shipped) == study.runs * len(study.cells) and populations:
         raise InputError(f"no scenario fits: {'; '.join(study.skipped)}")
     return study
@@ -80,11 +80,11 @@ def _holds_questions(designer: str, code: Sources) -> bool:
     return getattr(found, "holds_questions", False) is True
 
 
-def pack(records: Iterable[Record], file: Path) -> None:
+def pack(results: Iterable[RunResult], file: Path) -> None:
     """Write the runs of the whole scorecard in the form that ships."""
-    kept: Iterable[Record] = (
-        {key: value for key, value in record.items() if key not in _LEFT_OUT} | {"versions": {}}
-        for record in records
+    kept: Iterable[RunResult] = (
+        {key: value for key, value in result.items() if key not in _LEFT_OUT} | {"versions": {}}
+        for result in results
     )
-    text = "".join(json.dumps(record, separators=(",", ":")) + "\n" for record in kept)
+    text = "".join(json.dumps(result, separators=(",", ":")) + "\n" for result in kept)
     file.write_bytes(gzip.compress(text.encode(), mtime=0))

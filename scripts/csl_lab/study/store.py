@@ -9,7 +9,7 @@ from csl_env.support.checks import InputError, brief_list
 from csl_env.support.storage import JsonObject, read_json, write_atomically, write_json
 from csl_lab.config import USUAL, told_apart, with_secrets_hidden
 from csl_lab.notes import note
-from csl_lab.records import FORMAT_VERSION, Record
+from csl_lab.run_result import FORMAT_VERSION, RunResult
 from csl_lab.study.migration import DIGESTS_VERSION, migrated_manifest, migrated_sources
 from csl_lab.study.plan import Cell, Study
 from csl_lab.users_code.sources import changed
@@ -37,8 +37,8 @@ def shown_cells(manifest: JsonObject) -> dict[str, JsonObject]:
     return dict(zip(cells, told_apart(list(cells.values())), strict=True))
 
 
-def claim_folder(folder: Path, study: Study) -> list[Record]:
-    """Record the study in a folder that is empty or holds this study, perhaps a smaller one.
+def claim_folder(folder: Path, study: Study) -> list[RunResult]:
+    """RunResult the study in a folder that is empty or holds this study, perhaps a smaller one.
     Returns the runs that it has finished."""
     runs, finished, dropped, sources = study.runs, [], {}, {}
     if (folder / MANIFEST_FILE).exists():
@@ -48,8 +48,8 @@ def claim_folder(folder: Path, study: Study) -> list[Record]:
             raise InputError(f"{refusal}: its seed is {found['seed']}, not {study.seed}")
         dropped = _dropped_cells(refusal, found, study)
         runs, sources = max(runs, found["runs"]), migrated_sources(found, study)
-        finished = [record for record in read_results(folder) if record["status"] != "failed"]
-        begun = {record["cell"] for record in finished}
+        finished = [result for result in read_results(folder) if result["status"] != "failed"]
+        begun = {result["cell"] for result in finished}
         _require_same_sources(folder, sources, study, begun)
         sources = {key: digests for key, digests in sources.items() if key in begun}
     elif any(not entry.name.startswith(".") for entry in folder.iterdir()):
@@ -119,7 +119,7 @@ def _require_same_sources(folder: Path, stored: JsonObject, study: Study, begun:
         )
 
 
-def read_results(folder: Path, name: str = RESULTS_FILE) -> Iterator[Record]:
+def read_results(folder: Path, name: str = RESULTS_FILE) -> Iterator[RunResult]:
     """Every whole line. A half-written last one is left out; other damage is an error."""
     path = folder / name
     if not path.exists():
@@ -129,44 +129,44 @@ def read_results(folder: Path, name: str = RESULTS_FILE) -> Iterator[Record]:
             if not line.strip():
                 continue
             try:
-                record = json.loads(line)
+                result = json.loads(line)
             except ValueError:
                 if not file.read().strip():
                     return
-                record = None
-            if not isinstance(record, dict) or not set(record) >= _ALWAYS_THERE:
+                result = None
+            if not isinstance(result, dict) or not set(result) >= _ALWAYS_THERE:
                 raise InputError(
                     f"{path}, line {number} is damaged: delete it, and the study will redo that run"
                 )
-            if record["format_version"] != FORMAT_VERSION:
+            if result["format_version"] != FORMAT_VERSION:
                 raise InputError(
-                    f"{path}, line {number} has format version {record['format_version']}, "
+                    f"{path}, line {number} has format version {result['format_version']}, "
                     "newer than this release reads: upgrade csl-env"
                 )
-            yield with_secrets_hidden(record)
+            yield with_secrets_hidden(result)
 
 
-def _line(record: Record) -> bytes:
-    return json.dumps(record, separators=(",", ":")).encode() + b"\n"
+def _line(result: RunResult) -> bytes:
+    return json.dumps(result, separators=(",", ":")).encode() + b"\n"
 
 
-def rewrite_results(folder: Path, records: Iterable[Record]) -> None:
-    write_atomically(folder / RESULTS_FILE, b"".join(map(_line, records)))
+def rewrite_results(folder: Path, results: Iterable[RunResult]) -> None:
+    write_atomically(folder / RESULTS_FILE, b"".join(map(_line, results)))
 
 
-def append_results(folder: Path, records: Iterable[Record]) -> Iterator[Record]:
-    """Pass each record on once it is in the file. The manifest gets the modules that it loaded."""
+def append_results(folder: Path, results: Iterable[RunResult]) -> Iterator[RunResult]:
+    """Pass each result on once it is in the file. The manifest gets the modules that it loaded."""
     manifest = read_manifest(folder)
     with (folder / RESULTS_FILE).open("ab") as file:
-        for record in records:
-            known, loaded = manifest["sources"][record["cell"]], record.pop("loaded", {})
+        for result in results:
+            known, loaded = manifest["sources"][result["cell"]], result.pop("loaded", {})
             edited = [name for name in loaded if known.get(name, loaded[name]) != loaded[name]]
             if edited:
                 raise InputError(f"{brief_list(edited)} changed while the study ran")
             if loaded.keys() - known:
                 known |= loaded
                 write_json(folder / MANIFEST_FILE, manifest)
-            file.write(_line(record))
+            file.write(_line(result))
             file.flush()
-            yield record
+            yield result
         os.fsync(file.fileno())

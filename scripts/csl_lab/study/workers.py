@@ -9,7 +9,7 @@ from typing import Any
 from csl_agents.plumbing.ray_session import Cluster
 from csl_env.support.checks import InputError
 from csl_lab.notes import note
-from csl_lab.records import Record
+from csl_lab.run_result import RunResult
 from csl_lab.study.plan import Cell
 from csl_lab.study.run_maker import Place, Task, failure, play, why_unfit
 from csl_lab.users_code.isolation import Process, ProcessDied
@@ -41,7 +41,7 @@ class Processes:
         self._live: dict[tuple[int, bool], Process] = {}  # by thread, and whether it is for one run
         self._stopped = False
 
-    def play(self, cell: Cell, task: Task) -> Record:
+    def play(self, cell: Cell, task: Task) -> RunResult:
         key = threading.get_ident(), bool(cell.plugins)
         for _ in range(TRIES):
             with self._lock:
@@ -49,14 +49,14 @@ class Processes:
                     raise InputError("the study was stopped")
                 process = self._live[key] = self._live.get(key) or Process(prints_to_stderr=True)
             try:
-                record = process.do(partial(play, cell, task, self._place), bool(cell.plugins))
+                result = process.do(partial(play, cell, task, self._place), bool(cell.plugins))
             except ProcessDied as death:
                 cause = str(death)
                 self._live.pop(key).kill()
             else:
                 if cell.plugins:
                     del self._live[key]
-                return record
+                return result
         return failure(cell, task, f"its process died ({cause})")
 
     def stop(self) -> None:
@@ -68,11 +68,11 @@ class Processes:
 
 def play_here(
     cells: dict[str, Cell], tasks: list[Task], place: Place, workers: int
-) -> Generator[Record, None, None]:
+) -> Generator[RunResult, None, None]:
     processes = Processes(place)
     with ThreadPoolExecutor(workers) as threads:
 
-        def start(task: Task) -> Future[Record]:
+        def start(task: Task) -> Future[RunResult]:
             return threads.submit(processes.play, cells[task.cell], task)
 
         try:
@@ -84,7 +84,7 @@ def play_here(
 
 def play_on_ray(
     cells: dict[str, Cell], tasks: list[Task], place: Place, cluster: Cluster
-) -> Generator[Record, None, None]:
+) -> Generator[RunResult, None, None]:
     import ray
 
     remote = ray.remote(_play_in_task).options(
@@ -93,7 +93,7 @@ def play_on_ray(
     stored = cache(lambda key: cluster.ask(partial(ray.put, cells[key])))
     references = {}
 
-    def start(task: Task) -> Future[Record]:
+    def start(task: Task) -> Future[RunResult]:
         references[task] = remote.remote(stored(task.cell), task, place)
         return references[task].future()
 
@@ -109,7 +109,7 @@ def play_on_ray(
         cluster.ask(lambda: [ray.cancel(each, force=True) for each in references.values()])
 
 
-def _play_in_task(cell: Cell, task: Task, place: Place) -> Record:
+def _play_in_task(cell: Cell, task: Task, place: Place) -> RunResult:
     """Ray reuses its processes, and never ends them normally. So users' code gets another."""
     if not cell.plugins:
         return play(cell, task, place)

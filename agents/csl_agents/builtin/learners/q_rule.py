@@ -47,7 +47,7 @@ class Tables(NamedTuple):
     notes: Array
 
 
-class Table(NamedTuple):
+class PairTable(NamedTuple):
     """The part of `Tables` for one agent and one partner."""
 
     values: Floats
@@ -56,17 +56,17 @@ class Table(NamedTuple):
 
 
 @inlined
-def table_of(tables: Tables, me: int, you: int) -> Table:
-    return Table(tables.values[me, you], tables.best[me, you], tables.notes[me, you])
+def table_of(tables: Tables, me: int, you: int) -> PairTable:
+    return PairTable(tables.values[me, you], tables.best[me, you], tables.notes[me, you])
 
 
 @inlined
-def state_of(t: Table, rule: Rule) -> Any:
+def state_of(t: PairTable, rule: Rule) -> Any:
     return np.uint32(t.notes.own_past * rule.after.shape[1] + t.notes.their_past)
 
 
 @inlined
-def roll(t: Table) -> Any:
+def roll(t: PairTable) -> Any:
     """A uniform number from [0, 1), by SplitMix64 (Steele, Lea and Flood, 2014)."""
     bits = t.notes.dice = t.notes.dice + np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -75,7 +75,7 @@ def roll(t: Table) -> Any:
 
 
 @inlined
-def act(t: Table, rule: Rule, role: int, count: int) -> Any:
+def act(t: PairTable, rule: Rule, role: int, count: int) -> Any:
     """Make the waiting update, and then choose one of so many actions."""
     state = state_of(t, rule)
     if t.notes.last_role != NOTHING:
@@ -89,7 +89,7 @@ def act(t: Table, rule: Rule, role: int, count: int) -> Any:
 
 
 @inlined
-def update(t: Table, target: float, rate: float) -> None:
+def update(t: PairTable, target: float, rate: float) -> None:
     """Move the last value towards the target, and keep `best` the first action with the highest."""
     role, state, action = t.notes.last_role, t.notes.last_state, t.notes.last_action
     row = t.values[role, state]
@@ -104,7 +104,7 @@ def update(t: Table, target: float, rate: float) -> None:
 
 
 @inlined
-def remember(t: Table, rule: Rule, role: int, own: Any, theirs: Any, reward: float) -> None:
+def remember(t: PairTable, rule: Rule, role: int, own: Any, theirs: Any, reward: float) -> None:
     """Keep a meeting for its update, and go on to the next state."""
     notes = t.notes
     notes.last_role, notes.last_state, notes.last_action = role, state_of(t, rule), own
@@ -115,7 +115,7 @@ def remember(t: Table, rule: Rule, role: int, own: Any, theirs: Any, reward: flo
 
 
 @inlined
-def glance(t: Table, states: int) -> float:
+def glance(t: PairTable, states: int) -> float:
     """Read the ends of the rows of so many states. In this order, they reach the cache quickly."""
     total = 0.0
     for row in t.values[0, :states]:

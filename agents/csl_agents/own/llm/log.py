@@ -17,12 +17,12 @@ Entry = JsonObject
 
 
 @cache
-def open_log(path: Path) -> "Log":
+def open_log(path: Path) -> "RequestLog":
     """Runs in one process share it, so that each reads only what is new."""
-    return Log(path)
+    return RequestLog(path)
 
 
-class Log:
+class RequestLog:
     def __init__(self, path: Path) -> None:
         from filelock import FileLock  # it is slow to load, and every command lists this population
 

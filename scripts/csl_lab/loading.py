@@ -1,4 +1,4 @@
-"""A study's records in today's form, whichever release wrote them."""
+"""A study's results in today's form, whichever release wrote them."""
 
 import inspect
 import json
@@ -13,51 +13,51 @@ from csl_env.model.structure import CoalitionStructure, accused
 from csl_env.support.hiding import HIDDEN
 from csl_env.support.specs import literal, split_spec
 from csl_lab.config import SPECS, USUAL
-from csl_lab.records import Record, outcome_of
+from csl_lab.run_result import RunResult, outcome_of
 from csl_lab.study import store
 
 _SPECS: dict[str, Mapping[str, Any]] = {"designer": ALL_DESIGNERS, "population": POPULATIONS}
 _NESTED = ("certificate", "usage", "versions", "claims")
 
 
-def records(folder: Path) -> Iterator[Record]:
+def results(folder: Path) -> Iterator[RunResult]:
     """Those that were played in the folder, and then any others that came with the package."""
     seen, cells = set(), store.shown_cells(store.read_manifest(folder))
     for name in (store.RESULTS_FILE, store.SHIPPED_FILE):
-        for record in store.read_results(folder, name):
-            run = record["cell"], record["run"]
+        for result in store.read_results(folder, name):
+            run = result["cell"], result["run"]
             if run in seen:
                 continue
             seen.add(run)
-            if "outcome" not in record:
-                record["outcome"] = outcome_of(record["status"], record["exact"])
-            if "accused" not in record:
-                record["accused"] = record["truth"] and _accused(record)
-            for key, spec in cells.get(record["cell"], {}).items():
-                if key in SPECS and HIDDEN in str(record.get(key)):
-                    record[key] = spec
-            yield USUAL | record | {"doubts": record.get("doubts")}
+            if "outcome" not in result:
+                result["outcome"] = outcome_of(result["status"], result["exact"])
+            if "accused" not in result:
+                result["accused"] = result["truth"] and _accused(result)
+            for key, spec in cells.get(result["cell"], {}).items():
+                if key in SPECS and HIDDEN in str(result.get(key)):
+                    result[key] = spec
+            yield USUAL | result | {"doubts": result.get("doubts")}
 
 
-def _accused(record: Record) -> float:
-    """A record names its agents, and a structure numbers them."""
-    numbers = {agent: number for number, agent in enumerate(chain(*record["truth"]))}
+def _accused(result: RunResult) -> float:
+    """A result names its agents, and a structure numbers them."""
+    numbers = {agent: number for number, agent in enumerate(chain(*result["truth"]))}
     truth, estimate = (
-        CoalitionStructure([numbers[agent] for agent in group] for group in record[key])
+        CoalitionStructure([numbers[agent] for agent in group] for group in result[key])
         for key in ("truth", "estimate")
     )
     return accused(truth, estimate)
 
 
-def flat_rows(folder: Path) -> list[Record]:
-    rows = [*map(_flat, records(folder))]
+def flat_rows(folder: Path) -> list[RunResult]:
+    rows = [*map(_flat, results(folder))]
     blank = dict.fromkeys(key for row in rows for key in row)
     return [blank | row for row in rows]
 
 
-def _flat(record: Record) -> Record:
-    row: Record = {}
-    for key, value in record.items():
+def _flat(result: RunResult) -> RunResult:
+    row: RunResult = {}
+    for key, value in result.items():
         if key in _NESTED:
             row |= {f"{key}.{name}": each for name, each in (value or {}).items()}
         else:
@@ -68,7 +68,7 @@ def _flat(record: Record) -> Record:
     return row
 
 
-def _columns(key: str, spec: str) -> Record:
+def _columns(key: str, spec: str) -> RunResult:
     """The parts of a mix are numbered from 1, and those of a dictionary go by their keys. A
     built-in's options include its defaults. A plugin is never imported."""
     parsed = parse(spec) if key == "population" else spec

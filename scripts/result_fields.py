@@ -1,4 +1,4 @@
-"""What each field of a record means. A record also has the settings of its run."""
+"""What each field of a result means. A result also has the settings of its run."""
 
 FIELDS = {
     "format_version": "1",

@@ -1,4 +1,4 @@
-"""The record of a run: its settings, its answer, and how that compares with the truth."""
+"""The result of a run: its settings, its answer, and how that compares with the truth."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -13,9 +13,9 @@ from csl_env.support.hiding import without_secrets
 from csl_lab.config import RunConfig
 
 FORMAT_VERSION = 1
-MOST_WEIGHTS_LISTED = 500  # in a record whose designer has found none to compare them with
+MOST_WEIGHTS_LISTED = 500  # in a result whose designer has found none to compare them with
 
-Record = dict[str, Any]
+RunResult = dict[str, Any]
 Pair = tuple[str | int, str | int]
 WeightRows = list[list[Any]]  # each has an agent, another, and a weight
 
@@ -23,8 +23,8 @@ WeightRows = list[list[Any]]  # each has an agent, another, and a weight
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run. The `record` has the estimate so far."""
 
-    def __init__(self, record: Record) -> None:
-        self.record = record
+    def __init__(self, result: RunResult) -> None:
+        self.result = result
 
 
 def outcome_of(status: str, exact: bool) -> str:
@@ -34,14 +34,14 @@ def outcome_of(status: str, exact: bool) -> str:
     return "right" if exact else "wrong"
 
 
-def make_record(
+def make_result(
     settings: RunConfig,
     designer: Designer | Standing,
     names: Sequence[str | int],
     preferences: Preferences,
     stopped: str | None,
-    measures: Record,
-) -> Record:
+    measures: RunResult,
+) -> RunResult:
     """`stopped` says why the agents could not go on, and `measures` are what the game counted."""
     truth, estimate, found = preferences.structure, designer.estimate, measures["findings"]
     ended = designer.status != "running"
@@ -50,7 +50,7 @@ def make_record(
     reason = designer.reason if ended else stopped
     return {
         "format_version": FORMAT_VERSION,
-        **settings.as_record(),
+        **settings.as_stored(),
         "seed": measures["seed"],
         "status": status,
         "reason": reason and without_secrets(reason),
@@ -84,8 +84,8 @@ def make_record(
 
 
 def _weight_fields(
-    settings: RunConfig, names: Sequence[str | int], preferences: Preferences, findings: Record
-) -> Record:
+    settings: RunConfig, names: Sequence[str | int], preferences: Preferences, findings: RunResult
+) -> RunResult:
     found = findings.get("weights_found")
     few = settings.weights is not None and preferences.count_weights() <= MOST_WEIGHTS_LISTED
     if found is None and not few:
@@ -109,7 +109,7 @@ def paired_weights(true: WeightRows, found: WeightRows) -> dict[Pair, tuple[floa
     return {pair: (first.get(pair, 0), second.get(pair, 0)) for pair in first | second}
 
 
-def all_games(record: Record) -> int:
+def all_games(result: RunResult) -> int:
     """All that the designer had the agents play, with any wash-out."""
-    games: int = record["games"] + (record.get("wash_out_games") or 0)
+    games: int = result["games"] + (result.get("wash_out_games") or 0)
     return games
