@@ -1,10 +1,39 @@
 """Users' pickles name classes by the modules that they were in. This keeps those names loading."""
 
 import sys
+from functools import partial
+from importlib import import_module
 from types import ModuleType
 
 from csl_env.outside.release_0_6 import Relic, migrated_designer
 
+# Modules whose classes and functions are as they were, but have moved.
+_MOVED = {
+    "checks": "support.checks",
+    "envs.registration": "registration",
+    "envs.rllib_callback": "outside.rllib_callback",
+    "envs.wrapper": "envs.designer_wrapper",
+    "preferences": "model.preferences",
+    "screens": "outside.screens",
+    "screens.permutations": "outside.screens.permutations",
+    "sealed_bid": "outside.sealed_bid",
+    "structure": "model.structure",
+    **{
+        f"designers.{folder}.{module}": f"designers.{module}"
+        for folder, modules in {
+            "provers": ["certified.designer", "inspector.designer"],
+            "recommended": [
+                "follow_the_money.designer",
+                "placebo.designer",
+                "price_search",
+                "robust.designer",
+                "robust.simultaneous",
+                "thrifty.designer",
+            ],
+        }.items()
+        for module in modules
+    },
+}
 # The private classes that a wrapper of release 0.6 held, and which are gone or have changed.
 _RELICS = {
     "designers.watching": ["NetInfluence", "PayoffCorrelation"],
@@ -23,6 +52,8 @@ _RELICS = {
 
 
 def install() -> None:
+    for old, new in _MOVED.items():
+        _module(old).__getattr__ = partial(_moved, new)  # type: ignore[method-assign]
     for module, names in _RELICS.items():
         vars(_module(module)).update(dict.fromkeys(names, Relic))
     vars(_module("outside.payments"))["_itself"] = _designer
@@ -31,6 +62,12 @@ def install() -> None:
 def _module(name: str) -> ModuleType:
     name = f"csl_env.{name}"
     return sys.modules.setdefault(name, ModuleType(name))
+
+
+def _moved(module: str, name: str) -> object:
+    if name.startswith("__"):  # tools that look through all modules must not set off an import
+        raise AttributeError(name)
+    return getattr(import_module(f"csl_env.{module}"), name)
 
 
 def _designer(old: object) -> object:

@@ -159,7 +159,7 @@ def paragraphs() -> Iterator[str]:
                 sees = "who deviated" if kind.per_agent else "one bit"
                 yield f"It sees {sees}, and fits {games}."
     yield "## Result fields"
-    yield "A record has the settings of its run, as `csl_lab.learn` names them, and these fields."
+    yield "A result has the settings of its run, as `csl_lab.learn` names them, and these fields."
     yield "\n".join(f"- `{name}`: {meaning}." for name, meaning in FIELDS.items())
     yield "## Commands"
     for name, command in typer.main.get_command(app).commands.items():

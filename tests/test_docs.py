@@ -17,7 +17,7 @@ from csl_lab import run_study
 from csl_lab.cli import app
 from csl_lab.config import RunConfig
 from csl_lab.study.plan import load_study
-from record_fields import FIELDS
+from result_fields import FIELDS
 from support import ROOT, csl, execute
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

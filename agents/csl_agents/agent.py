@@ -1,22 +1,22 @@
 """What the author of an agent writes."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from csl_env.support.arrays import Bools, Floats, Ints
-from csl_env.support.steps import Info, Space
+from csl_env.support.steps import Action, Info, Observation, Space
 
 
 class Step(NamedTuple):
     """One agent's whole transition, as Gymnasium defines its parts. The reward is the shared
     one."""
 
-    observation: Any
-    action: Any
+    observation: Observation
+    action: Action
     reward: float
-    next_observation: Any
+    next_observation: Observation
     terminated: bool
     truncated: bool
     info: Info
@@ -55,11 +55,11 @@ class Agent:
     fields: Mapping[str, Ints]
     action_mask: Bools | None = None
 
-    def act(self, observation: Any) -> Any:
+    def act(self, observation: Observation) -> Action:
         """Return the action for this observation, as in the environment."""
         raise NotImplementedError(f"{type(self).__name__} has no method act(observation)")
 
-    def learn(self, observation: Any, action: Any, reward: float) -> None:
+    def learn(self, observation: Observation, action: Action, reward: float) -> None:
         """Learn from the shared reward for an action. That of a run's last game includes the
         fine."""
 
@@ -87,6 +87,6 @@ class Policy:
 
     rng: np.random.Generator
 
-    def __call__(self, observation: Floats) -> Any:
+    def __call__(self, observation: Floats) -> Action:
         """Return one agent's action for its observation, as in the environment."""
         raise NotImplementedError

@@ -32,7 +32,7 @@ from csl_env.games.rules import Rules
 from csl_env.model.config import Config, GadgetLike
 from csl_env.support.checks import InputError, MisfitError, whole_number
 from csl_env.support.seeding import settle_seed
-from csl_env.support.specs import as_plugin, look_up, read_options, split_spec
+from csl_env.support.specs import Options, as_plugin, look_up, read_options, split_spec
 from csl_env.support.storage import JsonObject
 
 # In our five games. Each class says which of them it `fits`.
@@ -123,7 +123,7 @@ def check_designer(
     kind: Kind,
     n_agents: int,
     names: Sequence[str] = (),
-    options: dict[str, Any] | None = None,
+    options: Options | None = None,
 ) -> DesignerSpec:
     """All that the config's designer may know. By default it is the paper's for the game.
 
@@ -151,7 +151,7 @@ def check_designer(
     return DesignerSpec(designer, options, kind, n_agents, names, *limits, check_designer, _save)
 
 
-def name_and_options(spec: DesignerLike) -> tuple[DesignerLike, dict[str, Any]]:
+def name_and_options(spec: DesignerLike) -> tuple[DesignerLike, Options]:
     """For an outside environment: the name of one of our designers or else a user's class."""
     names = NAMES | {designer: name for name, designer in IN_OUTSIDE_ENVIRONMENTS.items()}
     designer, text = _looked_up(spec, DESIGNERS | IN_OUTSIDE_ENVIRONMENTS)

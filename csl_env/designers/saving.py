@@ -24,11 +24,12 @@ from csl_env.games.product import GadgetGame
 from csl_env.games.rules import Rules
 from csl_env.model.config import Config
 from csl_env.support.checks import InputError
+from csl_env.support.storage import JsonObject
 
 FORMAT_VERSION = 2
 _SETTINGS = "game", "gadget", "switching_cost", "bids", "max_games", "wash_out", "hold"
 
-State = dict[str, Any]
+State = JsonObject
 Check = Callable[..., DesignerSpec]  # it is `check_designer`, which is in the layer above
 
 
@@ -104,7 +105,7 @@ class Stopped(Designer):
         self.give_up(f"the saved designer's plan cannot be replayed, as {self._cause}")
         yield
 
-    def findings(self) -> dict[str, Any]:
+    def findings(self) -> JsonObject:
         return {key: self.state[key] for key in ("questions", "answers")}
 
 

@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -18,6 +18,7 @@ from csl_env.games.auction_kinds import ArrivingItemKind, AuctionKind
 from csl_env.games.bidders import BIDDER_FEATURES, COLUMN, AuctionSeats, Bid
 from csl_env.games.gadget_kinds import MatchingKind, ProductKind
 from csl_env.games.gadget_seats import SEAT_FEATURES, GadgetSeats
+from csl_env.games.game import Seats
 from csl_env.games.history import HISTORY_FEATURES
 from csl_env.games.memory import LastMeetings
 from csl_env.games.rules import Rules
@@ -25,6 +26,8 @@ from csl_env.model.config import EnvConfig
 from csl_env.support.arrays import Array, Floats, Ints, put_rows, read_only
 from csl_env.support.checks import InputError
 from csl_env.support.steps import Space
+
+ItsSeats = TypeVar("ItsSeats", bound=Seats)
 
 
 def agent_name(number: int) -> str:
@@ -36,7 +39,7 @@ def agent_names(n_agents: int) -> tuple[str, ...]:
     return tuple(map(agent_name, range(n_agents)))
 
 
-class Layout(ABC):
+class Layout(ABC, Generic[ItsSeats]):
     """Turns the seats of a game into observations, and actions into moves."""
 
     action_space: Space
@@ -69,18 +72,18 @@ class Layout(ABC):
         return Fields(self.fields | dict(zip(HISTORY_FEATURES, places, strict=True)))
 
     @abstractmethod
-    def observations(self, seats: Any, memory: LastMeetings | None = None) -> Floats:
+    def observations(self, seats: ItsSeats, memory: LastMeetings | None = None) -> Floats:
         """What each agent sees, without the history."""
 
     @abstractmethod
-    def actions(self, seats: Any, moves: Ints) -> Array:
+    def actions(self, seats: ItsSeats, moves: Ints) -> Array:
         """The agents' actions that make these choices."""
 
     @abstractmethod
-    def moves(self, seats: Any, actions: Array) -> Array:
+    def moves(self, seats: ItsSeats, actions: Array) -> Array:
         """The moves that these actions make."""
 
-    def as_played(self, seats: Any, choices: Ints) -> Array:
+    def as_played(self, seats: ItsSeats, choices: Ints) -> Array:
         """The moves that these choices make."""
         return choices
 
@@ -118,7 +121,7 @@ class Layout(ABC):
         return whole if actions.dtype.kind != "f" or (whole == actions).all() else None
 
 
-class ProductLayout(Layout):
+class ProductLayout(Layout[GadgetSeats]):
     """Entry j of each field, and of an action, is the seat opposite agent j."""
 
     def __init__(self, rules: Rules, n_agents: int) -> None:
@@ -187,7 +190,7 @@ class MatchingLayout(ProductLayout):
         return table
 
 
-class MenuLayout(Layout):
+class MenuLayout(Layout[AuctionSeats]):
     """A bidder picks one `Bid` from the menu."""
 
     def __init__(self, rules: Rules, n_agents: int) -> None:

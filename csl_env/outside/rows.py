@@ -12,13 +12,14 @@ from csl_env.designers.trials.features import Features
 from csl_env.designers.trials.lens import WIDTH, condensed
 from csl_env.support import masks
 from csl_env.support.arrays import Array, Bools, Floats
+from csl_env.support.steps import Action, AgentName, Observation, Space
 
 MOST_CATEGORIES = 4096  # of a discrete observation. With more, it is left out
 UNREADABLE = TypeError, ValueError, LookupError, OverflowError
 
 
 def action_row(
-    features: Features, names: Sequence[Hashable], actions: Mapping[Any, Any]
+    features: Features, names: Sequence[Hashable], actions: Mapping[AgentName, Action]
 ) -> tuple[Floats, Bools | None]:
     """The features of these actions, and who has one, or None if everyone has."""
     quick = features.of_integers([*map(actions.get, names)])
@@ -42,7 +43,7 @@ class ObservationRows:
         self._readers = [(name, *_reader(space)) for name, space in observation_spaces.items()]
         self._shape = 1, len(self._readers), max(length for _, _, length in self._readers)
 
-    def row(self, observations: Mapping[Any, Any]) -> Floats | None:
+    def row(self, observations: Mapping[AgentName, Observation]) -> Floats | None:
         if not self._shape[2]:
             return None
         row = np.zeros(self._shape)
@@ -66,7 +67,7 @@ def _reader(space: object) -> tuple[Callable[[Any], Array] | None, int]:
 Path = tuple[Hashable, ...]  # the keys that lead to one part of an observation
 
 
-def _leaves(space: object, path: Path) -> Iterator[tuple[Path, spaces.Space[Any]]]:
+def _leaves(space: object, path: Path) -> Iterator[tuple[Path, Space]]:
     if isinstance(space, spaces.Dict | spaces.Tuple):
         parts = space.items() if isinstance(space, spaces.Dict) else enumerate(space)
         for key, part in parts:
@@ -80,7 +81,7 @@ def _leaves(space: object, path: Path) -> Iterator[tuple[Path, spaces.Space[Any]
             yield path, space
 
 
-def _flat(leaves: list[tuple[Path, spaces.Space[Any]]], observation: Any) -> Array:
+def _flat(leaves: list[tuple[Path, Space]], observation: Observation) -> Array:
     parts = []
     for path, space in leaves:
         part = observation

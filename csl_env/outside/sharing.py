@@ -9,7 +9,6 @@ import copy
 import math
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -20,9 +19,12 @@ from csl_env.model.structure import CoalitionStructure
 from csl_env.outside.billing import Bill, BilledStep
 from csl_env.support.arrays import Floats
 from csl_env.support.checks import InputError
+from csl_env.support.steps import AgentName
 from csl_env.support.storage import JsonObject
 
-Utility = Callable[[Any, dict[Any, float]], float]  # its keys are the user's names for the agents
+Utility = Callable[
+    [AgentName, dict[AgentName, float]], float
+]  # its keys are the user's names for the agents
 
 
 class Sharing:

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from os import PathLike
-from typing import Any
 
 import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
@@ -29,7 +28,7 @@ from csl_env.outside.sharing import Utility, checked_reward
 from csl_env.outside.view import OutsideDesigner
 from csl_env.support.arrays import Floats
 from csl_env.support.checks import InputError, MisfitError
-from csl_env.support.steps import EnvStart, EnvStep, Info, Infos, Reporting, ResetOptions
+from csl_env.support.steps import AgentName, EnvStart, EnvStep, Info, Infos, Reporting, ResetOptions
 from csl_env.support.storage import JsonObject, require_version
 
 FORMAT_VERSION = 1  # of its pickle
@@ -108,7 +107,9 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         self._turns, self._all_ended = game_of_turns(self.env), False
         self._observations = ObservationRows(spaces_by_name(self.env, "observation_space"))
         self._seen: Floats | None = None  # what the agents will act on
-        self._last_step: dict[Any, tuple[float, float]] = {}  # of an episode: payoffs and payments
+        self._last_step: dict[
+            AgentName, tuple[float, float]
+        ] = {}  # of an episode: payoffs and payments
         self.first_infos: Infos = {}  # of the present episode
 
     @property
@@ -131,7 +132,7 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         return self.coalition_rewards.estimate
 
     @property
-    def agents(self) -> list[Any]:
+    def agents(self) -> list[AgentName]:
         # Some environments end an episode for everyone, but leave their list full.
         return [] if self._all_ended else self.env.agents
 
@@ -221,7 +222,7 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         is_read = billing and billing.reads_observations
         self._seen = self._observations.row(observations) if is_read else None
 
-    def _numbers_of(self, names: Iterable[Hashable]) -> dict[Any, int]:
+    def _numbers_of(self, names: Iterable[Hashable]) -> dict[AgentName, int]:
         try:
             return {name: self._numbers[name] for name in names}
         except KeyError as name:

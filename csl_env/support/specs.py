@@ -1,6 +1,6 @@
 """Specs: `name`, `name:key=value,...` and `module:attribute[:key=value,...]`."""
 
-import importlib.util
+import importlib
 import inspect
 import math
 import os
@@ -13,6 +13,8 @@ from typing import Annotated, Any, get_args, get_origin
 
 from csl_env.support.checks import InputError, one_of
 from csl_env.support.hiding import VARIABLE, value_without_secrets
+
+Options = dict[str, Any]  # a spec's, each of the type that its class declares
 
 _PLUGIN = re.compile(r"([A-Za-z_][\w.]*):([A-Za-z_][\w.]*)(?::(.*))?", re.DOTALL)
 _NEXT_OPTION = r",(?=\s*[\w-]+\s*=)"  # other commas belong to a value, such as a path
@@ -44,19 +46,19 @@ def look_up(what: str, spec: object, catalogue: Mapping[str, Any]) -> tuple[Any,
         return import_attribute(what, module, attribute), options
     if not catalogue:
         raise InputError(f"write the {what} as module:function, not {spec!r}")
-    return catalogue[one_of(what, name, catalogue)], options
+    found = catalogue[one_of(what, name, catalogue)]
+    if _PLUGIN.fullmatch(spec.strip()):
+        raise InputError(
+            f"{name} is a built-in {what}, so write each option as key=value, not {options!r}. If "
+            "you mean a module of yours, give it another name"
+        )
+    return found, options
 
 
 def as_plugin(spec: str, catalogue: Mapping[str, object]) -> tuple[str, str, str] | None:
     """The module, attribute and options of a spec that names a user's own code."""
     plugin = _PLUGIN.fullmatch(spec.strip())
-    if plugin is None:
-        return None
-    # A built-in name may be newer than a user's module that is called the same.
-    built_in = catalogue.get(plugin[1])
-    if built_in and not _has_module(plugin[1]):
-        return None
-    if callable(built_in) and plugin[2] in inspect.signature(built_in).parameters:
+    if plugin is None or plugin[1] in catalogue:
         return None
     return plugin[1], plugin[2], plugin[3] or ""
 
@@ -86,13 +88,13 @@ def _from_environment(variable: re.Match[str]) -> str:
     return os.environ[variable[1]]
 
 
-def read_options(label: str, factory: Callable[..., Any], text: str) -> dict[str, Any]:
+def read_options(label: str, factory: Callable[..., Any], text: str) -> Options:
     """Keyword arguments for `factory`, converted to the types that it declares."""
     declared = inspect.signature(factory).parameters.values()
     starred = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
     parameters = {each.name: each for each in declared if each.kind not in starred}
     takes_any = any(each.kind is each.VAR_KEYWORD for each in declared)
-    options: dict[str, Any] = {}
+    options: Options = {}
     for entry in split_outside_quotes(_NEXT_OPTION, text) if text else []:
         key, value = _key_and_value(entry)
         if "=" not in entry:
@@ -161,11 +163,6 @@ def _convert(label: str, parameter: inspect.Parameter, text: str) -> object:
         raise InputError(
             f"in {label!r}, {parameter.name} must be {expected}, not {text!r}"
         ) from None
-
-
-def _has_module(name: str) -> bool:
-    look_in_working_directory()
-    return name in sys.modules or importlib.util.find_spec(name) is not None
 
 
 def look_in_working_directory() -> None:

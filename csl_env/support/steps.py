@@ -7,12 +7,17 @@ import gymnasium
 
 Space: TypeAlias = gymnasium.Space[Any]
 
+# An outside environment decides what these are.
+Observation: TypeAlias = Any
+Action: TypeAlias = Any
+AgentName: TypeAlias = Any  # any hashable, but usually text
+
 Info = dict[str, Any]  # an environment may put anything into it
 Infos = dict[str, Info]
 ResetOptions = dict[str, Any]
-EnvStart = tuple[dict[str, Any], Infos]  # the observations and infos of a reset
+EnvStart = tuple[dict[str, Observation], Infos]  # the observations and infos of a reset
 # The observations, rewards, terminations, truncations and infos, each by agent.
-EnvStep = tuple[dict[str, Any], dict[str, float], dict[str, bool], dict[str, bool], Infos]
+EnvStep = tuple[dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], Infos]
 Listener = Callable[[EnvStep], None]
 
 

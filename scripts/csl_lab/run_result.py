@@ -10,12 +10,13 @@ from csl_env.model.preferences import Preferences
 from csl_env.model.structure import accused, score
 from csl_env.support.checks import doubt
 from csl_env.support.hiding import without_secrets
+from csl_env.support.storage import JsonObject
 from csl_lab.config import RunConfig
 
 FORMAT_VERSION = 1
 MOST_WEIGHTS_LISTED = 500  # in a result whose designer has found none to compare them with
 
-RunResult = dict[str, Any]
+RunResult = JsonObject
 Pair = tuple[str | int, str | int]
 WeightRows = list[list[Any]]  # each has an agent, another, and a weight
 

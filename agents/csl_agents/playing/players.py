@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from pettingzoo import ParallelEnv
@@ -17,7 +16,7 @@ from csl_env.envs.designer_wrapper import DesignerWrapper
 from csl_env.envs.parallel import base_env, find_base_env
 from csl_env.outside.wrapper import coalition_wrapper_in
 from csl_env.support.checks import InputError, brief_list, doubt
-from csl_env.support.steps import EnvStep, Infos
+from csl_env.support.steps import Action, EnvStep, Infos, Observation
 
 MISHEARD = (
     "after population.act(), agents learn from the game's own rewards, not from those of its "
@@ -48,7 +47,9 @@ class InOurGames:
             env = env.env
         self._may_mishear = any(each.learns for each in self._users) and env is not env.unwrapped
 
-    def act(self, observations: Mapping[str, Any], infos: Infos | None = None) -> dict[str, Any]:
+    def act(
+        self, observations: Mapping[str, Observation], infos: Infos | None = None
+    ) -> dict[str, Action]:
         """Return the actions. All agents learn as soon as the game has been played."""
         if self._may_mishear:
             self._may_mishear = False
@@ -57,7 +58,7 @@ class InOurGames:
         self._base.report_to(partial(_teach, self._population.leaves()))
         return actions
 
-    def step(self, observations: Mapping[str, Any], infos: Infos | None = None) -> EnvStep:
+    def step(self, observations: Mapping[str, Observation], infos: Infos | None = None) -> EnvStep:
         """Act, and return what `env.step` does. Users' agents learn from those rewards."""
         same_run = self._base.current_run("step") is self._run
         actions = self._actions(observations, infos or (self._infos if same_run else {}))
@@ -67,7 +68,7 @@ class InOurGames:
         self._infos = step[4]
         return step
 
-    def _actions(self, observations: Mapping[str, Any], infos: Infos) -> dict[str, Any]:
+    def _actions(self, observations: Mapping[str, Observation], infos: Infos) -> dict[str, Action]:
         run = self._base.current_run("act")
         self._require_fitting(observations)
         if run is not self._run:
@@ -83,7 +84,7 @@ class InOurGames:
             actions |= player.act(observations, infos)
         return actions
 
-    def _require_fitting(self, observations: Mapping[str, Any]) -> None:
+    def _require_fitting(self, observations: Mapping[str, Observation]) -> None:
         unfit = {}
         for name, spaces in zip(self._base.possible_agents, self._spaces, strict=True):
             seen, shape = observations.get(name), spaces.observation.shape

@@ -42,14 +42,13 @@ def most_useful_first(
     """First the seats that look like allies, and then the groups that were screened least.
 
     So allies are joined early, which leaves fewer groups to clear. Between two groups, the pair
-    that is nearest to being cleared comes first.
+    that is nearest to being cleared comes first. Lots break the ties.
     """
     by_groups, (y, x) = np.zeros_like(screened), screened.nonzero()
     for pairs in ((labels[y], labels[x]), (labels[x], labels[y])):
         np.maximum.at(by_groups, pairs, screened[y, x] + screened[x, y])
-    # Saved designers replay these draws, so they must stay as they are.
     places = np.flatnonzero(open_seats).astype(np.int32)
-    places = places.take(rng.random(len(places)).argsort())
     by_pairs = by_groups.take(labels, axis=0).take(labels, axis=1)
-    keys = -evidence.take(places).round(9), by_pairs.take(places), suspicion.take(places) <= 0
+    lots, nearness = rng.random(len(places)), evidence.take(places).round(9)
+    keys = lots, -nearness, by_pairs.take(places), suspicion.take(places) <= 0
     return np.column_stack(np.divmod(places.take(np.lexsort(keys)), len(labels)))

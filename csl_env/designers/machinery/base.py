@@ -15,6 +15,7 @@ from csl_env.games.kinds import games_with
 from csl_env.model.structure import CoalitionStructure
 from csl_env.support.arrays import Array, Bools, Floats, Ints
 from csl_env.support.checks import MAX_AGENTS, InputError, whole_number
+from csl_env.support.storage import JsonObject
 
 LEARNERS_BUDGET = 50_000  # games
 
@@ -90,7 +91,7 @@ class Designer:
         """For each agent, the probability that it is placed right, if the designer has one."""
         return None
 
-    def findings(self) -> dict[str, Any]:
+    def findings(self) -> JsonObject:
         """The designer's evidence so far, which becomes the record's `findings`.
 
         The terminal and the report show them, with any text in full. Those of its delegates are

@@ -30,6 +30,8 @@ from csl_env.model.config import Config
 from csl_env.support.arrays import Bools, Ints
 from csl_env.support.checks import InputError
 from csl_env.support.seeding import Stream, generator
+from csl_env.support.specs import Options
+from csl_env.support.storage import JsonObject
 
 _NO_QUESTION = "the designer's plan must yield self.probe(...) or self.product(...)"
 
@@ -42,7 +44,7 @@ class DesignerSpec:
     """All that is needed to start a designer afresh."""
 
     type: type[Designer]
-    options: dict[str, Any]
+    options: Options
     kind: Kind
     n_agents: int
     names: Sequence[str]  # of the agents, from a user's file or environment
@@ -310,6 +312,6 @@ def _for_the_only_chooser(bit: Bools, game: Game) -> Bools:
     return (np.arange(game.n_agents) == choosers.item()) * bit
 
 
-def _progress(repetition: Repetition | None) -> dict[str, Any]:
+def _progress(repetition: Repetition | None) -> JsonObject:
     assert repetition
     return {"played": repetition.played, "deviations": repetition.deviations.tolist()}

@@ -10,11 +10,12 @@ import numpy as np
 from csl_env.designers.machinery.dialogue import Dialogue
 from csl_env.support.arrays import Floats
 from csl_env.support.checks import InputError, doubt
+from csl_env.support.storage import JsonObject
 
 
-def findings_of(dialogue: Dialogue) -> dict[str, Any]:
+def findings_of(dialogue: Dialogue) -> JsonObject:
     """A copy of all findings, as JSON values. Where keys clash, the first designer's count."""
-    found: dict[str, Any] = {}
+    found: JsonObject = {}
     for each in [*dialogue.designers[1:], dialogue.designer]:
         own = each.findings()
         if isinstance(own, Mapping):

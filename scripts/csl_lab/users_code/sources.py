@@ -13,12 +13,17 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from csl_agents.builtin.trained import SavedPolicy
 from csl_agents.catalogue import POPULATIONS, players, with_players
 from csl_agents.own.networks.network import located
-from csl_env.support.specs import as_plugin, look_in_working_directory, look_up, read_options
+from csl_env.support.specs import (
+    Options,
+    as_plugin,
+    look_in_working_directory,
+    look_up,
+    read_options,
+)
 from csl_env.support.storage import write_atomically
 from csl_lab.config import RunConfig
 from csl_lab.users_code.fileless import Description
@@ -176,7 +181,7 @@ def changed(before: Mapping[str, str], sources: Sources) -> set[str]:
     return {key for key, stored in before.items() if stored != now.get(key)}
 
 
-def _options(spec: str) -> dict[str, Any]:
+def _options(spec: str) -> Options:
     options = read_options(spec, *look_up("population", spec, POPULATIONS))
     return {key: value for key, value in options.items() if value != ""}
 

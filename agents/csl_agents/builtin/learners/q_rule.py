@@ -12,6 +12,7 @@ import numpy as np
 
 from csl_agents.plumbing.compiling import compiled, inlined
 from csl_env.support.arrays import Array, Bools, Floats, Ints
+from csl_env.support.steps import Action
 
 OPPOSITE = np.array([1, 0, 3, 2], dtype=np.uint8)  # for each role, the partner's
 NOTHING = 4  # the role of the last meeting, if no update is waiting
@@ -75,7 +76,7 @@ def roll(t: PairTable) -> Any:
 
 
 @inlined
-def act(t: PairTable, rule: Rule, role: int, count: int) -> Any:
+def act(t: PairTable, rule: Rule, role: int, count: int) -> Action:
     """Make the waiting update, and then choose one of so many actions."""
     state = state_of(t, rule)
     if t.notes.last_role != NOTHING:

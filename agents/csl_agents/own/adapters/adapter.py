@@ -13,7 +13,7 @@ from csl_env.engine.run import Run
 from csl_env.games.game import Outcome, Seats
 from csl_env.support.arrays import Array, Ints
 from csl_env.support.checks import MisfitError
-from csl_env.support.steps import EnvStep, Infos
+from csl_env.support.steps import Action, EnvStep, Infos, Observation
 
 
 class AgentAdapter(ArrayPopulation):
@@ -36,7 +36,7 @@ class AgentAdapter(ArrayPopulation):
         """Make an agent who has the `given` attributes."""
         raise NotImplementedError
 
-    def ask(self, agents: Sequence[Any], observations: Sequence[Any]) -> Sequence[Any]:
+    def ask(self, agents: Sequence[Any], observations: Sequence[Observation]) -> Sequence[Action]:
         """Each agent's action. A policy may write its next action into the same array."""
         return [copied(agent.act(seen)) for agent, seen in zip(agents, observations, strict=True)]
 

@@ -14,7 +14,7 @@ from csl_agents.agent import Agent, Step
 from csl_env.support.arrays import Bools
 from csl_env.support.checks import doubt
 from csl_env.support.masks import allows, find_mask
-from csl_env.support.steps import Space
+from csl_env.support.steps import Action, Observation, Space
 
 _NUMBERS = (int, float, np.generic)
 _PLAIN = frozenset({bool, int, float, str})
@@ -65,7 +65,7 @@ class Boundary:
         self._observation: object = None
         self._action: object = None
 
-    def show(self, observation: object, info: object = None) -> Any:
+    def show(self, observation: object, info: object = None) -> Observation:
         """The agent's own copy of the observation. It is given any mask, too."""
         had_mask = self._mask is not None
         self._mask = find_mask(observation, info, self._action_space)
@@ -74,7 +74,7 @@ class Boundary:
         self._observation = copied(observation)
         return self._observation
 
-    def take(self, action: Any) -> Any:
+    def take(self, action: Action) -> Action:
         """The environment's own copy of the agent's action."""
         self._action = action
         if self._mask is not None and not allows(self._mask, action, self._action_space).all():

@@ -16,7 +16,7 @@ from csl_env.games.game import Seats
 from csl_env.games.history import HISTORY_FEATURES, Tactic, tactic_moves
 from csl_env.support.arrays import Ints
 from csl_env.support.checks import MisfitError, doubt
-from csl_env.support.steps import Space
+from csl_env.support.steps import Observation, Space
 
 SEAT_SPACES: tuple[spaces.Box, Space] = (
     spaces.Box(0, 1, (len(HISTORY_FEATURES),)),
@@ -81,7 +81,7 @@ class GameBridge(Bridge):
         if self._adds_history:
             run.keep_history()
 
-    def show(self, agent: int, observation: Any) -> Any:
+    def show(self, agent: int, observation: Observation) -> Observation:
         if self._adds_history:
             return np.concatenate([observation, self._run.history[agent]])
         return observation[: -len(HISTORY_FEATURES)] if self._drops_history else observation

@@ -1,5 +1,6 @@
 """The log of requests and replies: one JSON object a line, shared by any number of processes."""
 
+import hashlib
 import io
 import json
 import threading
@@ -14,6 +15,10 @@ FORMAT_VERSION = 1
 _START = b'{"format_version"'
 
 Entry = JsonObject
+
+
+def key_of(parts: list[object]) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
 
 @cache
@@ -31,13 +36,17 @@ class RequestLog:
         self._path, self._threads = path, threading.Lock()
         self._processes = FileLock(f"{path}.lock")
         self._answered: dict[str, Entry] = {}
+        self._lacks_servers = False
         self._read, self._last_line = 0, b""  # how many bytes have been read, and the last of them
 
     def refresh(self) -> None:
         with self._threads:
             self._catch_up()
 
-    def find(self, key: str) -> Entry | None:
+    def find(self, key: str, without_server: list[object]) -> Entry | None:
+        """The earliest logs name no server, and their keys leave it out."""
+        if key not in self._answered and self._lacks_servers:
+            key = key_of(without_server)
         return self._answered.get(key)
 
     def add(self, entry: Entry) -> Entry:
@@ -73,6 +82,7 @@ class RequestLog:
             raise InputError(f"{self._path} has a newer format version: upgrade csl-env")
         if "key" not in entry:
             raise InputError(f"{self._path} is not a log of a language model")
+        self._lacks_servers |= "url" not in entry
         known = self._answered.get(entry["key"])
         if "reply" in entry and (known is None or is_outage(known)):
             self._answered[entry["key"]] = migrated(entry) | {"request": None}

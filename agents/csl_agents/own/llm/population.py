@@ -1,11 +1,8 @@
 """The population `llm`: each agent puts its seats into words, and a model chooses."""
 
-import hashlib
-import json
 from collections import Counter, deque
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +11,7 @@ from csl_agents.own.adapters.adapter import AgentAdapter
 from csl_agents.own.adapters.boundary import introduced
 from csl_agents.own.adapters.spaces import Expectation
 from csl_agents.own.llm import wording
-from csl_agents.own.llm.log import Entry, is_outage, open_log
+from csl_agents.own.llm.log import Entry, is_outage, key_of, open_log
 from csl_agents.own.llm.questions import MultipleChoice, questions, require_letters
 from csl_agents.own.llm.replies import STRICT, read_reply
 from csl_agents.own.networks.network import located
@@ -25,8 +22,11 @@ from csl_env.envs.layouts import Layout, MenuLayout, agent_name
 from csl_env.games.product import GadgetGame
 from csl_env.support.arrays import Floats, Ints
 from csl_env.support.checks import real_number, whole_number
+from csl_env.support.steps import Action, Observation
 
 COUNTS = ("prompt_tokens", "completion_tokens", "unreadable")
+
+Attempt = tuple[Entry, list[object]]
 
 
 class Speaker(Agent):
@@ -39,11 +39,11 @@ class Speaker(Agent):
     def act(self, observation: object) -> object:
         return self._model.ask([self], [observation])[0]
 
-    def questions(self, observation: Any) -> list[MultipleChoice]:
+    def questions(self, observation: Observation) -> list[MultipleChoice]:
         self.asked = questions(self._layout, observation, self.rng, self._model.gifts_of(self.name))
         return self.asked
 
-    def learn(self, observation: Any, action: Any, reward: float) -> None:
+    def learn(self, observation: Observation, action: Action, reward: float) -> None:
         chosen = (f"{q.situation} You chose: {q.options[action[q.place]]}" for q in self.asked)
         if self.asked or reward:
             told = " ".join([*chosen, f"The round gave you {reward:g} points in all."])
@@ -146,7 +146,9 @@ class LanguageModel(AgentAdapter, FromFiles):
     def prompt(self, question: MultipleChoice, name: str, recent: Sequence[str] = ()) -> str:
         return wording.prompt(self._template, question, name, self._watched, recent)
 
-    def ask(self, agents: Sequence[Speaker], observations: Sequence[Any]) -> Sequence[Any]:
+    def ask(
+        self, agents: Sequence[Speaker], observations: Sequence[Observation]
+    ) -> Sequence[Action]:
         seats = zip(agents, observations, strict=True)
         asked = [(agent, question) for agent, seen in seats for question in agent.questions(seen)]
         actions = {agent: np.zeros(agent.action_space.shape or (), dtype=int) for agent in agents}
@@ -171,30 +173,27 @@ class LanguageModel(AgentAdapter, FromFiles):
                 self._counts["unreadable"] += isinstance(actions[place], str)
         return actions
 
-    def _attempts_at(self, agent: Speaker, question: MultipleChoice) -> list[tuple[Entry, str]]:
-        """Each request, and the key that it had in release 0.3, which left the server out."""
+    def _attempts_at(self, agent: Speaker, question: MultipleChoice) -> list[Attempt]:
+        """Each request, and all but the server that tells it from others in the log."""
         prompt, attempts = self.prompt(question, agent.name, agent.recent), []
         draw = int(agent.rng.integers(2**63))  # it keeps two games with one prompt apart in the log
         for number in range(self._attempts):
             reminder = f"\n\n{wording.REMINDER.format(wording.either(question))}" * bool(number)
             request = self._request | {"messages": [{"role": "user", "content": prompt + reminder}]}
             known = [self._run_key, draw, number, request]
-            key, old_key = (
-                hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
-                for parts in ([*known, self._server.url], known)
-            )
+            key = key_of([*known, self._server.url])
             entry = {"key": key, "agent": agent.name, "request": request, STRICT: True}
-            attempts.append((entry, old_key))
+            attempts.append((entry, known))
         return attempts
 
-    def _replies(self, attempts: dict[int, list[tuple[Entry, str]]]) -> dict[int, Entry]:
+    def _replies(self, attempts: dict[int, list[Attempt]]) -> dict[int, Entry]:
         """To the first of each list. What the log holds counts against the cap as it once did."""
         server, log, replies = self._server, self._log, {}
         server.require_room(len(attempts))
         if log:
             log.refresh()
             for place, listed in attempts.items():
-                found = [log.find(request["key"]) or log.find(old) for request, old in listed]
+                found = [log.find(request["key"], known) for request, known in listed]
                 # An outage is asked again, unless a later attempt has made up for it.
                 if found[0] and any(entry and not is_outage(entry) for entry in found):
                     replies[place] = found[0]

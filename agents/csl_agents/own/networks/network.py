@@ -17,7 +17,7 @@ from csl_agents.population import EnvInfo, FromFiles
 from csl_env.support.arrays import Array, Floats, Ints
 from csl_env.support.checks import InputError, MisfitError, doubt, real_number
 from csl_env.support.seeding import softmax_sample
-from csl_env.support.steps import Space
+from csl_env.support.steps import Action, Observation, Space
 
 
 class NetworkAgent(Agent):
@@ -42,13 +42,15 @@ class Network(AgentAdapter, FromFiles):
         self.who, self.sample = who, sample and temperature is None
         self.temperature = temperature and real_number("temperature", temperature)
 
-    def decide(self, agents: Sequence[Any], observations: Sequence[Any]) -> Sequence[Any] | Array:
+    def decide(
+        self, agents: Sequence[Any], observations: Sequence[Observation]
+    ) -> Sequence[Action] | Array:
         raise NotImplementedError
 
     def make_agent(self, given: dict[str, object]) -> Agent:
         return introduced(NetworkAgent(), given)
 
-    def ask(self, agents: Sequence[Any], observations: Sequence[Any]) -> Sequence[Any]:
+    def ask(self, agents: Sequence[Any], observations: Sequence[Observation]) -> Sequence[Action]:
         with failing_as(f"{self.who} cannot play"):
             decided = zip(agents, self.decide(agents, observations), strict=True)
             actions = [np.reshape(action, agent.action_space.shape) for agent, action in decided]

@@ -15,7 +15,7 @@ from csl_agents.plumbing.extras import require_extra
 from csl_env.support.arrays import Array
 from csl_env.support.checks import InputError, MisfitError, doubt, one_of, real_number
 from csl_env.support.masks import choice_counts
-from csl_env.support.steps import Space
+from csl_env.support.steps import Observation, Space
 
 OUTPUTS = ("action_dist_inputs", "(action_)?logits?", "actions?")  # names, by preference
 TRIALS = 256  # observations on which a network shows what it gives
@@ -108,7 +108,7 @@ class ONNX(Network):
             raise MisfitError(f"{self.who} has {trial[0].size} outputs, which do not fit {space}")
         return space
 
-    def decide(self, agents: Sequence[Any], observations: Sequence[Any]) -> Array:
+    def decide(self, agents: Sequence[Any], observations: Sequence[Observation]) -> Array:
         output = self._session(np.array(observations), self._output)
         if not self._scores:
             return self._bids(output)

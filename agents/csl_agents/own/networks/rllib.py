@@ -21,6 +21,7 @@ from csl_agents.own.networks.network import (
 from csl_agents.plumbing.extras import require_extra
 from csl_agents.population import Spaces
 from csl_env.support.checks import InputError, MisfitError, brief_list, doubt, one_of
+from csl_env.support.steps import Action, Observation
 
 LOOKBACK = 256  # steps of an episode that connectors can read
 
@@ -108,7 +109,9 @@ class RLlibModules(Network):
                     f"and has none for {brief_list(new)}"
                 )
 
-    def decide(self, agents: Sequence[NetworkAgent], observations: Sequence[Any]) -> list[Any]:
+    def decide(
+        self, agents: Sequence[NetworkAgent], observations: Sequence[Observation]
+    ) -> list[Action]:
         module, multi = self._checkpoint.module, self._checkpoint.multi_agent
         seen = dict(zip((agent.name for agent in agents), map(deepcopy, observations), strict=True))
         holders = [self._shared] if multi else agents

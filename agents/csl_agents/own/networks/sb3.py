@@ -16,6 +16,7 @@ from csl_agents.own.networks.network import Network, existing, load_once, locate
 from csl_agents.plumbing.extras import require_extra
 from csl_env.support.arrays import Array
 from csl_env.support.checks import InputError, doubt
+from csl_env.support.steps import Observation
 
 
 class SB3(Network):
@@ -63,7 +64,7 @@ class SB3(Network):
         self.require_choices(policy.action_space, stochastic)
         return Expectation(self.who, seen, policy.action_space)
 
-    def decide(self, agents: Sequence[Agent], observations: Sequence[Any]) -> Array:
+    def decide(self, agents: Sequence[Agent], observations: Sequence[Observation]) -> Array:
         policy, space, seen = self._policy, self._policy.action_space, _stacked(observations)
         for scale in self._scales:
             seen = scale.normalize_obs(seen)
@@ -99,7 +100,7 @@ class SB3(Network):
         return np.hstack([each.logits for each in (parts if isinstance(parts, list) else [parts])])
 
 
-def _stacked(observations: Sequence[Any]) -> Array | dict[str, Array]:
+def _stacked(observations: Sequence[Observation]) -> Array | dict[str, Array]:
     if isinstance(observations[0], dict):
         return {key: np.array([each[key] for each in observations]) for key in observations[0]}
     return np.array(observations)
