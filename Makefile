@@ -12,10 +12,15 @@ FINDERS := benchmarl jaxmarl
 ALSO_agilerl := peft
 ALSO_benchmarl := vmas
 
-.PHONY: demo test test-slow test-core test-lowest test-trainers test-llm policies scorecard reference benchmark
+.PHONY: demo docs test test-slow test-core test-lowest test-trainers test-llm policies scorecard reference benchmark
 
 demo: .venv-demo/ready
 	.venv-demo/bin/csl study quick
+
+# Any warning fails the build, and a broken link is one.
+docs: .venv-docs/ready
+	rm -rf out/site out/doctrees
+	.venv-docs/bin/sphinx-build --quiet --fail-on-warning --nitpicky --doctree-dir out/doctrees docs out/site
 
 test: .venv-test/ready
 	.venv-test/bin/ruff check .
@@ -90,6 +95,11 @@ policies: .venv-test/ready
 .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --editable .
+	touch $@
+
+.venv-docs/ready: Makefile
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet 'sphinx>=8' 'myst-nb>=1.2' furo
 	touch $@
 
 .venv-core/ready: pyproject.toml

@@ -6,6 +6,8 @@ import shlex
 import sys
 import tomllib
 
+import nbclient
+import nbformat
 import pettingzoo
 import pytest
 import typer
@@ -18,7 +20,7 @@ from csl_lab.cli import app
 from csl_lab.config import RunConfig
 from csl_lab.study.plan import load_study
 from result_fields import FIELDS
-from support import ROOT, csl, execute
+from support import PATIENCE, ROOT, csl, execute
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -96,12 +98,28 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_the_notebook_runs_without_torch_and_prints_what_it_shows(tmp_path):
+    def printed(notebook):
+        outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
+        return "".join(each.get("text") or each.data["text/plain"] for each in outputs)
+
+    notebook = nbformat.read(ROOT / "docs/tour.ipynb", 4)
+    shown = printed(notebook)
+    notebook.cells.append(nbformat.v4.new_code_cell("import sys\nassert 'torch' not in sys.modules"))
+    assert printed(nbclient.execute(notebook, cwd=tmp_path, startup_timeout=PATIENCE)) == shown
+
+
+def test_the_sites_menus_hold_every_page():
+    listed = (ROOT / "docs/index.md").read_text().splitlines()
+    assert {page.stem for page in PAGES} - set(listed) == {"README", "index"}
+
+
 def test_the_reference_is_current():
     generated = execute([sys.executable, ROOT / "scripts/reference.py"]).stdout
     assert generated == (ROOT / "docs/reference.md").read_text("utf-8"), "run make reference"
 
 
-def test_every_field_of_a_record_is_described(tmp_path):
+def test_every_field_of_a_result_is_described(tmp_path):
     (tmp_path / "s.toml").write_text("runs = 1\n[grid]\nagents = 3")
     [record] = run_study(tmp_path / "s.toml", tmp_path / "out", workers=1)
     assert set(record) == {*FIELDS, *vars(RunConfig())}
