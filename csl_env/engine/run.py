@@ -1,4 +1,4 @@
-"""The one loop that plays a run. Environments, seats and commands are views of it."""
+"""Plays a run of our own games, game by game. Environments, seats and commands are views of it."""
 
 from functools import cached_property
 

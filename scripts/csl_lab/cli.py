@@ -141,7 +141,7 @@ def learn(
     runs: Annotated[int, Option(help="Repeat with the following seeds, and summarise.")] = 1,
     seed: Seed = 0,
     trace: Annotated[bool, Option("--trace", help="Show each game and its outcome.")] = False,
-    animate: Annotated[Path | None, Option(metavar="FILE.gif", help="Record the run.")] = None,
+    animate: Annotated[Path | None, Option(metavar="FILE.gif", help="Film the run.")] = None,
     json: Json = False,
 ) -> None:
     """Run designers against populations, and score them."""

@@ -48,9 +48,16 @@ class Rate(NamedTuple):
 class PairTally:
     def __init__(self) -> None:
         self._counts: defaultdict[tuple[int, int], list[int]] = defaultdict(lambda: [0, 0])
+        self._controls: defaultdict[tuple[int, int], list[int]] = defaultdict(lambda: [0, 0])
 
     def record(self, x: int, y: int, alarm: bool) -> None:
         counts = self._counts[x, y]
+        counts[0] += 1
+        counts[1] += alarm
+
+    def record_control(self, x: int, y: int, alarm: bool) -> None:
+        """Of a game in which each of the two sat opposite another stranger."""
+        counts = self._controls[x, y]
         counts[0] += 1
         counts[1] += alarm
 
@@ -77,11 +84,16 @@ class PairTally:
         return max(shares, key=lambda scored: scored[1], default=(None, 0.0))
 
     def outliers(self, labels: Ints, usual: float) -> list[Rate]:
-        """The single pairs of supposed strangers who clearly raise more alarms than is `usual`."""
-        needed = REFUTED + math.log(1 + len(self._counts))
-        singles = (each for each in self.rates(labels) if len(each.pairs) == 1 and not each.allied)
-        above = [each for each in singles if each.mean > usual]
-        return [each for each in above if each.games * divergence(each.mean, usual) > needed]
+        """The pairs of supposed strangers who clearly alarm more than is `usual`, and more than
+        the two do with others."""
+        needed, found = REFUTED + math.log(1 + len(self._counts)), []
+        for each in self.rates(labels):
+            if len(each.pairs) == 1 and not each.allied:
+                games, alarms = self._controls[each.pairs[0]]
+                edge = max(usual, (alarms + math.sqrt(alarms)) / max(games, 1))
+                if each.mean > edge and each.games * divergence(each.mean, edge) > needed:
+                    found.append(each)
+        return found
 
     def extremes(self, labels: Ints) -> tuple[float, float]:
         """A rate that some strangers surely reach, and one that some allies surely stay under."""

@@ -206,6 +206,7 @@ class Search:
             alarm = yield from self.play_alone(pair, padding)
             noisy = yield control
             contrast.record(alarm, noisy)
+            self.tally.record_control(pair.item(0), pair.item(1), noisy)
         return contrast.won
 
     def _control(self, pair: Ints, padding: Ints) -> Ints:

@@ -92,7 +92,7 @@ class Designer:
         return None
 
     def findings(self) -> JsonObject:
-        """The designer's evidence so far, which becomes the record's `findings`.
+        """The designer's evidence so far, which becomes the result's `findings`.
 
         The terminal and the report show them, with any text in full. Those of its delegates are
         added.

@@ -94,10 +94,14 @@ class Remembering(Policy):
         return np.zeros(6, int)
 
 
+def test_shared_memory_is_named_in_the_printed_assumption():
+    result = csl_lab.learn(population=Remembering(), designer="placebo-simultaneous", max_games=300)
+    assert "If strangers share no memory" in result["claims"]["proved"]
+
+
 @pytest.mark.parametrize(
     ("options", "doubt"),
     [
-        ({"population": Remembering(), "designer": "placebo-simultaneous"}, "all its agents share"),
         ({"weights": [[1, 1], [0, 1]], "designer": "placebo"}, "one-way"),
         ({"weights": [[1, 1], [0, 1]], "wash_out": 2, "population": "tit-for-tat"}, "one-way"),
         ({"reward_sharing": 2, "designer": "price-search", "coalitions": 1}, "than the precision"),

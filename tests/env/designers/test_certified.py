@@ -164,3 +164,9 @@ def test_each_attempt_has_a_smaller_share_of_the_error_budget(attempt, wealth):
     made = proof.Proof(answer, [np.array([[0, 1]])], [np.array([[0, 2]])], terms, attempt)
     goals = [claim.goal for claim in (*made.links, *made.blocks)]
     assert np.exp(goals) == pytest.approx([wealth, wealth])
+
+
+def test_the_rare_alarms_of_one_coalition_are_seldom_taken_for_flipped_bits():
+    options = {"coalitions": "0,1/2,3/4/5", "population": "best-response+evasive:rate=0.9"}
+    endings = [each["outcome"] for each in runs(6, designer="certified", flip=0.1, **options)]
+    assert endings.count("right") >= 4

@@ -195,7 +195,7 @@ def test_a_chooser_who_is_not_told_its_allies_sees_the_same_in_every_arm(game, f
 
 
 def test_it_claims_nothing_before_the_first_game():
-    wrapped = csl_env.CoalitionWrapper(csl_env.SealedBid(), designer=MONEY)
+    wrapped = csl_env.CoalitionWrapper(csl_env.SealedBid(), 1, designer=MONEY)
     assert new().findings()["claims"] is wrapped.designer.findings()["claims"] is None
 
 

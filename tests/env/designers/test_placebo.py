@@ -202,7 +202,7 @@ def test_the_command_warns_of_agents_who_cannot_see_the_coin_and_plots_the_evide
         tmp_path / "a.gif",
     )
     assert "use follow-the-money" in done.stderr
-    assert "If strangers do not tell each other" in done.stdout
+    assert "If strangers share no memory" in done.stdout
     assert Image.open(tmp_path / "a.gif").height > 400
 
 

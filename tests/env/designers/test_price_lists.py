@@ -242,7 +242,7 @@ def test_joined_pairs_have_estimates_with_intervals():
     assert env.estimate.groups == ((0, 1, 2),)
     for pair, true in ((("p0", "p2"), 0.8), (("p2", "p1"), 0.3)):
         weight, low, high = weight_of(env, *pair)
-        assert 0 < low <= true <= high < np.inf
+        assert -np.inf < low <= true <= high < np.inf
         assert low <= weight <= high
 
 

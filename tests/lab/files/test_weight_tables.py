@@ -75,7 +75,7 @@ def test_numbers_are_ids_unless_they_start_at_zero(tmp_path):
     [
         ("agent,other,weight\nA,NA,0.5\nB,NA,0.5", "an agent is NA"),
         ("agent,other,weight\nA,B,", "write each weight as a number"),
-        ("agent,other,weight\nA,B,-1", "weights are finite and not negative"),
+        ("agent,other,weight\nA,B,-1", "weights must be finite and not negative"),
         ("a,b,c\n1,2,0.5\n2,1,0.5", "--columns 'agent=...,other=...,weight=...'"),
         ("A,B\n1,0.5\n0.5,1", "first column name the agents"),
         (",A,A\nA,1,0.5\nB,0.2,0.3", "repeated weight"),

@@ -160,7 +160,7 @@ def test_users_text_stays_text_in_a_table(tmp_path):
 
 
 def test_a_table_of_ten_runs_has_no_empty_column_and_no_interval_that_they_cannot_support(tmp_path):
-    grid = "[grid]\ngame = 'sealed-bid'\npopulation = 'tabular-q'\nwarm_up = 60\nmax_games = 5"
+    grid = "[grid]\ngame = 'sealed-bid'\npopulation = 'tabular-q'\npayment = 1\nmax_games = 5"
     (tmp_path / "s.toml").write_text(f"runs = 10\n{grid}")
     run_study(tmp_path / "s.toml", tmp_path / "out", workers=1)
     write_report(tmp_path / "out")
