@@ -32,7 +32,7 @@ _KEEPERS: ContextVar[tuple[list[str], ...]] = ContextVar("keepers of doubts", de
 
 
 def doubt(text: str) -> None:
-    """Warn, and keep the warning for the record of the present run."""
+    """Warn, and keep the warning for the result of the present run."""
     keep_doubt(text)
     warnings.warn(without_secrets(text), SettingWarning, stacklevel=2)
 

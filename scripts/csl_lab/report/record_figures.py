@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from csl_env.support.arrays import Floats
 from csl_lab.report.style import COLOURS, Picture
@@ -33,7 +34,7 @@ def pictures_of(courses: Courses) -> list[Picture]:
     heat = "The weight of the other's payoff in the agent's reward. Grey cells have no estimate."
     pictures = [Picture("weights", _heat_map(courses), heat)]
     pairs = courses.pairs()
-    caption = "Each pair's weight and its interval, from all trials up to so many games."
+    caption = "Each pair's weight and its interval, from all trials up to so many steps."
     if len(pairs) > PANELS * MOST_FIGURES:
         pairs.sort(key=lambda pair: -abs(courses.evidence[-1][pair]))
         caption += " Only the pairs with the most evidence are drawn."
@@ -78,9 +79,10 @@ def _over_time(courses: Courses, pairs: list[tuple[int, int]]) -> Figure:
         axes.set_title(f"{courses.names[y][:9]} \u2192 {courses.names[x][:9]}", size=6)
         axes.set_ylim(bottom, top)
         axes.tick_params(labelsize=6)
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     for axes in panels[len(pairs) :]:
         axes.set_visible(False)
-    figure.supxlabel("games", size=8)
+    figure.supxlabel("steps", size=8)
     figure.supylabel("weight", size=8)
     return figure
 
@@ -94,5 +96,5 @@ def _evidence(courses: Courses) -> Figure:
         axes.plot(courses.games, evidence, color=colour, linewidth=1)
     for level in (-1, 1):
         axes.axhline(level, color="black", linestyle="--", linewidth=0.8)
-    axes.set(xlabel="games", ylabel="evidence that the weight is not 0")
+    axes.set(xlabel="steps", ylabel="evidence that the weight is not 0")
     return figure
