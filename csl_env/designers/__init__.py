@@ -37,9 +37,13 @@ from csl_env.support.storage import JsonObject
 
 # In our five games. Each class says which of them it `fits`.
 FAMILIES: dict[str, dict[str, type[Designer]]] = {
-    "for agents who learn": {"follow-the-money": FollowTheMoney},
+    "to start with": {
+        "ig": IterativeGrouping,
+        "robust": Robust,
+        "follow-the-money": FollowTheMoney,
+    },
     "for rational agents": {"thrifty": Thrifty, "simultaneous": Simultaneous},
-    "for noisy play": {"robust": Robust, "robust-simultaneous": RobustSimultaneous},
+    "for noisy play": {"robust-simultaneous": RobustSimultaneous},
     "for proofs about agents who know their allies": {
         "placebo": Placebo,
         "placebo-simultaneous": SimultaneousPlacebo,
@@ -50,8 +54,7 @@ FAMILIES: dict[str, dict[str, type[Designer]]] = {
         "inspector-simultaneous": SimultaneousInspector,
     },
     "for partial sharing": {"price-search": PriceSearch},
-    "the paper's designers, and baselines": {
-        "ig": IterativeGrouping,
+    "the paper's other designers, and baselines": {
         "graphical-ig": GraphicalIG,
         "daig": DesignedAuctionIG,
         "auction-ig": AuctionIG,

@@ -63,10 +63,15 @@ def print_run(result: RunResult, names: list[str], drawn: bool) -> None:
         lines["Confidence"] = "lowest: " + ", ".join(f"{quoted(n)} {p:.4f}" for p, n in lowest)
     say(f"{_heading(result)}, seed {result['seed']}")
     listed = list(lines.items())
-    for label, text in [*listed[:2], *finding_lines(result), *listed[2:]]:
+    _print_lines([*listed[:2], *finding_lines(result)])
+    _print_weights(result)
+    _print_lines(listed[2:])
+
+
+def _print_lines(lines: list[tuple[str, str]]) -> None:
+    for label, text in lines:
         if text:
             say(f"{label + ':':<11} {text}", indent=12)
-    _print_weights(result)
 
 
 def _print_weights(result: RunResult) -> None:

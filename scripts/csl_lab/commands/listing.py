@@ -41,11 +41,14 @@ def _games() -> Entries:
 
 
 def _designers() -> Entries:
-    for family, designers in FAMILIES.items():
+    first, *others = FAMILIES.items()
+    for family, designers in (
+        first,
+        ("in an outside environment", IN_OUTSIDE_ENVIRONMENTS),
+        *others,
+    ):
         yield "", [f"-- {family} --"]
         yield from _classes(designers)
-    yield "", ["-- in an outside environment --"]
-    yield from _classes(IN_OUTSIDE_ENVIRONMENTS)
 
 
 def _classes(catalogue: Mapping[str, type]) -> Entries:
