@@ -41,12 +41,9 @@ def _games() -> Entries:
 
 
 def _designers() -> Entries:
-    first, *others = FAMILIES.items()
-    for family, designers in (
-        first,
-        ("in an outside environment", IN_OUTSIDE_ENVIRONMENTS),
-        *others,
-    ):
+    families: list[tuple[str, Mapping[str, type]]] = [*FAMILIES.items()]
+    families.insert(1, ("in an outside environment", IN_OUTSIDE_ENVIRONMENTS))
+    for family, designers in families:
         yield "", [f"-- {family} --"]
         yield from _classes(designers)
 

@@ -170,3 +170,10 @@ def test_the_rare_alarms_of_one_coalition_are_seldom_taken_for_flipped_bits():
     options = {"coalitions": "0,1/2,3/4/5", "population": "best-response+evasive:rate=0.9"}
     endings = [each["outcome"] for each in runs(6, designer="certified", flip=0.1, **options)]
     assert endings.count("right") >= 4
+
+
+@pytest.mark.parametrize("seed", range(26, 32))
+def test_it_does_not_take_missed_allies_for_noisy_strangers(seed):
+    options = {"agents": 20, "coalitions": "random-partition", "population": "evasive:rate=0.9"}
+    result = run(seed, designer="certified", **options)
+    assert (result["outcome"], result["certificate"]["allies"]) == ("right", 0.05)
