@@ -19,6 +19,7 @@ from csl_env.outside.sealed_bid import SealedBid
 from csl_env.outside.wrapper import CoalitionWrapper
 from csl_env.support.checks import agent_count
 from csl_env.support.declaring import takes
+from csl_env.support.specs import Options
 
 SEALED_BID = "csl/sealed_bid-v0"
 SEATS = {
@@ -103,7 +104,7 @@ def register_rllib() -> None:
         register_env(env_id, partial(_seat_for_rllib, env_id))
 
 
-def _game_for_rllib(game: str, config: Mapping[str, Any]) -> object:
+def _game_for_rllib(game: str, config: Options) -> object:
     from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
 
     return ParallelPettingZooEnv(parallel_env(**{"game": game, **config}))
@@ -115,5 +116,5 @@ def _sealed_bid_for_rllib(config: Mapping[str, object]) -> object:
     return ParallelPettingZooEnv(sealed_bid_env(**config))  # type: ignore[arg-type]
 
 
-def _seat_for_rllib(env_id: str, config: Mapping[str, Any]) -> object:
+def _seat_for_rllib(env_id: str, config: Options) -> object:
     return gymnasium.make(env_id, **config)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -87,7 +87,10 @@ def deal(
         yield from deal(part, structure, agents[owners == number])
 
 
-def players_by_agent(given: Mapping[Any, Any], env_info: EnvInfo) -> list[Any]:
+Player = TypeVar("Player")
+
+
+def players_by_agent(given: Mapping[str, Player], env_info: EnvInfo) -> list[Player]:
     """Each agent's player. Keys are agents' names, from the environment or from a user's file, and
     `others`."""
     usual = env_info.env_names
@@ -101,7 +104,7 @@ def players_by_agent(given: Mapping[Any, Any], env_info: EnvInfo) -> list[Any]:
             f"the population names no agent here: {brief_list(unknown)}; valid names: "
             f"{brief_list(shown)}, and {OTHERS}"
         )
-    keys: dict[int, Any] = {}
+    keys: dict[int, str] = {}
     for key in given:
         if key != OTHERS and keys.setdefault(numbers[key], key) != key:
             raise InputError(f"{keys[numbers[key]]} and {key} are one agent; give it one player")

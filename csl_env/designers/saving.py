@@ -7,7 +7,6 @@ Users keep such pickles, so they are plain data and name only one function of ou
 import pickle
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -162,7 +161,7 @@ def _pickles_of(designer: type[Designer]) -> list[bytes]:
     return list(dict.fromkeys(pickles))
 
 
-def _first_that_loads(pickles: list[bytes]) -> Any:
+def _first_that_loads(pickles: list[bytes]) -> type[Designer]:
     for each in pickles:
         with suppress(Exception):
             return pickle.loads(each)
@@ -194,7 +193,7 @@ def _plain(news: News) -> object:
     return news.tolist() if isinstance(news, np.ndarray) else news
 
 
-def _as_heard(answer: Any) -> News:
+def _as_heard(answer: News | list[bool]) -> News:
     if isinstance(answer, tuple):
         return Item(*answer)
     heard: News = np.array(answer, dtype=bool) if isinstance(answer, list) else answer

@@ -138,7 +138,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
             self.render()
         if self._running:
             return self._observe(), -self._game_cost, False, False, self._pending_info()
-        info = {
+        info: Info = {
             "exact": self._estimate == run.structure,
             "determined": bool(choice != Choice.POSE),
             "games": run.games,
@@ -158,7 +158,7 @@ class DesignerEnv(gymnasium.Env[Floats, Ints]):
     def _pending_info(self) -> Info:
         return {}
 
-    def _show(self, structure: CoalitionStructure) -> Any:
+    def _show(self, structure: CoalitionStructure) -> object:
         return structure.groups
 
     def _observe(self) -> Floats:
@@ -182,7 +182,7 @@ class LabelledDesignerEnv(DesignerEnv):
             "truth": np.full(self.n_agents, -1),
         }
 
-    def _show(self, structure: CoalitionStructure) -> Any:
+    def _show(self, structure: CoalitionStructure) -> object:
         return structure.labels.copy()
 
 
@@ -197,7 +197,7 @@ class DesignerPolicy:
 
     _designer: Designer
 
-    def __init__(self, designer: DesignerLike, env: Any, seed: int | None = None) -> None:
+    def __init__(self, designer: DesignerLike, env: gymnasium.Env, seed: int | None = None) -> None:
         seat = env.unwrapped
         if not isinstance(seat, DesignerEnv):
             raise InputError(f"DesignerPolicy plays csl/Designer-v0, not {env!r}")

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 from pettingzoo import ParallelEnv
 from pettingzoo.utils import BaseParallelWrapper
@@ -15,6 +15,8 @@ from csl_env.model.structure import CoalitionStructure
 from csl_env.support.arrays import Floats
 from csl_env.support.checks import InputError, doubt
 from csl_env.support.steps import EnvStep, Infos, ResetOptions
+
+Returned = TypeVar("Returned")
 
 
 class DesignerWrapper(BaseParallelWrapper):
@@ -72,7 +74,9 @@ class DesignerWrapper(BaseParallelWrapper):
     def step(self, actions: dict[str, object]) -> EnvStep:
         return self._with_designer(self.env.step, actions)  # a wrapper inside may reset here
 
-    def _with_designer(self, method: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
+    def _with_designer(
+        self, method: Callable[..., Returned], *arguments: object, **named: object
+    ) -> Returned:
         with self._base.runs_from(self._start):
             returned = method(*arguments, **named)
         self._designer = self._base.designer

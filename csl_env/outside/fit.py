@@ -54,7 +54,7 @@ def spaces_by_name(env: ParallelEnv, method: str) -> dict[Hashable, Any]:
     return found
 
 
-def checked_parts(method: str, returned: Any, parts: tuple[str, ...]) -> list[Any]:
+def checked_parts(method: str, returned: object, parts: tuple[str, ...]) -> list[Any]:
     """What `reset` or `step` has returned. Infos of None count as empty."""
     if not (isinstance(returned, tuple | list) and len(returned) == len(parts)):
         given = (

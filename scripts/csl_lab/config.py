@@ -256,7 +256,7 @@ def parse_coalitions(given: Any) -> Coalitions:
         ) from None
 
 
-def _as_text(setting: Any) -> object:
+def _as_text(setting: object) -> object:
     """Objects given in Python go into a result by name, as the command would have them."""
     if setting is None or isinstance(setting, str | int | float):
         return setting

@@ -5,7 +5,6 @@ import json
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from csl_agents.catalogue import POPULATIONS, parse
 from csl_env.designers import ALL_DESIGNERS
@@ -16,7 +15,7 @@ from csl_lab.config import SPECS, USUAL
 from csl_lab.run_result import RunResult, outcome_of
 from csl_lab.study import store
 
-_SPECS: dict[str, Mapping[str, Any]] = {"designer": ALL_DESIGNERS, "population": POPULATIONS}
+_SPECS: dict[str, Mapping[str, type]] = {"designer": ALL_DESIGNERS, "population": POPULATIONS}
 _NESTED = ("certificate", "usage", "versions", "claims")
 
 

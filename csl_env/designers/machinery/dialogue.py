@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,7 +35,7 @@ from csl_env.support.storage import JsonObject
 _NO_QUESTION = "the designer's plan must yield self.probe(...) or self.product(...)"
 
 # One entry of what a dialogue has heard: an item, the bits of a game, or a repetition's counts.
-News = Item | bool | Bools | dict[str, Any]
+News = Item | bool | Bools | JsonObject
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from csl_env.support.storage import write_atomically
 from csl_lab.report.export import inert, write_table
+from csl_lab.report.sections import ShownTable
 from csl_lab.report.style import RC, Picture
 
 Part = dict[str, object]
@@ -25,7 +25,12 @@ def drawing() -> Iterator[None]:
 
 
 def part(
-    folder: Path, title: str, notes: list[str], pictures: list[Picture], table: Any, name: str
+    folder: Path,
+    title: str,
+    notes: list[str],
+    pictures: list[Picture],
+    table: ShownTable,
+    name: str,
 ) -> Part:
     """Save the figures and the table of one part, and return what the page shows of it."""
     figures = [_save(picture, folder / "figures") for picture in pictures]

@@ -25,6 +25,7 @@ from pydantic import (
 from csl_env.support.checks import InputError
 from csl_env.support.declaring import settings_of
 from csl_env.support.specs import split_spec
+from csl_env.support.storage import JsonObject
 from csl_lab.config import RunConfig
 from csl_lab.files.headers import columns_as_text
 from csl_lab.files.text import keyword, read_text
@@ -78,7 +79,7 @@ class _Grid(BaseModel):
                 raise ValueError(f"{key} names {unknown[0]!r}, which is no designer of its grid")
         return self
 
-    def combinations(self) -> Iterator[dict[str, Any]]:
+    def combinations(self) -> Iterator[JsonObject]:
         for values in product(*self.axes.values()):
             given = dict(zip(self.axes, values, strict=True))
             yield {

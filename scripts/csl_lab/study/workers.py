@@ -15,14 +15,14 @@ from csl_lab.study.run_maker import Place, Task, failure, play, why_unfit
 from csl_lab.users_code.isolation import Process, ProcessDied
 
 TRIES = 2  # a run's first loss of its process may have had another cause
-Finished = tuple[Task, Future[Any]]
+Finished = tuple[Task, Future[RunResult]]
 
 
 def _side_by_side(
-    tasks: Iterable[Task], start: Callable[[Task], Future[Any]], room: Callable[[], int]
+    tasks: Iterable[Task], start: Callable[[Task], Future[RunResult]], room: Callable[[], int]
 ) -> Iterator[Finished]:
     """Yields each task as it finishes. `room` says how many may be under way."""
-    waiting, busy = iter(tasks), dict[Future[Any], Task]()
+    waiting, busy = iter(tasks), dict[Future[RunResult], Task]()
     while True:
         places = room()
         while len(busy) < places and (task := next(waiting, None)):

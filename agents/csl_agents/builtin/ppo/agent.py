@@ -1,7 +1,6 @@
 """One PPO agent: it translates between its spaces and its network, and learns batch by batch."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -15,6 +14,7 @@ from csl_agents.builtin.ppo.rollout import Rollout
 from csl_env.support.arrays import Array
 from csl_env.support.checks import InputError, MisfitError
 from csl_env.support.masks import choice_counts
+from csl_env.support.specs import Options
 
 NO_BOUND = 1e6  # environments often write a huge number for none
 
@@ -23,7 +23,7 @@ class PPOAgent(Agent):
     """Its population calls `prepare` for all agents, samples for them at once, and calls `take`."""
 
     def __init__(
-        self, batch: int, hidden: int, discount: float, gae_lambda: float, learning: dict[str, Any]
+        self, batch: int, hidden: int, discount: float, gae_lambda: float, learning: Options
     ) -> None:
         space = self.action_space
         if not isinstance(space, spaces.Discrete | spaces.MultiDiscrete | spaces.Box):

@@ -5,7 +5,6 @@ So everything that crosses is a copy.
 """
 
 from copy import copy, deepcopy
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -20,7 +19,7 @@ _NUMBERS = (int, float, np.generic)
 _PLAIN = frozenset({bool, int, float, str})
 
 
-def copied(value: Any) -> Any:
+def copied(value: Observation | Action) -> Observation | Action:
     """A copy of an observation, an action or an info that shares no array with it."""
     if isinstance(value, np.ndarray):
         return value.copy()

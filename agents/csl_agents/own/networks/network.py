@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from functools import lru_cache
 from os.path import abspath
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -18,6 +18,8 @@ from csl_env.support.arrays import Array, Floats, Ints
 from csl_env.support.checks import InputError, MisfitError, doubt, real_number
 from csl_env.support.seeding import softmax_sample
 from csl_env.support.steps import Action, Observation, Space
+
+Loaded = TypeVar("Loaded")
 
 
 class NetworkAgent(Agent):
@@ -82,16 +84,16 @@ class Network(AgentAdapter, FromFiles):
                 "was trained on the range -1 to 1, add low=-1; if clipping is right, add low=0"
             )
 
-    def tempered(self, scores: Floats, space: Any) -> Ints | None:
+    def tempered(self, scores: Floats, space: Space) -> Ints | None:
         """Checks a batch of scores for the actions in this space. With a temperature, it returns
         a sample. Minus infinity rules an action out."""
         named = isinstance(space, spaces.Box)
-        scores = scores.reshape(len(scores), *(() if named else space.shape), -1)
+        scores = scores.reshape(len(scores), *(() if named else space.shape or ()), -1)
         if not np.isfinite(scores if named else scores.max(axis=-1)).all():
             raise InputError(f"{self.who} gives scores that are NaN or infinite")
         return softmax_sample(scores / self.temperature, self.rng) if self.temperature else None
 
-    def require_choices(self, space: Any, has_distribution: bool) -> None:
+    def require_choices(self, space: Space, has_distribution: bool) -> None:
         if self.temperature and isinstance(space, spaces.Box):
             raise MisfitError(f"{self.who} names its actions, so temperature= cannot act on it")
         if self.sample and not has_distribution:
@@ -114,7 +116,7 @@ def located(path: str) -> Path:
     return found.resolve() if found.is_dir() else found
 
 
-def load_once(load: Callable[[Path], Any], path: Path, files: list[Path], what: str) -> Any:
+def load_once(load: Callable[[Path], Loaded], path: Path, files: list[Path], what: str) -> Loaded:
     """A study starts its population anew for each run, and loading can take longer than a run."""
     stamps = tuple((s.st_ino, s.st_size, s.st_ctime_ns) for s in map(Path.stat, files))
     with failing_as(f"{path} is not {what}"):
