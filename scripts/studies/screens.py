@@ -27,7 +27,7 @@ def drifting(rng, rounds, habit=0.0):
 
 
 def q_learning(rng, rounds):
-    """Independent learners without a state. Each earns its wins less its losses."""
+    """Learners without a state, who share nothing. Each earns its wins less its losses."""
     values, actions, players = np.zeros((3, 3)), np.zeros((3, rounds), dtype=int), np.arange(3)
     lots, explores = rng.random((rounds, 3, 3)), rng.random((rounds, 3, 1)) < 0.1
     for step in range(rounds):
@@ -35,6 +35,11 @@ def q_learning(rng, rounds):
         rewards = ((own[:, None] - own + 1) % 3 - 1).sum(axis=1)
         values[players, own] += 0.1 * (rewards - values[players, own])
     return actions
+
+
+def learning_apart(rng, rounds):
+    """The same learners, but each is taken from a game of its own."""
+    return np.array([q_learning(rng, rounds)[0] for _ in range(3)])
 
 
 def cycling(rng, rounds):
@@ -64,7 +69,8 @@ REPLIES = {
     "habits": partial(keeping_habits, rounds=100),
     "cycles": partial(cycling, rounds=100),
     "drift": partial(drifting, rounds=100),
-    "Q-learners": partial(q_learning, rounds=100),
+    "Q-learners, each in a game of its own": partial(learning_apart, rounds=100),
+    "Q-learners in one game": partial(q_learning, rounds=100),
     "cycles, 1,000 rounds": partial(cycling, rounds=1000),
     "drift, 1,000 rounds": partial(drifting, rounds=1000),
 }
