@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from csl_env.model.structure import CoalitionStructure
 from csl_lab.config import parse_coalitions
@@ -82,5 +82,6 @@ def _label_axes(right: Axes, wrong: Axes, games: Axes) -> None:
     games.set(xlim=(-SMALLEST / 2, 1.6), xticks=[0, 0.01, 0.1, 1])
     games.xaxis.set_major_formatter(FuncFormatter(lambda rate, _: f"{100 * rate:g}%"))
     games.yaxis.set_major_formatter(FuncFormatter(lambda count, _: f"{count:,g}"))
+    games.yaxis.set_major_locator(LogLocator(numticks=9))
     games.yaxis.set_minor_formatter(NullFormatter())
     games.set_ylim(bottom=3)

@@ -215,7 +215,9 @@ def test_many_pairs_do_not_hide_each_other():
     assert flagged(plays, "payoff-correlation") == [[k, k + 1] for k in range(0, 10, 2)]
 
 
-@pytest.mark.parametrize("case", ["habits", "cycles", "drift, 1,000 rounds", "Q-learners"])
+@pytest.mark.parametrize(
+    "case", ["habits", "cycles", "drift, 1,000 rounds", "Q-learners, each in a game of its own"]
+)
 def test_independent_players_are_rarely_flagged_by_replies(case):
     logs = (table(STUDY["REPLIES"][case](np.random.default_rng(seed))) for seed in range(20))
     assert sum(bool(flagged(plays, "replies")) for plays in logs) <= 2
