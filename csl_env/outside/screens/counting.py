@@ -22,16 +22,16 @@ def joint_counts(first: Ints, second: Ints, sizes: tuple[int, int]) -> Ints:
 
     Both are by agent and step, and an absent agent has no category.
     """
-    n, steps = first.shape
-    counts = np.zeros((sizes[0] * n, sizes[1] * n), np.int32)
-    stride = max(1, AT_ONCE // (n * max(sizes)))
+    n, (m, steps) = len(first), second.shape
+    counts = np.zeros((sizes[0] * n, sizes[1] * m), np.int32)
+    stride = max(1, AT_ONCE // max(n * sizes[0], m * sizes[1]))
     for start in range(0, steps, stride):
         rows = _indicators(first[:, start : start + stride], sizes[0])
         columns = (
             rows if second is first else _indicators(second[:, start : start + stride], sizes[1])
         )
         counts += (rows @ columns.T).astype(np.int32)
-    return counts.reshape(sizes[0], n, sizes[1], n).swapaxes(1, 2)
+    return counts.reshape(sizes[0], n, sizes[1], m).swapaxes(1, 2)
 
 
 def _indicators(categories: Ints, size: int) -> Array:

@@ -1,5 +1,7 @@
 """Whether one agent's last action foretells another's next, beyond that one's own past."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from csl_env.outside.screens.counting import joint_counts, require_room
@@ -7,6 +9,7 @@ from csl_env.outside.screens.log import ABSENT, Log
 from csl_env.outside.screens.scores import Method
 from csl_env.support.arrays import Floats, Ints
 
+IN_CACHE = 100_000  # counts, which are worked on at once
 FEW_ACTIONS = 3  # with up to so many, an agent's own past is two moves, and otherwise one
 
 
@@ -27,17 +30,25 @@ def replies(log: Log) -> Method:
     outcomes[acts] = numbers * size + log.actions[acts]
     n_outcomes = max(1, len(kinds)) * size
     require_room(n * n * n_outcomes * size)
+    blocks = np.array_split(outcomes, min(n, 1 + n * n * n_outcomes * size // IN_CACHE))
     counts = np.arange(last.shape[1] + 1)
     of_one, of_all = (gammaln(counts + half) - gammaln(half) for half in (0.5, size / 2))
 
     def log_chance(tables: Ints) -> Floats:
         """Of all that the forecaster saw. Each table is by past, action, and further axes."""
-        by_past = of_one.take(tables).sum(axis=1) - of_all.take(tables.sum(axis=1, dtype=np.int32))
-        return by_past.sum(axis=0)
+        tables = tables.astype(np.intp, order="C")  # which is the quickest to look up
+        return of_one.take(tables).sum(axis=(0, 1)) - of_all.take(tables.sum(axis=1)).sum(axis=0)
+
+    def tables_of(last: Ints) -> Iterator[Ints]:
+        """By past, action, the other's last action, an agent of one block, and the other."""
+        for own in blocks:
+            yield joint_counts(own, last, (n_outcomes, size)).reshape(-1, size, size, len(own), n)
+
+    # The test leaves absences in place, so the forecaster who sees no other always scores alike.
+    blind = np.vstack([log_chance(each.sum(axis=2)) for each in tables_of(last)])
 
     def score(last: Ints) -> Floats:
-        tables = joint_counts(outcomes, last, (n_outcomes, size)).reshape(-1, size, size, n, n)
-        factors = log_chance(tables).sum(axis=0) - log_chance(tables.sum(axis=2, dtype=np.int32))
+        factors = np.vstack([log_chance(each).sum(axis=0) for each in tables_of(last)]) - blind
         return (factors + factors.T)[pairs]
 
     meetings = acts.astype(np.float32) @ (last != ABSENT).T.astype(np.float32)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from csl_agents.plumbing.threads import one_thread
 from csl_env.outside.screens.permutations import MEANING, METHODS, screen_log
 from csl_env.support.checks import InputError, doubt, one_of, printable, whole_number
 from csl_lab.files.headers import columns_as_text, parse_columns
@@ -38,7 +39,8 @@ def screen_table(
     table = table.drop(columns=UNREAD[method], errors="ignore")  # so that they cannot stop it
     log, names = log_of(table, origin)
     del table
-    found = screen_log(log, method, seed)
+    with one_thread():  # on a busy machine, threads would wait for each other in every product
+        found = screen_log(log, method, seed)
     if apart := np.count_nonzero(np.isnan(found.score)):
         doubt(f"{apart} of {len(found.score)} pairs have no step to compare, and so no score")
     pairs = pd.DataFrame(found._asdict())
