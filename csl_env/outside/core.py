@@ -155,12 +155,8 @@ class CoalitionRewards:
                 designer much quicker where policies depend on it.
         """
         batch, billing = Batch(self.names, payoffs, present), self.billing
-        moves, live, features, seen = (
-            batch.actions(actions, self._shapes),
-            batch.present,
-            None,
-            None,
-        )
+        moves, live = batch.actions(actions, self._shapes), batch.present
+        features = seen = None
         if observations is not None:
             seen = batch.observations(observations, bool(billing and billing.reads_observations))
         if not batch.copies:

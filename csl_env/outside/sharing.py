@@ -73,9 +73,8 @@ class Sharing:
                 rewards += paid
         if step.live is None:
             return rewards, paid
-        return np.where(
-            step.live, rewards, step.payoffs
-        ), None if paid is None else paid * step.live
+        rewards = np.where(step.live, rewards, step.payoffs)
+        return rewards, None if paid is None else paid * step.live
 
     def _by_weights(self, step: BilledStep, bill: Bill, features: Features) -> Floats:
         if bill.pays_gifts:

@@ -187,10 +187,8 @@ class CoalitionWrapper(Reporting, BaseParallelWrapper):
         shared, paid = core.play(
             BilledStep(features, acting, np.array([payoffs]), live, self._seen)
         )
-        [row], [payments] = (
-            shared.tolist(),
-            [[0.0] * len(payoffs)] if paid is None else paid.tolist(),
-        )
+        row = shared[0].tolist()
+        payments = [0.0] * len(payoffs) if paid is None else paid[0].tolist()
         if core.log:
             core.log.write(
                 (0, name, cells.get(name, ""), payoffs[numbers[name]]) for name in before

@@ -73,11 +73,13 @@ class Search:
                 measured = self._labels.copy()
                 yield from self._measure()
             before = self._labels.copy(), self.width
+            # Among flipped bits, it takes more games to rule out shy allies.
+            patience = round(PATIENCE * (1 + 2 * self.background.rate(0) / SHYEST))
             group_search = GroupSearch(
                 self.background,
                 width=self.width,
                 find_padding=self.find_padding,
-                patience=round(PATIENCE * (1 + self.background.rate(0) / SHYEST * 2)),
+                patience=patience,
             )
             if self._contract:
                 group_search = GroupSearch(

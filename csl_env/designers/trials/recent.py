@@ -191,9 +191,8 @@ class RecentPlay:
         np.fmax(highest, np.fmax.reduce(payoffs), out=highest)
         x, y = self._may_be_alike
         while len(payoffs) and len(x):
-            rows, payoffs = np.split(
-                payoffs, [max(1, 2**20 // len(x))]
-            )  # so that they fit in memory
+            count = max(1, 2**20 // len(x))  # of rows that fit in memory
+            rows, payoffs = payoffs[:count], payoffs[count:]
             first, second = rows[:, x], rows[:, y]
             gaps, rounding = np.abs(first - second), 1e-9 * np.abs(first)
             differ, agree = (gaps > rounding).any(axis=0), (gaps < rounding).any(axis=0)

@@ -150,10 +150,8 @@ def _p_values(
         sums += gaps
         squares += gaps**2
     mean_gap = sums / np.maximum(counts, 1)
-    mean, variance = (
-        observed + mean_gap,
-        np.maximum(squares / np.maximum(counts, 1) - mean_gap**2, 0),
-    )
+    mean = observed + mean_gap
+    variance = np.maximum(squares / np.maximum(counts, 1) - mean_gap**2, 0)
 
     def standardised(score: Floats) -> Floats:
         excess = np.fmax(score - mean, 0)
