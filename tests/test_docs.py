@@ -101,11 +101,12 @@ def test_links(page):
 def test_the_notebook_runs_without_torch_and_ends_as_it_shows(tmp_path):
     def endings(notebook):
         outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
-        return re.findall(r"(\w+) after|(image/png)", "".join(map(str, outputs)))
+        shown = " ".join(each.get("text") or " ".join(each.data) for each in outputs)
+        return re.findall(r"\w+(?= after)|image/png", shown)
 
     notebook = nbformat.read(ROOT / "docs/tour.ipynb", 4)
     shown = endings(notebook)
-    assert [*map("".join, shown)] == ["right", "wrong", "right", "done", "image/png"]
+    assert shown == ["right", "wrong", "right", "done", "image/png"]
     notebook.cells.append(
         nbformat.v4.new_code_cell("import sys\nassert 'torch' not in sys.modules")
     )

@@ -186,8 +186,8 @@ def test_tied_and_worthless_items_do_no_harm(name):
 @pytest.mark.parametrize(
     ("spec", "game", "cause"),
     [
-        ("daig", "congestion", "does not fit the congestion game; these do: .* ig,"),
-        ("IG", "normal-form", "unknown designer 'IG'; valid ones: .* ig,"),
+        ("daig", "congestion", "does not fit the congestion game; these do: ig,"),
+        ("IG", "normal-form", "unknown designer 'IG'; valid ones: ig,"),
         ("ig", "chess", "unknown game 'chess'; valid ones: normal-form"),
         ("ig:depth=2", "normal-form", "unknown option 'depth'"),
         ("ig-majority:repeats=4", "normal-form", "odd"),
