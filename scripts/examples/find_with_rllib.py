@@ -30,6 +30,8 @@ config = PPOConfig().environment("mine").env_runners(num_env_runners=2).debuggin
 config.multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
 # Smaller batches and larger steps than the defaults only make the run quicker.
 config.training(train_batch_size_per_learner=512, minibatch_size=256, num_epochs=8, lr=3e-4)
+# Without this bonus, the policy may settle on one bid, and then responds to no price.
+config.training(entropy_coeff=0.02)
 algorithm = config.callbacks(on_sample_end=csl_env.log_to_rllib).build_algo()
 
 env = make_env()  # it is never stepped, but reads the runners' record
