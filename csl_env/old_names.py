@@ -18,21 +18,14 @@ _MOVED = {
     "screens.permutations": "outside.screens.permutations",
     "sealed_bid": "outside.sealed_bid",
     "structure": "model.structure",
-    **{
-        f"designers.{folder}.{module}": f"designers.{module}"
-        for folder, modules in {
-            "provers": ["certified.designer", "inspector.designer"],
-            "recommended": [
-                "follow_the_money.designer",
-                "placebo.designer",
-                "price_search",
-                "robust.designer",
-                "robust.simultaneous",
-                "thrifty.designer",
-            ],
-        }.items()
-        for module in modules
-    },
+    "designers.provers.certified.designer": "designers.certified.designer",
+    "designers.provers.inspector.designer": "designers.inspector.designer",
+    "designers.recommended.follow_the_money.designer": "designers.follow_the_money.designer",
+    "designers.recommended.placebo.designer": "designers.placebo.designer",
+    "designers.recommended.price_search": "designers.price_search",
+    "designers.recommended.robust.designer": "designers.robust.designer",
+    "designers.recommended.robust.simultaneous": "designers.robust.simultaneous",
+    "designers.recommended.thrifty.designer": "designers.thrifty.designer",
 }
 # The private classes that a wrapper of release 0.6 held, and which are gone or have changed.
 _RELICS = {
